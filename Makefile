@@ -1,0 +1,32 @@
+.DEFAULT_GOAL := help
+BIN := node_modules/.bin
+DEPS := node_modules/.package-lock.json
+
+.PHONY: help build test lint typecheck format clean
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  %-12s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+
+$(DEPS): package-lock.json
+	npm ci --ignore-scripts
+	@touch $@
+
+build: $(DEPS) ## Install dependencies and compile to dist/
+	@npm run --silent build
+
+test: build ## Run the unit and integration tests, with a real etcd and OpenBao
+	test/support/tools/install etcd bao
+	$(BIN)/vitest run --project unit --project integration
+
+lint: $(DEPS) ## Check style and import rules in all code
+	$(BIN)/eslint --max-warnings 0 .
+	$(BIN)/prettier --check --log-level warn .
+
+typecheck: $(DEPS) ## Type-check the source
+	$(BIN)/tsc --noEmit --incremental false --tsBuildInfoFile null
+
+format: $(DEPS) ## Rewrite files in the project's style
+	$(BIN)/prettier --write --log-level warn .
+
+clean: ## Remove build output
+	rm -rf dist

@@ -1,0 +1,33 @@
+import { InvalidArgumentError, Option } from 'commander';
+import { parseListenAddress } from '../common/address.js';
+import { messageOf } from '../common/errors.js';
+import { LOG_LEVELS } from '../common/logger.js';
+
+/** Every flag is made here, so that `--data-dir` is also `KEYTURN_DATA_DIR`. */
+export function flag(
+  syntax: string,
+  description: string,
+  parse?: (text: string) => unknown,
+): Option {
+  const option = new Option(syntax, description);
+  option.env(`KEYTURN_${option.name().toUpperCase().replaceAll('-', '_')}`);
+  if (!parse) return option;
+  return option.argParser((text) => {
+    try {
+      return parse(text);
+    } catch (error) {
+      throw new InvalidArgumentError(messageOf(error));
+    }
+  });
+}
+
+export function listenFlag(syntax: string, description: string, fallback: string): Option {
+  return flag(syntax, description, parseListenAddress).default(
+    parseListenAddress(fallback),
+    fallback,
+  );
+}
+
+export function logLevelFlag(): Option {
+  return flag('--log-level <level>', 'least severity to log').choices(LOG_LEVELS).default('info');
+}

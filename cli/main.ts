@@ -1,0 +1,17 @@
+#!/usr/bin/env node
+// A subcommand's file holds its flags, and imports what it runs only when it runs.
+// The sidecar must not pay for the engine or the Kubernetes client.
+import { Command } from 'commander';
+import { UsageError } from '../common/errors.js';
+import { VERSION } from '../common/version.js';
+
+const program = new Command('keyturn')
+  .description('Secrets and encryption for Kubernetes, with key rotations that finish.')
+  .version(VERSION);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (!(error instanceof UsageError)) throw error;
+  program.error(`error: ${error.message}`);
+}

@@ -1,0 +1,26 @@
+import { isJsonArray } from '../json.js';
+import type { ApiResponse } from './types.js';
+
+/** A refusal by the engine. The message is shown to the caller, so it never holds a secret. */
+export class ApiError extends Error {
+  constructor(
+    readonly status: number,
+    message: string,
+  ) {
+    super(message);
+  }
+
+  static from(response: ApiResponse): ApiError {
+    const message = errorsOf(response).join('; ');
+    return new ApiError(response.status, message || `the engine answered ${response.status}`);
+  }
+
+  toResponse(): ApiResponse {
+    return { status: this.status, body: { errors: this.message ? [this.message] : [] } };
+  }
+}
+
+export function errorsOf(response: ApiResponse): string[] {
+  const errors = response.body?.errors;
+  return isJsonArray(errors) ? errors.filter((error) => typeof error === 'string') : [];
+}

@@ -1,0 +1,121 @@
+/** JSON that gives values back as they were written, whatever the size of their numbers. */
+import { randomUUID } from 'node:crypto';
+
+/** A number that a double would change: 9007199254740993, 1.10, 1e400. */
+export class ExactNumber {
+  constructor(readonly text: string) {}
+
+  toString(): string {
+    return this.text;
+  }
+}
+
+export type Json = null | boolean | number | string | ExactNumber | readonly Json[] | JsonObject;
+
+/** An `undefined` member is left out when written. */
+export interface JsonObject {
+  readonly [key: string]: Json | undefined;
+}
+
+/** Its message never quotes the input, which may be a secret. */
+export class JsonError extends Error {}
+
+export const MAX_JSON_DEPTH = 300;
+
+const NUMBER = /-?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
+
+export function isJsonObject(value: unknown): value is JsonObject {
+  return (
+    typeof value === 'object' &&
+    value !== null &&
+    !Array.isArray(value) &&
+    !(value instanceof ExactNumber)
+  );
+}
+
+export function isJsonArray(value: unknown): value is readonly Json[] {
+  return Array.isArray(value);
+}
+
+/** Reads a member by a name that came from outside, such as `constructor`. */
+export function member<T>(object: Readonly<Record<string, T>>, name: string): T | undefined {
+  return Object.hasOwn(object, name) ? object[name] : undefined;
+}
+
+export function parseJson(text: string, maxDepth: number = MAX_JSON_DEPTH): Json {
+  const inexact = scan(text, maxDepth);
+  const value = parseNatively(text);
+  if (inexact.length === 0) return value;
+
+  // The text is valid, so each span is a whole value. Nobody can guess the marker.
+  const marker = randomUUID();
+  let marked = '';
+  let copied = 0;
+  for (const [start, end] of inexact) {
+    marked += `${text.slice(copied, start)}"${marker}${text.slice(start, end)}"`;
+    copied = end;
+  }
+  return JSON.parse(marked + text.slice(copied), (_key, item: unknown) =>
+    typeof item === 'string' && item.startsWith(marker)
+      ? new ExactNumber(item.slice(marker.length))
+      : item,
+  ) as Json;
+}
+
+function parseNatively(text: string): Json {
+  try {
+    return JSON.parse(text) as Json;
+  } catch (error) {
+    const position = / in JSON at position (\d+)/.exec((error as Error).message)?.[1];
+    throw new JsonError(position ? `invalid JSON at position ${position}` : 'invalid JSON');
+  }
+}
+
+/** Checks nesting, and finds the numbers that would not survive a round trip. */
+function scan(text: string, maxDepth: number): [start: number, end: number][] {
+  const inexact: [number, number][] = [];
+  let depth = 0;
+  for (let at = 0; at < text.length; at++) {
+    const char = text.charAt(at);
+    if (char === '"') {
+      at = closingQuote(text, at);
+    } else if (char === '{' || char === '[') {
+      if (++depth > maxDepth) throw new JsonError(`JSON is nested deeper than ${maxDepth} levels`);
+    } else if (char === '}' || char === ']') {
+      depth--;
+    } else if (char === '-' || (char >= '0' && char <= '9')) {
+      NUMBER.lastIndex = at;
+      const number = NUMBER.exec(text)?.[0] ?? char;
+      if (String(Number(number)) !== number) inexact.push([at, at + number.length]);
+      at += number.length - 1;
+    }
+  }
+  return inexact;
+}
+
+function closingQuote(text: string, opening: number): number {
+  for (let at = text.indexOf('"', opening + 1); at >= 0; at = text.indexOf('"', at + 1)) {
+    let backslashes = 0;
+    while (text[at - 1 - backslashes] === '\\') backslashes++;
+    if (backslashes % 2 === 0) return at;
+  }
+  return text.length;
+}
+
+/** Takes any plain data. With `indent`, lays it out as `JSON.stringify` does. */
+export function stringifyJson(value: unknown, indent = 0): string {
+  if (!holdsExactNumber(value)) return JSON.stringify(value, undefined, indent);
+  const marker = randomUUID();
+  const marked = JSON.stringify(
+    value,
+    (_key, item: unknown) => (item instanceof ExactNumber ? marker + item.text : item),
+    indent,
+  );
+  return marked.replace(new RegExp(`"${marker}([^"]+)"`, 'g'), '$1');
+}
+
+function holdsExactNumber(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  if (value instanceof ExactNumber) return true;
+  return (Array.isArray(value) ? value : Object.values(value)).some(holdsExactNumber);
+}
