@@ -1,0 +1,129 @@
+/** What a handler is given, and what it gives back. */
+import type { JsonObject } from '../../../common/json.js';
+import type { Storage } from '../storage/table.js';
+
+export interface Namespace {
+  /** Random, and never used again. The root's is `root`. */
+  readonly id: string;
+  /** Such as `shop/main/`. Empty for the root. */
+  readonly path: string;
+}
+
+export interface MountConfig {
+  /** Milliseconds. Zero stands for the engine's own default. */
+  readonly defaultLeaseTtl: number;
+  readonly maxLeaseTtl: number;
+  readonly listingVisibility?: string;
+  readonly tokenType?: string;
+  readonly forceNoCache?: boolean;
+  readonly auditNonHmacRequestKeys?: readonly string[];
+  readonly auditNonHmacResponseKeys?: readonly string[];
+  readonly passthroughRequestHeaders?: readonly string[];
+  readonly allowedResponseHeaders?: readonly string[];
+}
+
+export interface Mount {
+  /** Random, never used again, and kept when the mount moves. */
+  readonly id: string;
+  /** Inside its namespace, such as `secret/` or `auth/kubernetes/`. */
+  readonly path: string;
+  readonly type: string;
+  readonly accessor: string;
+  readonly description: string;
+  readonly options: Readonly<Record<string, string>>;
+  readonly config: MountConfig;
+  readonly local: boolean;
+  readonly sealWrap: boolean;
+}
+
+/** Who is calling, as far as a backend may know. */
+export interface Caller {
+  readonly accessor: string;
+  readonly displayName: string;
+  /** Set by the login that made the token, or by whoever created it. */
+  readonly meta: Readonly<Record<string, string>>;
+  /** The path that made the token, such as `auth/kubernetes/login`. Only the engine sets it. */
+  readonly path: string;
+}
+
+/** Work that a backend wants done later. One of the same name, argument and time is the same job. */
+export interface Job {
+  /** A key of the backend's `jobs`. */
+  readonly name: string;
+  readonly argument: string;
+  readonly at: number;
+}
+
+/**
+ * One transaction on one mount. It can run several times before it commits, so it has no effect
+ * but through this. An error thrown from it discards all that it wrote, emitted and scheduled.
+ */
+export interface MountContext {
+  readonly namespace: Namespace;
+  readonly mount: Mount;
+  /** This mount's records. */
+  readonly storage: Storage;
+  readonly now: number;
+  /**
+   * Publishes an event with the commit. `path` and `data_path` are relative to the mount; `path`
+   * decides who may hear it. Metadata never holds a secret.
+   */
+  readonly emit: (type: string, metadata: { path: string } & Record<string, string>) => void;
+  /** The job runs in a transaction of its own that commits once, on whichever replica is first. */
+  readonly schedule: (job: Job) => void;
+  readonly unschedule: (job: Job) => void;
+}
+
+export interface RequestContext extends MountContext {
+  /** Relative to the mount. A list's path is empty or ends in a slash. */
+  readonly path: string;
+  /** The body or query as it came. */
+  readonly data: JsonObject;
+  /** Undefined on a public route. */
+  readonly caller: Caller | undefined;
+  readonly remoteAddress: string | undefined;
+  readonly warn: (warning: string) => void;
+  /**
+   * Runs and commits a separate transaction now, for a note whose failure the handler may choose to
+   * outlive. It must not write what a committing handler has read, or that handler never commits.
+   */
+  readonly aside: <T>(work: (context: MountContext) => Promise<T>) => Promise<T>;
+}
+
+/** What an auth method has established. The engine makes the token. */
+export interface Login {
+  readonly displayName: string;
+  readonly policies: readonly string[];
+  readonly noDefaultPolicy: boolean;
+  readonly meta: Readonly<Record<string, string>>;
+  /** Milliseconds. Zero leaves each to the mount. */
+  readonly ttl: number;
+  readonly maxTtl: number;
+  readonly explicitMaxTtl: number;
+  readonly period: number;
+  readonly numUses: number;
+  readonly boundCidrs: readonly string[];
+  readonly type: 'default' | 'service' | 'batch';
+}
+
+/** A handler that returns nothing answers 404 to a read or a list, and 204 to the rest. */
+export interface Result {
+  readonly data?: JsonObject;
+  /** 200 unless given. Unlike a thrown error, any status commits. */
+  readonly status?: number;
+  /** Seconds. */
+  readonly leaseDuration?: number;
+  readonly login?: Login;
+  /** The envelope's `auth` and `wrap_info`, for the routes that make tokens. */
+  readonly auth?: JsonObject;
+  readonly wrapInfo?: JsonObject;
+  /** `data` is repeated beside the envelope's members, as on Vault's older `sys/` routes. */
+  readonly alsoAtTop?: boolean;
+  /** The whole body, with no envelope. */
+  readonly body?: JsonObject;
+}
+
+/** A list with no entries is a 404. */
+export function listing(keys: readonly string[], keyInfo?: JsonObject): Result | undefined {
+  return keys.length === 0 ? undefined : { data: { keys, key_info: keyInfo } };
+}

@@ -1,0 +1,62 @@
+/** What the engine's parts see of storage: typed records, inside one transaction. */
+
+/** A kind of record. Its prefix and every format that it ever had are permanent. */
+export interface Table<T> {
+  /** Starts the key of each record, such as `policies/`. */
+  readonly prefix: string;
+  /** Stored with each record. A record of a later format is refused, never guessed at. */
+  readonly format: number;
+  /** Reads a record of an earlier format. Required once `format` is above 1. */
+  readonly upgrade?: (record: unknown, format: number) => T;
+}
+
+export function defineTable<T>(table: Table<T>): Table<T> {
+  return table;
+}
+
+export interface Page {
+  /** Only what sorts after this, by UTF-8 bytes. */
+  readonly after?: string;
+  readonly limit?: number;
+}
+
+/**
+ * Reads see one snapshot, and this transaction's own writes. Writes take effect together or not at
+ * all, and only if nothing that was read has changed; otherwise the whole transaction runs again.
+ *
+ * A record is plain JSON data. Its name is stored in the clear, so a name is never a secret. What a
+ * read returns is shared with other requests and must not be changed; it stays the same object
+ * while the record is cached and unchanged, so a WeakMap can hold what is derived from it.
+ */
+export interface Storage {
+  get<T>(table: Table<T>, name: string): Promise<T | undefined>;
+  put<T>(table: Table<T>, name: string, record: T): void;
+  delete(table: Table<unknown>, name: string): void;
+  /** The records whose names start with `prefix`, in order. Names and `after` are whole names. */
+  list<T>(table: Table<T>, prefix: string, page?: Page): Promise<[name: string, record: T][]>;
+  /** What lies directly in `folder` (empty, or ending in a slash): `a` for a record, `b/` for more. */
+  children(table: Table<unknown>, folder: string, page?: Page): Promise<string[]>;
+  /**
+   * Removes every record under `prefix` soon after the commit, however many there are. Until then
+   * they can be read, so the prefix must hold a random id that nothing refers to any more.
+   */
+  discard(table: Table<unknown>, prefix: string): void;
+  /** The same transaction, confined to the keys under `prefix`. */
+  within(prefix: string): Storage;
+}
+
+/** One transaction can read and write at most this many records, if it writes at all. */
+export const MAX_RECORDS_PER_COMMIT = 120;
+
+/** The most that one transaction can write, in bytes. */
+export const MAX_COMMIT_BYTES = 1_400_000;
+
+/** Remembers what `derive` made of a record, for as long as that record is in use. */
+export function derivedFrom<R extends object, T>(derive: (record: R) => T): (record: R) => T {
+  const known = new WeakMap<R, T>();
+  return (record) => {
+    let value = known.get(record);
+    if (value === undefined) known.set(record, (value = derive(record)));
+    return value;
+  };
+}

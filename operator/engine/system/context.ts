@@ -1,0 +1,27 @@
+/** The engine's own backends (`sys/`, `auth/token/`, `cubbyhole/`) see past their mount. */
+import type { MountContext, Namespace, RequestContext } from '../backend/context.js';
+import { type Backend, routesFor } from '../backend/route.js';
+import type { Storage } from '../storage/table.js';
+
+/** One transaction on the whole store. */
+export interface Scope {
+  readonly root: Storage;
+  readonly now: number;
+  /** The same transaction, as a built-in mount sees it: to schedule that backend's jobs. */
+  readonly builtIn: (namespace: Namespace, path: BuiltInPath) => MountContext;
+}
+
+export type BuiltInPath = 'sys/' | 'auth/token/' | 'cubbyhole/';
+
+export interface SystemJobContext extends MountContext, Scope {}
+
+export interface SystemContext extends RequestContext, Scope {
+  /** As the caller sent it, on a public route too. */
+  readonly clientToken: string | undefined;
+  /** Milliseconds, from `X-Vault-Wrap-TTL`. */
+  readonly wrapTtl: number | undefined;
+}
+
+export type SystemBackend = Backend<SystemContext, SystemJobContext>;
+
+export const systemRoute = routesFor<SystemContext>();
