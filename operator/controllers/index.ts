@@ -1,0 +1,10 @@
+import { runControllers, type RunningControllers } from './runtime/run.js';
+import type { Services } from './runtime/types.js';
+
+export { CONTROLLER_POLICY } from './policy.js';
+export type { RunningControllers, Services };
+
+/** Run them in one process at a time. They can be started again after a stop. */
+export function startControllers(services: Services): RunningControllers {
+  return runControllers(services, []);
+}

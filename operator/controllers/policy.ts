@@ -1,0 +1,34 @@
+import {
+  KUBERNETES_AUTH_MOUNT,
+  KV_MOUNT,
+  ROTATION_MOUNT,
+  TRANSIT_MOUNT,
+} from '../../common/names.js';
+
+const MANAGE = ['create', 'read', 'update', 'delete', 'list'];
+const FOLLOW = { subscribe_event_types: ['*'] };
+
+/** Any store: `<Kubernetes namespace>/<name>`. */
+const STORE = '+/+';
+
+/**
+ * What the controllers' token needs, as a policy of the root namespace. It names no route that
+ * decrypts with a store's key or exports one.
+ */
+export const CONTROLLER_POLICY = JSON.stringify({
+  path: {
+    'sys/namespaces/*': { capabilities: MANAGE },
+    '+/sys/namespaces/*': { capabilities: MANAGE },
+    'sys/events/subscribe/*': { capabilities: ['read'] },
+    [`${STORE}/sys/events/subscribe/*`]: { capabilities: ['read'] },
+    [`${STORE}/sys/mounts`]: { capabilities: ['read'] },
+    [`${STORE}/sys/mounts/*`]: { capabilities: MANAGE },
+    [`${STORE}/sys/auth`]: { capabilities: ['read'] },
+    [`${STORE}/sys/auth/*`]: { capabilities: [...MANAGE, 'sudo'] },
+    [`${STORE}/sys/policies/acl/*`]: { capabilities: MANAGE },
+    [`${STORE}/auth/${KUBERNETES_AUTH_MOUNT}/role/*`]: { capabilities: MANAGE },
+    [`${STORE}/${KV_MOUNT}/*`]: { capabilities: [...MANAGE, 'subscribe'], ...FOLLOW },
+    [`${STORE}/${TRANSIT_MOUNT}/keys/*`]: { capabilities: [...MANAGE, 'subscribe'], ...FOLLOW },
+    [`${STORE}/${ROTATION_MOUNT}/*`]: { capabilities: [...MANAGE, 'subscribe'], ...FOLLOW },
+  },
+});

@@ -1,0 +1,125 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { ApiClient } from '../../../common/api/client.js';
+import type { Logger } from '../../../common/logger.js';
+import type { Clock } from '../../../common/time.js';
+import { storeNamespace } from '../../../common/names.js';
+import {
+  type CommonStatus,
+  DEFINITIONS,
+  type Kind,
+  readyCondition,
+  type Resource,
+  type StatusOf,
+  type StoredResource,
+} from '../../../crds/index.js';
+import { check, type Checked } from '../../../crds/problems.js';
+import type { Cluster, ClusterEvent, Secret } from '../../cluster/port.js';
+import { engineTopic, objectTopic } from './interests.js';
+import { NotReady, type OpenStore, type Pass, type Services } from './types.js';
+
+const parsed = new WeakMap<StoredResource, Checked<Resource<Kind>>>();
+
+export function parseResource<K extends Kind>(stored: StoredResource): Checked<Resource<K>> {
+  let result = parsed.get(stored);
+  if (!result) {
+    const { kind, metadata, status = {} } = stored;
+    const { value: spec, problems } = check(DEFINITIONS[kind].spec, stored.spec, ['spec']);
+    result = problems
+      ? { problems }
+      : { value: { kind, metadata, spec, status } as Resource<Kind> };
+    parsed.set(stored, result);
+  }
+  return result as Checked<Resource<K>>;
+}
+
+/** The one place that writes to a resource. It keeps up with the versions that it makes. */
+export class ResourceWriter {
+  constructor(
+    private readonly cluster: Cluster,
+    public stored: StoredResource,
+  ) {}
+
+  async saveStatus(status: CommonStatus): Promise<void> {
+    // As it will read back: without members that are undefined.
+    const plain = JSON.parse(JSON.stringify(status)) as CommonStatus;
+    if (isDeepStrictEqual(plain, this.stored.status ?? {})) return;
+    this.stored = await this.cluster.writeStatus(this.stored, plain);
+  }
+
+  async setFinalizer(finalizer: string, wanted: boolean): Promise<void> {
+    const { finalizers = [] } = this.stored.metadata;
+    if (finalizers.includes(finalizer) === wanted) return;
+    const next = wanted ? [...finalizers, finalizer] : finalizers.filter((f) => f !== finalizer);
+    this.stored = await this.cluster.writeFinalizers(this.stored, next);
+  }
+}
+
+export class ResourcePass<K extends Kind> implements Pass<K> {
+  readonly cluster: Cluster;
+  readonly api: ApiClient;
+  readonly logger: Logger;
+  readonly clock: Clock;
+  readonly status: StatusOf<K>;
+  private readonly namespace: string;
+
+  constructor(
+    services: Services,
+    readonly resource: Resource<K>,
+    private readonly writer: ResourceWriter,
+    private readonly follow: (topic: string) => void,
+  ) {
+    ({ cluster: this.cluster, api: this.api, logger: this.logger, clock: this.clock } = services);
+    this.status = structuredClone(resource.status);
+    this.namespace = resource.metadata.namespace;
+  }
+
+  saveStatus(): Promise<void> {
+    return this.writer.saveStatus(this.status);
+  }
+
+  get<O extends Kind>(kind: O, name: string): Resource<O> | undefined {
+    this.follow(objectTopic(kind, this.namespace, name));
+    const stored = this.cluster.get(kind, { namespace: this.namespace, name });
+    return stored && parseResource<O>(stored).value;
+  }
+
+  list<O extends Kind>(kind: O): Resource<O>[] {
+    this.follow(objectTopic(kind, this.namespace));
+    return this.cluster
+      .list(kind, this.namespace)
+      .flatMap((stored) => parseResource<O>(stored).value ?? []);
+  }
+
+  readSecret(name: string): Promise<Secret | undefined> {
+    this.follow(objectTopic('Secret', this.namespace, name));
+    return this.cluster.readSecret({ namespace: this.namespace, name });
+  }
+
+  openStore(name: string): OpenStore {
+    const store = this.get('SecretStore', name);
+    if (!store || store.metadata.deletionTimestamp) {
+      throw new NotReady(
+        'StoreNotFound',
+        `There is no valid Keyturn SecretStore "${name}" in the namespace ${this.namespace}. ` +
+          'Create it, or correct storeRef.',
+      );
+    }
+    // A store that has its mounts can be used, even while one of its grants is wrong.
+    const reason = readyCondition(store.status)?.reason;
+    if (!store.status.engineNamespace || reason === 'DataLost') {
+      const cause = reason === undefined ? '' : `, which reports ${reason}`;
+      throw new NotReady('StoreNotReady', `Waiting for the Keyturn SecretStore "${name}"${cause}.`);
+    }
+    // Never taken from the status: whoever may write that could name another team's store.
+    const namespace = storeNamespace(this.namespace, name);
+    return {
+      api: this.api.with({ namespace }),
+      kvVersion: store.spec.kv.version,
+      follow: (subject) => this.follow(engineTopic(namespace, subject)),
+    };
+  }
+
+  event(event: ClusterEvent): void {
+    this.cluster.recordEvent(this.writer.stored, event);
+  }
+}

@@ -1,0 +1,101 @@
+/** One turn of one resource: finalizer, controller, conditions, status, and when to come back. */
+import { ApiError } from '../../../common/api/error.js';
+import { MINUTE } from '../../../common/duration.js';
+import { messageOf } from '../../../common/errors.js';
+import { FINALIZER } from '../../../crds/definition.js';
+import { type CommonStatus, type Kind, readyCondition } from '../../../crds/index.js';
+import type { StoredResource } from '../../../crds/index.js';
+import { describeProblem } from '../../../crds/problems.js';
+import { ConflictError } from '../../cluster/port.js';
+import { conditionsFor, type Verdict } from './conditions.js';
+import { parseResource, ResourcePass, ResourceWriter } from './pass.js';
+import type { Next } from './queue.js';
+import { type Controller, NotReady, type Services, Stalled } from './types.js';
+
+/** Finds the drift that raises no event, such as an edited policy. */
+const RESYNC = 5 * MINUTE;
+
+export interface Turn<K extends Kind> {
+  readonly services: Services;
+  readonly controller: Controller<K>;
+  readonly stored: StoredResource;
+  readonly follow: (topic: string) => void;
+}
+
+interface Result extends Verdict {
+  readonly next: Next;
+}
+
+export async function reconcile<K extends Kind>(turn: Turn<K>): Promise<Next> {
+  const { services, controller, stored, follow } = turn;
+  const writer = new ResourceWriter(services.cluster, stored);
+  const { deletionTimestamp, finalizers = [] } = stored.metadata;
+  if (deletionTimestamp && !finalizers.includes(FINALIZER)) return 'forget';
+
+  const { value: resource, problems } = parseResource<K>(stored);
+  if (problems) {
+    const message = problems.map(describeProblem).join('; ');
+    return report(
+      services,
+      writer,
+      { ...stored.status },
+      failure(new Stalled('InvalidSpec', message)),
+    );
+  }
+
+  const pass = new ResourcePass(services, resource, writer, follow);
+  const { spec }: { spec: object } = resource;
+  const deletesData = 'deletionPolicy' in spec && spec.deletionPolicy === 'Delete';
+  let result: Result;
+  try {
+    if (deletionTimestamp) {
+      if (deletesData) await controller.deleteData?.(pass);
+      await writer.setFinalizer(FINALIZER, false);
+      return 'forget';
+    }
+    await writer.setFinalizer(FINALIZER, deletesData);
+    const { message, requeueAfter } = await controller.reconcile(pass);
+    result = { state: 'ready', reason: 'Reconciled', message, next: after(requeueAfter) };
+  } catch (error) {
+    if (error instanceof ConflictError) {
+      await pass.saveStatus();
+      throw error;
+    }
+    result = failure(error);
+  }
+  return report(services, writer, pass.status, result);
+}
+
+function after(milliseconds = RESYNC): Next {
+  return { after: Math.min(milliseconds, RESYNC) };
+}
+
+function failure(error: unknown): Result {
+  const message = messageOf(error);
+  if (error instanceof NotReady) {
+    const state = error instanceof Stalled ? 'stalled' : 'waiting';
+    return { state, reason: error.reason, message, next: after(error.requeueAfter) };
+  }
+  const reason = error instanceof ApiError ? 'EngineError' : 'Error';
+  return { state: 'waiting', reason, message: `Will try again after: ${message}`, next: 'retry' };
+}
+
+async function report(
+  { cluster, clock, logger }: Services,
+  writer: ResourceWriter,
+  status: CommonStatus,
+  result: Result,
+): Promise<Next> {
+  const { generation } = writer.stored.metadata;
+  const before = readyCondition(writer.stored.status);
+  const conditions = conditionsFor(result, status.conditions ?? [], generation, clock());
+  await writer.saveStatus({ ...status, observedGeneration: generation, conditions });
+
+  const { state, reason, message } = result;
+  if (before?.reason !== reason) {
+    const type = state === 'ready' ? 'Normal' : 'Warning';
+    cluster.recordEvent(writer.stored, { type, reason, message });
+    logger[state === 'stalled' || result.next === 'retry' ? 'warn' : 'info']({ reason }, message);
+  }
+  return result.next;
+}

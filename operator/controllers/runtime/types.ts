@@ -1,0 +1,84 @@
+import type { ApiClient } from '../../../common/api/client.js';
+import type { Subscribe } from '../../../common/api/types.js';
+import type { Logger } from '../../../common/logger.js';
+import type { Clock } from '../../../common/time.js';
+import type { Kind, Resource, StatusOf } from '../../../crds/index.js';
+import type { Cluster, ClusterEvent, ObjectKey, Secret } from '../../cluster/port.js';
+
+export interface Services {
+  readonly cluster: Cluster;
+  /** In the root namespace, with a token that has CONTROLLER_POLICY. */
+  readonly api: ApiClient;
+  /** Requests come without a token: whoever supplies this function adds that same one. */
+  readonly subscribe: Subscribe;
+  readonly logger: Logger;
+  readonly clock: Clock;
+}
+
+/** A SecretStore that exists in the engine. */
+export interface OpenStore {
+  /** Confined to the store's engine namespace. */
+  readonly api: ApiClient;
+  readonly kvVersion: number;
+  /**
+   * Reconciles again after an engine event about the subject or anything below it. An event's
+   * subject is its path without the second segment: `secret/db/main` for `secret/data/db/main`,
+   * `transit/orders` for `transit/keys/orders`. A mount's name alone covers all of its events.
+   */
+  follow(subject: string): void;
+}
+
+/**
+ * One reconciliation. Every lookup is confined to the resource's own namespace, and a change to
+ * anything that was looked up, found or not, reconciles the resource again.
+ */
+export interface Pass<K extends Kind> extends Omit<Services, 'subscribe'> {
+  readonly resource: Resource<K>;
+  /** A copy to change. The runtime saves it if it differs, also when the pass throws. */
+  readonly status: StatusOf<K>;
+  /** Saves the status now, for a fact that must outlive a crash in the rest of the pass. */
+  saveStatus(): Promise<void>;
+  /** Undefined also when that resource's spec is not valid. */
+  get<O extends Kind>(kind: O, name: string): Resource<O> | undefined;
+  list<O extends Kind>(kind: O): Resource<O>[];
+  readSecret(name: string): Promise<Secret | undefined>;
+  /** Throws NotReady until the store can be used. */
+  openStore(name: string): OpenStore;
+  event(event: ClusterEvent): void;
+}
+
+/** The resource is Ready. */
+export interface Outcome {
+  readonly message: string;
+  /** Milliseconds until the next pass, if nothing changes before. */
+  readonly requeueAfter?: number;
+}
+
+export interface Controller<K extends Kind> {
+  readonly kind: K;
+  /**
+   * Level-triggered, and never run twice at once for one resource in one process. Throws NotReady
+   * or Stalled for what it can explain. Any other error is reported and retried with backoff.
+   */
+  reconcile(pass: Pass<K>): Promise<Outcome>;
+  /** Removes the data of a deleted resource that has `deletionPolicy: Delete`. */
+  deleteData?(pass: Pass<K>): Promise<void>;
+  /** Tidies the engine after a resource that is gone, with no finalizer. Retried if it throws. */
+  removed?(services: Services, key: ObjectKey): Promise<void>;
+  /** The resources that the engine has traces of. Those that went unseen get their `removed`. */
+  traces?(services: Services): Promise<ObjectKey[]>;
+}
+
+/** Waits for something that may come by itself. The message says what, and holds no secret. */
+export class NotReady extends Error {
+  constructor(
+    readonly reason: string,
+    message: string,
+    readonly requeueAfter?: number,
+  ) {
+    super(message);
+  }
+}
+
+/** Waits for a person. The message says what they can do. */
+export class Stalled extends NotReady {}
