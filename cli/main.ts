@@ -4,10 +4,13 @@
 import { Command } from 'commander';
 import { UsageError } from '../common/errors.js';
 import { VERSION } from '../common/version.js';
+import { sidecarCommand } from './sidecar.js';
 
 const program = new Command('keyturn')
   .description('Secrets and encryption for Kubernetes, with key rotations that finish.')
   .version(VERSION);
+
+program.addCommand(sidecarCommand);
 
 try {
   await program.parseAsync();

@@ -1,0 +1,16 @@
+/** What an injected pod looks like from inside. The webhook and the sidecar must agree. */
+
+export const SECRETS_DIR = '/keyturn/secrets';
+export const PROXY_ADDRESS = '127.0.0.1:8200';
+
+/** Answers 200 once the sidecar has logged in and rendered every file, and from then on. */
+export const STARTUP_PROBE_PATH = '/ready';
+export const LIVENESS_PROBE_PATH = '/live';
+
+/** One mount of a rewrap volume in one of the app's containers. */
+export interface RewrapMount {
+  /** Where the app sees it. A file target's paths are written from this point of view. */
+  readonly mountPath: string;
+  /** Where the sidecar sees the same folder. */
+  readonly dir: string;
+}

@@ -1,0 +1,21 @@
+/** Which calls may be sent again. A write whose outcome is unknown never is, unless it is harmless. */
+import type { HttpRequest } from '../../common/api/endpoint.js';
+import { TRANSIT_MOUNT } from '../../common/names.js';
+
+/** These compute an answer. A second call stores nothing that the first did not. */
+const COMPUTATIONS = new RegExp(
+  `^/v1/(${TRANSIT_MOUNT}/(encrypt|decrypt|rewrap|datakey|sign|verify|hmac|hash|random)` +
+    '|sys/(tools/(hash|random)|capabilities-self)|auth/token/(lookup|renew)-self)([/?]|$)',
+);
+
+export function isHarmlessToRepeat({ method, target }: HttpRequest): boolean {
+  return method === 'GET' || method === 'HEAD' || COMPUTATIONS.test(target);
+}
+
+export function isWorthRepeating(status: number, request: HttpRequest): boolean {
+  // The status of this route is its answer.
+  if (status < 429 || request.target.startsWith('/v1/sys/health')) return false;
+  // The engine gives these two only for a request that it has not applied.
+  if (status === 429 || status === 503) return true;
+  return (status === 500 || status === 502 || status === 504) && isHarmlessToRepeat(request);
+}

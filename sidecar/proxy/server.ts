@@ -1,0 +1,169 @@
+/** The app's way to the engine: plain HTTP on loopback, with no credentials to handle. */
+import {
+  createServer,
+  type IncomingHttpHeaders,
+  type IncomingMessage,
+  type Server,
+  type ServerResponse,
+} from 'node:http';
+import { type Duplex, pipeline } from 'node:stream';
+import {
+  type Endpoint,
+  type HttpRequest,
+  type HttpResponse,
+  NoAnswerError,
+} from '../../common/api/endpoint.js';
+import { ApiError } from '../../common/api/error.js';
+import { MINUTE } from '../../common/duration.js';
+import { messageOf } from '../../common/errors.js';
+import { LoginError } from '../session.js';
+import { isHarmlessToRepeat } from './retry.js';
+import type { Upstream } from './upstream.js';
+
+/** The engine's own limit. A body is held in memory so that it can be sent again. */
+const MAX_BODY = 32 * 1024 * 1024;
+
+const HOP_BY_HOP = new Set([
+  'connection',
+  'expect',
+  'host',
+  'keep-alive',
+  'proxy-authorization',
+  'proxy-connection',
+  'te',
+  'trailer',
+  'transfer-encoding',
+  'upgrade',
+]);
+
+export function isLoopback(host: string): boolean {
+  return /^(localhost|127(\.\d{1,3}){3}|::1|\[::1\])$/i.test(host);
+}
+
+export function createProxy(upstream: Upstream, endpoint: Endpoint, signal: AbortSignal): Server {
+  const server = createServer({ keepAliveTimeout: 5 * MINUTE }, (incoming, outgoing) => {
+    void answer(upstream, incoming, outgoing);
+  });
+  return server.on('upgrade', (incoming: IncomingMessage, socket: Duplex, head: Buffer) => {
+    if (incoming.headers.upgrade?.toLowerCase() !== 'websocket') {
+      return declineUpgrade(server, incoming, socket, head);
+    }
+    const end = (): void => void socket.destroy();
+    signal.addEventListener('abort', end);
+    socket.on('error', end).on('close', () => signal.removeEventListener('abort', end));
+    socket.unshift(head);
+    tunnel(upstream, endpoint, incoming, socket).catch((error: unknown) => {
+      const { status, body } = failure(error);
+      socket.end(`HTTP/1.1 ${status} Refused\r\nconnection: close\r\n\r\n${body.toString()}`);
+    });
+  });
+}
+
+/** Java's HttpClient offers HTTP/2 with every call. The call is read again without the offer. */
+function declineUpgrade(
+  server: Server,
+  { method = 'GET', url = '', headers }: IncomingMessage,
+  socket: Duplex,
+  head: Buffer,
+): void {
+  const { upgrade, ...others } = headers;
+  socket.unshift(Buffer.concat([headOf(`${method} ${url} HTTP/1.1`, others), head]));
+  server.emit('connection', socket);
+}
+
+function headOf(firstLine: string, headers: IncomingHttpHeaders): Buffer {
+  const lines = Object.entries(headers).map(([name, value]) => `${name}: ${String(value)}\r\n`);
+  return Buffer.from(`${firstLine}\r\n${lines.join('')}\r\n`, 'latin1');
+}
+
+async function answer(
+  upstream: Upstream,
+  incoming: IncomingMessage,
+  outgoing: ServerResponse,
+): Promise<void> {
+  let request: HttpRequest | undefined;
+  let response: HttpResponse;
+  try {
+    request = { ...admit(incoming), body: await readBody(incoming) };
+    // Without a length, the body of a GET or DELETE would reach the engine as a second request.
+    if (request.body) request.headers['content-length'] = request.body.length;
+    response = await upstream.send(request, () => !outgoing.destroyed);
+  } catch (error) {
+    response = failure(error, request);
+  }
+  outgoing.writeHead(response.status, endToEnd(response.headers)).end(response.body);
+}
+
+/** Whoever reaches this port acts as the pod, so a web page in a browser must not. */
+function admit({ method = 'GET', url: target = '', headers }: IncomingMessage): HttpRequest {
+  const host = (headers.host ?? 'localhost').replace(/:\d+$/, '');
+  const site = headers['sec-fetch-site'];
+  const foreignOrigin =
+    headers.origin !== undefined && headers.origin !== `http://${headers.host ?? ''}`;
+  if (!isLoopback(host) || foreignOrigin || (site !== undefined && site !== 'none')) {
+    throw new ApiError(403, 'the sidecar serves only local programs that call it by 127.0.0.1');
+  }
+  if (!target.startsWith('/v1/')) throw new ApiError(404, 'the API is under /v1/');
+  return { method, target, headers: endToEnd(headers) };
+}
+
+function readBody(incoming: IncomingMessage): Promise<Buffer | undefined> {
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    let size = 0;
+    incoming.on('data', (chunk: Buffer) => {
+      size += chunk.length;
+      if (size <= MAX_BODY) chunks.push(chunk);
+      else chunks.length = 0;
+    });
+    incoming.on('error', reject).on('end', () => {
+      if (size > MAX_BODY) return reject(new ApiError(413, 'a request can be at most 32 MiB'));
+      resolve(size > 0 ? Buffer.concat(chunks) : undefined);
+    });
+  });
+}
+
+function endToEnd(headers: IncomingHttpHeaders): IncomingHttpHeaders {
+  const kept: IncomingHttpHeaders = {};
+  for (const name in headers) if (!HOP_BY_HOP.has(name)) kept[name] = headers[name];
+  return kept;
+}
+
+function failure(error: unknown, request?: HttpRequest): HttpResponse {
+  let status = 503;
+  let message = messageOf(error);
+  if (error instanceof ApiError) status = error.status;
+  if (error instanceof LoginError && error.refused) status = 403;
+  if (error instanceof NoAnswerError && error.maybeReceived) {
+    status = 502;
+    if (request && !isHarmlessToRepeat(request)) message += '; the write may have been applied';
+  }
+  const body = Buffer.from(JSON.stringify({ errors: [message] }));
+  return { status, headers: { 'content-type': 'application/json' }, body };
+}
+
+/** Joins the app to the engine's event stream. From the answer on, bytes pass unread. */
+async function tunnel(
+  upstream: Upstream,
+  endpoint: Endpoint,
+  incoming: IncomingMessage,
+  socket: Duplex,
+): Promise<void> {
+  const request = await upstream.authorize(admit(incoming));
+  const headers = { ...request.headers, connection: 'Upgrade', upgrade: 'websocket' };
+  const outgoing = endpoint.open({ ...request, headers });
+  const writeHead = (response: IncomingMessage, fields: IncomingHttpHeaders): void => {
+    const { statusCode = 502, statusMessage = '' } = response;
+    socket.write(headOf(`HTTP/1.1 ${statusCode} ${statusMessage}`, fields));
+  };
+  outgoing.on('upgrade', (response, engine, head) => {
+    writeHead(response, response.headers);
+    engine.unshift(head);
+    pipeline(socket, engine, socket, () => engine.destroy());
+  });
+  outgoing.on('response', (response) => {
+    writeHead(response, { ...endToEnd(response.headers), connection: 'close' });
+    pipeline(response, socket, () => socket.destroy());
+  });
+  outgoing.on('error', () => socket.destroy()).end();
+}
