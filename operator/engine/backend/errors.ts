@@ -4,9 +4,10 @@ export function badRequest(message: string): ApiError {
   return new ApiError(400, message);
 }
 
-/** Vault words some errors as a list of one, and its clients match on that text. */
-export function listedError(status: number, message: string): ApiError {
-  return new ApiError(status, `1 error occurred:\n\t* ${message}\n\n`);
+/** Vault words some errors as a list, often of one, and its clients match on that text. */
+export function listedError(status: number, ...messages: string[]): ApiError {
+  const count = messages.length === 1 ? '1 error' : `${messages.length} errors`;
+  return new ApiError(status, `${count} occurred:\n\t* ${messages.join('\n\t* ')}\n\n`);
 }
 
 export function permissionDenied(): ApiError {
