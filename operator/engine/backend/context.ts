@@ -96,6 +96,8 @@ export interface Login {
   readonly policies: readonly string[];
   readonly noDefaultPolicy: boolean;
   readonly meta: Readonly<Record<string, string>>;
+  /** Who logged in, as policy templates see it: `identity.entity.aliases.<accessor>.name`. */
+  readonly alias?: { readonly name: string; readonly metadata: Readonly<Record<string, string>> };
   /** Milliseconds. Zero leaves each to the mount. */
   readonly ttl: number;
   readonly maxTtl: number;

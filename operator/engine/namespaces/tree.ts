@@ -11,12 +11,12 @@ export interface NamespaceLink extends Namespace {
 /** Named `<parent id>/<name>`. */
 export const links = defineTable<NamespaceLink>({ prefix: 'namespaces/', format: 1 });
 
-export function namespacePrefix(namespace: Namespace): string {
+export function namespacePrefix(namespace: Pick<Namespace, 'id'>): string {
   return `ns/${namespace.id}/`;
 }
 
 /** Where a namespace keeps its policies, mounts and tokens. All of it goes with the namespace. */
-export function namespaceStorage(root: Storage, namespace: Namespace): Storage {
+export function namespaceStorage(root: Storage, namespace: Pick<Namespace, 'id'>): Storage {
   return root.within(namespacePrefix(namespace));
 }
 

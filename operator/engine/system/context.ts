@@ -2,6 +2,7 @@
 import type { MountContext, Namespace, RequestContext } from '../backend/context.js';
 import { type Backend, routesFor } from '../backend/route.js';
 import type { Storage } from '../storage/table.js';
+import type { Token } from '../tokens/token.js';
 
 /** One transaction on the whole store. */
 export interface Scope {
@@ -16,6 +17,7 @@ export type BuiltInPath = 'sys/' | 'auth/token/' | 'cubbyhole/';
 export interface SystemJobContext extends MountContext, Scope {}
 
 export interface SystemContext extends RequestContext, Scope {
+  readonly caller: Token | undefined;
   /** As the caller sent it, on a public route too. */
   readonly clientToken: string | undefined;
   /** Milliseconds, from `X-Vault-Wrap-TTL`. */

@@ -1,0 +1,35 @@
+/** Where a namespace keeps its ACL policies. */
+import type { Namespace } from '../backend/context.js';
+import { namespaceStorage } from '../namespaces/tree.js';
+import { defineTable, derivedFrom, type Storage } from '../storage/table.js';
+import { BUILT_IN_TEXTS } from './built-in.js';
+import { parsePolicy, type Policy } from './parse.js';
+
+export interface PolicyRecord {
+  /** As it was written. It parsed then, so the parser may only ever grow more lenient. */
+  readonly text: string;
+}
+
+export const policies = defineTable<PolicyRecord>({ prefix: 'policies/', format: 1 });
+
+const builtIn = new Map([...BUILT_IN_TEXTS].map(([name, text]) => [name, { text }]));
+
+export async function findPolicy(
+  root: Storage,
+  namespace: Namespace,
+  name: string,
+): Promise<PolicyRecord | undefined> {
+  return (await namespaceStorage(root, namespace).get(policies, name)) ?? builtIn.get(name);
+}
+
+export const compiled = derivedFrom((record: PolicyRecord): Policy => parsePolicy(record.text));
+
+/** Names of policies are not case-sensitive. */
+export function policyName(given: string): string {
+  return given.trim().toLowerCase();
+}
+
+/** In order, each once. */
+export function policyNames(given: readonly string[]): string[] {
+  return [...new Set(given.map(policyName))].filter((name) => name !== '').sort();
+}

@@ -1,0 +1,59 @@
+/** `cubbyhole/`: storage that only one token can see, and that ends with it. */
+import { type JsonObject, parseJson, stringifyJson } from '../../../../common/json.js';
+import { listing } from '../../backend/context.js';
+import { badRequest } from '../../backend/errors.js';
+import { pageFields } from '../../backend/fields.js';
+import { type SystemBackend, type SystemContext, systemRoute } from '../../system/context.js';
+import { callerOf } from '../../tokens/caller.js';
+import { type Cubbyhole, cubbyholeOf, cubbyholes } from './records.js';
+
+function own(context: SystemContext): Cubbyhole {
+  const token = callerOf(context);
+  if (token.type !== 'service') {
+    throw badRequest('cubbyhole operations are only supported by "service" type tokens');
+  }
+  return cubbyholeOf(context.root, token, context.namespace);
+}
+
+async function load(context: SystemContext, path: string): Promise<string | undefined> {
+  const { storage, folder } = own(context);
+  return (await storage.get(cubbyholes, folder + path))?.json;
+}
+
+const entry = systemRoute({
+  pattern: '{path*}',
+  summary: "A secret in the calling token's cubbyhole.",
+  freeForm: true,
+  exists: async (context, { path }) => (await load(context, path)) !== undefined,
+  handlers: {
+    async read(context, { path }) {
+      const json = await load(context, path);
+      return json === undefined ? undefined : { data: parseJson(json) as JsonObject };
+    },
+    write(context, { path }) {
+      const { storage, folder } = own(context);
+      if (path === '') throw badRequest('missing path');
+      if (path.endsWith('/')) throw badRequest("cannot write to a path ending in '/'");
+      if (Object.keys(context.data).length === 0) throw badRequest('missing data fields');
+      storage.put(cubbyholes, folder + path, { json: stringifyJson(context.data) });
+    },
+    delete(context, { path }) {
+      const { storage, folder } = own(context);
+      storage.delete(cubbyholes, folder + path);
+    },
+  },
+});
+
+const entries = systemRoute({
+  pattern: '{path*}',
+  summary: "List a folder of the calling token's cubbyhole.",
+  fields: pageFields,
+  handlers: {
+    async list(context, { path, after, limit }) {
+      const { storage, folder } = own(context);
+      return listing(await storage.children(cubbyholes, folder + path, { after, limit }));
+    },
+  },
+});
+
+export const cubbyholeBackend: SystemBackend = { routes: [entry, entries] };

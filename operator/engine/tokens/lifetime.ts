@@ -1,0 +1,41 @@
+/** How long a token gets, when it is made and when it is renewed. */
+import { formatDuration, HOUR, SECOND } from '../../../common/duration.js';
+import { lowerBound } from '../acl/grant.js';
+import type { MountConfig } from '../backend/context.js';
+import type { Lifetime } from './token.js';
+
+/** Both the default and the most, unless the mount is tuned. */
+export const SYSTEM_TTL = 768 * HOUR;
+
+export interface Lease {
+  /** Zero or less when the token is already as old as it may get. */
+  readonly ttl: number;
+  readonly warnings: readonly string[];
+}
+
+/** `age` is zero for a new token. A periodic token's age counts only against its explicit limit. */
+export function leaseOf(lifetime: Lifetime, mount: MountConfig, age: number): Lease {
+  const { period, explicitMaxTtl } = lifetime;
+  const max = [lifetime.maxTtl, explicitMaxTtl].reduce(lowerBound, mount.maxLeaseTtl || SYSTEM_TTL);
+  const warnings: string[] = [];
+  const cap = (what: string, asked: number, most: number): number => {
+    if (asked <= most) return asked;
+    warnings.push(
+      `${what} of "${brief(asked)}" exceeded the effective max_ttl of "${brief(most)}"; ` +
+        `${what} value is capped accordingly`,
+    );
+    return most;
+  };
+  const asked = period
+    ? cap('period', period, max)
+    : lifetime.ttl || mount.defaultLeaseTtl || SYSTEM_TTL;
+  const oldest = period ? explicitMaxTtl || Infinity : max;
+  return { ttl: cap('TTL', asked, oldest - age), warnings };
+}
+
+/** `768h` rather than `768h0m0s`. */
+function brief(duration: number): string {
+  return formatDuration(Math.round(duration / SECOND) * SECOND)
+    .replace(/(?<=m)0s$/, '')
+    .replace(/(?<=h)0m$/, '');
+}

@@ -1,0 +1,123 @@
+/** What the request pipeline needs of tokens. */
+import type { JsonObject } from '../../../common/json.js';
+import { DEFAULT_POLICY, ROOT_POLICY, WRAPPING_POLICY } from '../acl/built-in.js';
+import { compiled, policyNames } from '../acl/policies.js';
+import { aliasIdentity } from '../acl/template.js';
+import type { Login, Mount, Namespace } from '../backend/context.js';
+import { badRequest } from '../backend/errors.js';
+import { ROOT_NAMESPACE } from '../namespaces/tree.js';
+import type { Scope } from '../system/context.js';
+import { checkCidrs, withinCidrs } from './cidrs.js';
+import { authOf } from './describe.js';
+import { draftToken, issueToken } from './issue.js';
+import { createTokenKeys } from './keys.js';
+import { leaseOf } from './lifetime.js';
+import { follow, revokeToken, updateToken } from './records.js';
+import { linkTo, type Token } from './token.js';
+import { findToken, lineageOf } from './validity.js';
+
+/** Only reads. Undefined for a token that is unknown, no longer valid, or bound elsewhere. */
+export async function authenticate(
+  scope: Scope,
+  clientToken: string,
+  remoteAddress: string | undefined,
+): Promise<Token | undefined> {
+  const token = await findToken(scope, clientToken);
+  return token && withinCidrs(token.boundCidrs, remoteAddress) ? token : undefined;
+}
+
+/** When time alone will end it, or an ancestor, unless it is renewed first. */
+export async function expiryOf(scope: Scope, token: Token): Promise<number | undefined> {
+  const lineage = await lineageOf(scope, token);
+  if (!lineage) return scope.now;
+  const times = lineage.flatMap(({ expiresAt }) => expiresAt ?? []);
+  return times.length > 0 ? Math.min(...times) : undefined;
+}
+
+export function hasLimitedUses(token: Token): boolean {
+  return token.usesLeft > 0;
+}
+
+/** The last use revokes the token. Its cubbyhole lasts until after the commit. */
+export async function spendUse(scope: Scope, token: Token): Promise<void> {
+  const current = hasLimitedUses(token) ? await follow(scope.root, linkTo(token)) : undefined;
+  if (!current) return;
+  if (current.usesLeft === 1) await revokeToken(scope, current);
+  else updateToken(scope, current, { ...current, usesLeft: current.usesLeft - 1 });
+}
+
+/** For the transaction that initialises the store: it makes the keys of all tokens too. */
+export async function createRootToken(scope: Scope, chosenId?: string): Promise<string> {
+  createTokenKeys(scope.root);
+  const settings = {
+    namespace: ROOT_NAMESPACE,
+    path: 'auth/token/root',
+    policies: [ROOT_POLICY],
+    displayName: 'root',
+  };
+  return (await issueToken(scope, settings, chosenId || undefined)).value;
+}
+
+export interface LoginRequest {
+  readonly namespace: Namespace;
+  readonly mount: Mount;
+  /** Inside the namespace, such as `auth/kubernetes/login`. */
+  readonly path: string;
+  readonly login: Login;
+}
+
+/** Gives the envelope's `auth`. */
+export async function issueLogin(
+  scope: Scope,
+  { namespace, mount, path, login }: LoginRequest,
+): Promise<JsonObject> {
+  const policies = policyNames([...login.policies, login.noDefaultPolicy ? '' : DEFAULT_POLICY]);
+  if (policies.includes(ROOT_POLICY)) throw badRequest('auth methods cannot create root tokens');
+  if (policies.includes(WRAPPING_POLICY))
+    throw badRequest(`cannot assign policy "${WRAPPING_POLICY}"`);
+  checkCidrs(login.boundCidrs);
+  const type = loginTokenType(mount.config.tokenType, login.type);
+  if (type === 'batch' && login.numUses > 0) {
+    throw badRequest('batch tokens cannot have a limited use count');
+  }
+  const { maxTtl, explicitMaxTtl, period } = login;
+  const issued = await issueToken(scope, {
+    type,
+    namespace,
+    path,
+    policies,
+    displayName: mount.path.replace(/^auth\//, '').replaceAll('/', '-') + login.displayName,
+    meta: login.meta,
+    identity: login.alias && aliasIdentity(mount.accessor, login.alias),
+    mountId: mount.id,
+    boundCidrs: login.boundCidrs,
+    usesLeft: login.numUses,
+    renewable: true,
+    lifetime: { ttl: leaseOf(login, mount.config, 0).ttl, maxTtl, explicitMaxTtl, period },
+  });
+  return authOf(issued, scope.now);
+}
+
+/** A mount either forces a type, or gives the one for logins that ask for none. */
+function loginTokenType(ofMount: string | undefined, asked: Login['type']): 'service' | 'batch' {
+  if (ofMount === 'service' || ofMount === 'batch') return ofMount;
+  if (asked !== 'default') return asked;
+  return ofMount === 'default-batch' ? 'batch' : 'service';
+}
+
+/** A token of the root namespace that is never stored. Throws if the policy does not parse. */
+export function localToken(name: string, policy: string): Token {
+  const inlinePolicy = { text: policy };
+  compiled(inlinePolicy);
+  return draftToken(
+    {
+      type: 'local',
+      namespace: ROOT_NAMESPACE,
+      path: 'auth/token/local',
+      policies: [],
+      inlinePolicy,
+      displayName: name,
+    },
+    0,
+  );
+}

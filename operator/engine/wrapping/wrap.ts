@@ -1,0 +1,63 @@
+/** A wrapped response waits in the cubbyhole of a token that can be used once. */
+import { wholeSeconds } from '../../../common/duration.js';
+import { isJsonObject, type JsonObject, parseJson, stringifyJson } from '../../../common/json.js';
+import { rfc3339 } from '../../../common/time.js';
+import { WRAPPING_POLICY } from '../acl/built-in.js';
+import type { Namespace } from '../backend/context.js';
+import { cubbyholeOf, cubbyholes } from '../secrets/cubbyhole/records.js';
+import type { Scope } from '../system/context.js';
+import { issueToken } from '../tokens/issue.js';
+import { SYSTEM_TTL } from '../tokens/lifetime.js';
+import { revokeToken } from '../tokens/records.js';
+import { FOR_EVER, type Token } from '../tokens/token.js';
+import { badRequest } from '../backend/errors.js';
+
+export interface WrapRequest {
+  readonly namespace: Namespace;
+  /** Of the request, inside its namespace. */
+  readonly path: string;
+  /** The whole body that the caller would have got. */
+  readonly body: JsonObject;
+  /** Milliseconds. */
+  readonly ttl: number;
+}
+
+/** Old clients unwrap by reading `cubbyhole/response`, and expect a member of the same name. */
+const RESPONSE = 'response';
+
+/** Gives the envelope's `wrap_info`. */
+export async function wrapResponse(scope: Scope, request: WrapRequest): Promise<JsonObject> {
+  const { namespace, path, body } = request;
+  if (request.ttl <= 0) throw badRequest('the wrapping TTL must be above zero');
+  const ttl = Math.min(request.ttl, SYSTEM_TTL);
+  const { value, token } = await issueToken(scope, {
+    namespace,
+    path,
+    wraps: path,
+    policies: [WRAPPING_POLICY],
+    usesLeft: 1,
+    lifetime: { ...FOR_EVER, ttl, explicitMaxTtl: ttl },
+  });
+  const { storage, folder } = cubbyholeOf(scope.root, token, namespace);
+  const json = stringifyJson({ [RESPONSE]: stringifyJson(body) });
+  storage.put(cubbyholes, folder + RESPONSE, { json });
+  return {
+    token: value,
+    accessor: token.accessor,
+    ttl: wholeSeconds(ttl),
+    creation_time: rfc3339(scope.now),
+    creation_path: path,
+    wrapped_accessor: (isJsonObject(body.auth) && body.auth.accessor) || undefined,
+  };
+}
+
+/** Gives the body that a valid wrapping token holds, and ends the token. */
+export async function unwrapResponse(scope: Scope, token: Token): Promise<JsonObject> {
+  const { storage, folder } = cubbyholeOf(scope.root, token, token.namespace);
+  const record = await storage.get(cubbyholes, folder + RESPONSE);
+  if (!record) throw new Error('a wrapping token has no response');
+  storage.delete(cubbyholes, folder + RESPONSE);
+  await revokeToken(scope, token);
+  const held = parseJson(record.json) as Record<typeof RESPONSE, string>;
+  return parseJson(held[RESPONSE], Infinity) as JsonObject;
+}
