@@ -8,8 +8,20 @@ export const REWRAP_VOLUMES_ANNOTATION = `${ANNOTATION_PREFIX}rewrap-volumes`;
 /** Followed by a RotationPolicy's mark. The operator sets it on a pod template to roll the pods. */
 export const RESTART_ANNOTATION_PREFIX = `${ANNOTATION_PREFIX}restarted-`;
 
+/** How the sidecar is injected. Only the webhook reads these. */
+export const INJECTION_ANNOTATIONS = {
+  cpuRequest: `${ANNOTATION_PREFIX}cpu-request`,
+  cpuLimit: `${ANNOTATION_PREFIX}cpu-limit`,
+  memoryRequest: `${ANNOTATION_PREFIX}memory-request`,
+  memoryLimit: `${ANNOTATION_PREFIX}memory-limit`,
+  proxyPort: `${ANNOTATION_PREFIX}proxy-port`,
+  probePort: `${ANNOTATION_PREFIX}probe-port`,
+  /** Set by the webhook. The sidecar sees it as a file. */
+  engineCa: `${ANNOTATION_PREFIX}engine-ca`,
+} as const;
+
 /** Annotations that are valid on a pod, and that the sidecar does not read. */
-const READ_ELSEWHERE: readonly string[] = [];
+const READ_ELSEWHERE: readonly string[] = Object.values(INJECTION_ANNOTATIONS);
 
 export const FORMATS = ['json', 'yaml', 'env', 'properties', 'files'] as const;
 export type Format = (typeof FORMATS)[number];
