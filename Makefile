@@ -14,6 +14,10 @@ $(DEPS): package-lock.json
 build: $(DEPS) ## Install dependencies and compile to dist/
 	@npm run --silent build
 
+.PHONY: crds
+crds: build ## Generate crds/yaml from the schemas in crds/
+	node dist/crds/write-yaml.js
+
 test: build ## Run the unit and integration tests, with a real etcd and OpenBao
 	test/support/tools/install etcd bao
 	$(BIN)/vitest run --project unit --project integration

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { timestamp } from './fields.js';
+import { count, timestamp } from './fields.js';
 
 export const GROUP = 'keyturn.dev';
 export const API_VERSION_NAME = 'v1alpha1';
@@ -13,14 +13,14 @@ const condition = z.object({
   status: z.enum(['True', 'False', 'Unknown']).describe('Whether the condition holds.'),
   reason: z.string().describe('The cause, as one word for programs.'),
   message: z.string().describe('The cause, and what to do about it.'),
-  observedGeneration: z.int().optional().describe('The generation that this is about.'),
+  observedGeneration: count.optional().describe('The generation that this is about.'),
   lastTransitionTime: timestamp.describe('When status last changed.'),
 });
 export type Condition = z.output<typeof condition>;
 
 /** Spread into every status. The controller runtime fills these in. */
 export const commonStatus = {
-  observedGeneration: z.int().optional().describe('The generation that was last reconciled.'),
+  observedGeneration: count.optional().describe('The generation that was last reconciled.'),
   conditions: z
     .array(condition)
     .meta({ 'x-kubernetes-list-type': 'map', 'x-kubernetes-list-map-keys': ['type'] })

@@ -2,12 +2,14 @@ import { z } from 'zod';
 import { commonStatus, type Definition } from './definition.js';
 import {
   count,
+  DATA_KEY,
   dataKey,
   deletionPolicy,
   exactlyOne,
   kvPath,
   objectName,
   storeRef,
+  timestamp,
   withRules,
 } from './fields.js';
 
@@ -68,7 +70,16 @@ export const kvSecret = {
       .record(dataKey, source)
       .refine((data) => Object.keys(data).length > 0, 'expected at least one key')
       .refine((data) => Object.keys(data).length <= MAX_KEYS, `expected at most ${MAX_KEYS} keys`)
-      .meta({ minProperties: 1, maxProperties: MAX_KEYS })
+      .meta({
+        minProperties: 1,
+        maxProperties: MAX_KEYS,
+        'x-kubernetes-validations': [
+          {
+            rule: `self.all(key, key.matches('${DATA_KEY}'))`,
+            message: 'keys may have only letters, digits, "-", "_" and "."',
+          },
+        ],
+      })
       .describe('Every key of the secret, each with exactly one source.'),
     syncTo: z
       .strictObject({ name: objectName.describe('Name of the Secret.') })
@@ -79,6 +90,7 @@ export const kvSecret = {
   status: z.object({
     ...commonStatus,
     version: count.optional().describe('The KV version that matches the spec. 0 in KV version 1.'),
+    versionTime: timestamp.optional().describe('When that version was written.'),
     generatedKeys: z
       .array(z.string())
       .optional()

@@ -6,8 +6,8 @@ const kvPattern = z
   .string()
   .max(512)
   .regex(
-    new RegExp(`^((${PATH_SEGMENT}|\\+)/)*(${PATH_SEGMENT}\\*?|\\+|\\*)$`),
-    'expected a path such as db/main, db/* or teams/+/db; "*" can only come last',
+    new RegExp(`^(${PATH_SEGMENT}/)*(${PATH_SEGMENT}\\*?|\\*)$`),
+    'expected a path such as db/main or db/*; "*" can only come last',
   );
 
 const keyPattern = z
@@ -30,7 +30,7 @@ const grant = z.strictObject({
       write: list(kvPattern, 'Secrets to create, change, delete and undelete, but not destroy.'),
     })
     .prefault({})
-    .describe('KV paths. "+" stands for one segment, and a final "*" for any ending.'),
+    .describe('KV paths. A final "*" stands for any ending.'),
   transit: z
     .strictObject({
       encrypt: list(keyPattern, 'Keys to encrypt with.'),

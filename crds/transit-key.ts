@@ -56,6 +56,9 @@ export const transitKey = {
     latestVersion: count.optional().describe('The version that encrypts.'),
     latestVersionTime: timestamp.optional().describe('When that version was made.'),
     minDecryptionVersion: count.optional().describe('The oldest version that decrypts.'),
+    appliedMinDecryptionVersion: count
+      .optional()
+      .describe('The value of spec.minDecryptionVersion that was last applied.'),
   }),
   immutable: ['storeRef.name', 'type', 'derived', 'convergentEncryption'],
   columns: [
