@@ -4,6 +4,7 @@ import {
   ROTATION_MOUNT,
   TRANSIT_MOUNT,
 } from '../../common/names.js';
+import { MANIFEST_DECRYPT_PATH, MANIFEST_KEY_PATH, MANIFEST_MOUNT } from './manifest-key.js';
 
 const MANAGE = ['create', 'read', 'update', 'delete', 'list'];
 const FOLLOW = { subscribe_event_types: ['*'] };
@@ -19,6 +20,10 @@ export const CONTROLLER_POLICY = JSON.stringify({
   path: {
     'sys/namespaces/*': { capabilities: MANAGE },
     '+/sys/namespaces/*': { capabilities: MANAGE },
+    'sys/mounts': { capabilities: ['read'] },
+    [`sys/mounts/${MANIFEST_MOUNT}`]: { capabilities: ['create', 'update'] },
+    [MANIFEST_KEY_PATH]: { capabilities: ['create', 'read', 'update'] },
+    [MANIFEST_DECRYPT_PATH]: { capabilities: ['update'] },
     'sys/events/subscribe/*': { capabilities: ['read'] },
     [`${STORE}/sys/events/subscribe/*`]: { capabilities: ['read'] },
     [`${STORE}/sys/mounts`]: { capabilities: ['read'] },

@@ -37,8 +37,8 @@ export async function followEngine(
 }
 
 function topicsOf({ data }: ApiEvent): string[] {
-  const { path } = data.event.metadata;
-  if (path === undefined) return [];
+  const { path, modified } = data.event.metadata;
+  if (path === undefined || modified === 'false') return [];
   const [mount = '', _route, ...rest] = path.split('/');
   // KV version 1 has no segment for the route.
   const subject = data.event_type.startsWith('kv-v1/') ? path : [mount, ...rest].join('/');

@@ -1,0 +1,120 @@
+import type { ApiClient } from '../../../common/api/client.js';
+import { parseDuration, SECOND } from '../../../common/duration.js';
+import {
+  KUBERNETES_AUTH_MOUNT,
+  KV_MOUNT,
+  ROTATION_MOUNT,
+  storeNamespace,
+  TRANSIT_MOUNT,
+} from '../../../common/names.js';
+import type { SpecOf } from '../../../crds/index.js';
+import type { ObjectKey } from '../../cluster/port.js';
+import { dataLost } from '../data-lost.js';
+import { createStore, ensureMount, findMount, findStore, stepsTo } from '../engine.js';
+import { ensurePublicKey } from '../manifest-key.js';
+import { type Controller, type Pass, Stalled } from '../runtime/types.js';
+import { applyAccess, revokeAllBut } from './access.js';
+
+type KvSettings = SpecOf<'SecretStore'>['kv'];
+
+export const secretStoreController: Controller<'SecretStore'> = {
+  kind: 'SecretStore',
+
+  async reconcile(pass) {
+    const { resource, status } = pass;
+    const { metadata, spec } = resource;
+    const api = status.engineNamespace
+      ? await findStore(pass.api, metadata)
+      : await createStore(pass.api, metadata);
+    const namespace = storeNamespace(metadata.namespace, metadata.name);
+    if (!api) throw dataLost(`The engine no longer has the namespace ${namespace}.`);
+
+    // Access comes before all else that can fail, so that nothing holds up a removal.
+    await ensureMount(api, 'sys/auth', KUBERNETES_AUTH_MOUNT, { type: 'kubernetes' });
+    const refusals = await applyAccess(api, resource);
+
+    await applyMounts(pass, api);
+    if (spec.kv.version === 2) await applyKvSettings(api, spec.kv);
+    status.publicKey = await ensurePublicKey(pass.api);
+    status.engineNamespace = namespace;
+
+    if (refusals.length > 0) throw new Stalled('InvalidPolicy', refusals.join(' '));
+    return { message: `The store is the engine namespace ${namespace}.` };
+  },
+
+  async deleteData({ api, resource, status }) {
+    if (!status.engineNamespace || !(await findStore(api, resource.metadata))) return;
+    const [, { parent, route }] = stepsTo(api, resource.metadata);
+    await parent.delete(route);
+  },
+
+  /** Data outlives its resource. Access does not. */
+  async removed({ api }, key) {
+    const store = await findStore(api, key);
+    if (store) await revokeAllBut(store, new Set());
+  },
+
+  async traces({ api }) {
+    const children = (namespace: string): Promise<string[]> =>
+      api.with({ namespace }).list('sys/namespaces/');
+    const nameOf = (segment: string): string => segment.replace(/_?\/$/, '');
+    const stores: ObjectKey[] = [];
+    for (const outer of await children('')) {
+      for (const inner of await children(outer)) {
+        stores.push({ namespace: nameOf(outer), name: nameOf(inner) });
+      }
+    }
+    return stores;
+  },
+};
+
+async function applyMounts(pass: Pass<'SecretStore'>, api: ApiClient): Promise<void> {
+  if (pass.status.engineNamespace) {
+    for (const path of [KV_MOUNT, TRANSIT_MOUNT]) {
+      if (!(await findMount(api, 'sys/mounts', path))) {
+        throw dataLost(`The engine no longer has the mount ${path}/ of this store.`);
+      }
+    }
+  }
+  const version = String(pass.resource.spec.kv.version);
+  await ensureMount(api, 'sys/mounts', KV_MOUNT, { type: 'kv', options: { version } });
+  await ensureMount(api, 'sys/mounts', TRANSIT_MOUNT, { type: 'transit' });
+  await ensureMount(api, 'sys/mounts', ROTATION_MOUNT, { type: 'rotation' });
+
+  const actual = (await findMount(api, 'sys/mounts', KV_MOUNT))?.options?.version ?? '1';
+  if (actual !== version) {
+    throw new Stalled(
+      'StoreMismatch',
+      `The engine already has this store with KV version ${actual}. Delete this resource and ` +
+        `apply it with spec.kv.version: ${actual}, or under another name.`,
+    );
+  }
+}
+
+interface KvConfig {
+  readonly max_versions: number;
+  readonly cas_required: boolean;
+  readonly delete_version_after?: string;
+}
+
+async function applyKvSettings(api: ApiClient, settings: KvSettings): Promise<void> {
+  const { maxVersions = 0, casRequired = false, deleteVersionAfter = '0s' } = settings;
+  const path = `${KV_MOUNT}/config`;
+  const config = await api.read<KvConfig>(path);
+  if (
+    config?.max_versions === maxVersions &&
+    config.cas_required === casRequired &&
+    seconds(config.delete_version_after ?? '0s') === seconds(deleteVersionAfter)
+  ) {
+    return;
+  }
+  await api.write(path, {
+    max_versions: maxVersions,
+    cas_required: casRequired,
+    delete_version_after: `${seconds(deleteVersionAfter)}s`,
+  });
+}
+
+function seconds(duration: string): number {
+  return Math.ceil(parseDuration(duration) / SECOND);
+}
