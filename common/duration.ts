@@ -38,7 +38,8 @@ export function parseDuration(text: string): number {
     total += (BigInt(whole + fraction) * scale) / 10n ** BigInt(fraction.length);
   }
   if (total > MAX_NANOSECONDS) throw new DurationError('a duration can be at most 292 years');
-  return Number(sign === '-' ? -total : total) / 1e6;
+  // Dividing would round twice, and leave a long duration a fraction short of its last second.
+  return Number(`${sign === '-' ? -total : total}e-6`);
 }
 
 function malformed(): DurationError {
