@@ -95,8 +95,10 @@ interface Mismatch {
   readonly theirs: unknown;
 }
 
+/** What cannot sit beside the HTTP status is at the place `body`. */
 function flatten({ status, body }: Answer): object {
-  return isJsonObject(body) ? { ...body, status } : { status, body };
+  if (!isJsonObject(body) || Object.keys(body).length === 0) return { status, body };
+  return { ...body, status, body: 'status' in body ? { status: body.status } : undefined };
 }
 
 /** Compares one scenario, step by step. */
