@@ -1,0 +1,85 @@
+/** Symmetric encryption. A sealed message is the nonce, the ciphertext and the tag. */
+import {
+  type CipherGCMTypes,
+  createCipheriv,
+  createDecipheriv,
+  createHmac,
+  randomBytes,
+} from 'node:crypto';
+import { badRequest } from '../../../backend/errors.js';
+import type { AeadType } from '../key-types.js';
+import type { Key, Material } from '../records.js';
+import { derive } from './derive.js';
+import { secretKeyOf } from './material.js';
+
+const NONCE = 12;
+const TAG = 16;
+const NONCE_KEY = 32;
+const OPTIONS = { authTagLength: TAG };
+
+/** What a message is bound to, beside its key. Either may be empty. */
+export interface Binding {
+  readonly context: Buffer;
+  readonly associatedData: Buffer;
+}
+
+let unusedNonces = Buffer.alloc(0);
+
+/** Drawn in bulk, because a call to the generator costs a good part of what the cipher does. */
+function randomNonce(): Buffer {
+  if (unusedNonces.length === 0) unusedNonces = randomBytes(NONCE * 256);
+  const nonce = unusedNonces.subarray(0, NONCE);
+  unusedNonces = unusedNonces.subarray(NONCE);
+  return nonce;
+}
+
+export function seal(
+  key: Key,
+  type: AeadType,
+  material: Material,
+  plaintext: Buffer,
+  { context, associatedData }: Binding,
+): Buffer {
+  const derived =
+    key.kdf && derive(key.kdf, material, context, type.bytes + (key.convergent ? NONCE_KEY : 0));
+  // A convergent nonce is keyed, so that it does not let a reader test guesses at the plaintext.
+  const nonce =
+    derived && key.convergent
+      ? createHmac('sha256', derived.subarray(type.bytes))
+          .update(plaintext)
+          .digest()
+          .subarray(0, NONCE)
+      : randomNonce();
+  const secret = derived?.subarray(0, type.bytes) ?? secretKeyOf(material);
+  // ChaCha20-Poly1305 is driven exactly as GCM is.
+  const cipher = createCipheriv(type.cipher as CipherGCMTypes, secret, nonce, OPTIONS);
+  if (associatedData.length > 0) cipher.setAAD(associatedData);
+  return Buffer.concat([nonce, cipher.update(plaintext), cipher.final(), cipher.getAuthTag()]);
+}
+
+export function open(
+  key: Key,
+  type: AeadType,
+  material: Material,
+  sealed: Buffer,
+  { context, associatedData }: Binding,
+): Buffer {
+  const secret = key.kdf ? derive(key.kdf, material, context, type.bytes) : secretKeyOf(material);
+  if (sealed.length < NONCE) throw badRequest('invalid ciphertext length');
+  if (sealed.length < NONCE + TAG) throw forged();
+  const nonce = sealed.subarray(0, NONCE);
+  const decipher = createDecipheriv(type.cipher as CipherGCMTypes, secret, nonce, OPTIONS);
+  decipher.setAuthTag(sealed.subarray(-TAG));
+  if (associatedData.length > 0) decipher.setAAD(associatedData);
+  const plaintext = decipher.update(sealed.subarray(NONCE, -TAG));
+  try {
+    decipher.final();
+  } catch {
+    throw forged();
+  }
+  return plaintext;
+}
+
+function forged(): Error {
+  return badRequest('cipher: message authentication failed');
+}
