@@ -1,0 +1,76 @@
+/** The admission webhooks. Anyone who can reach the port can call them, so they reveal nothing. */
+import type { V1Pod } from '@kubernetes/client-node';
+import express, { type RequestHandler, type Router } from 'express';
+import { z } from 'zod';
+import { AnnotationError } from '../../common/annotations.js';
+import { DEFINITIONS, KINDS } from '../../crds/index.js';
+import { check, describeProblem } from '../../crds/problems.js';
+import { inject, type PatchOperation } from './inject.js';
+import type { SidecarDefaults } from './sidecar.js';
+
+export type Webhook = 'pods' | 'resources';
+
+export interface WebhookOptions {
+  readonly sidecar: SidecarDefaults;
+  /** What a sidecar must trust to reach the engine. */
+  readonly ca: () => string;
+  readonly answered: (webhook: Webhook, allowed: boolean) => void;
+}
+
+type Verdict = { readonly refusal: string } | { readonly patch: readonly PatchOperation[] };
+
+const review = z.object({
+  request: z.object({ uid: z.string(), object: z.record(z.string(), z.unknown()) }),
+});
+
+export function webhookRouter({ sidecar, ca, answered }: WebhookOptions): Router {
+  const serve =
+    (webhook: Webhook, decide: (object: Record<string, unknown>) => Verdict): RequestHandler =>
+    ({ body }, response) => {
+      const request = review.safeParse(body).data?.request;
+      if (!request) {
+        response.status(400).json({ errors: ['expected an AdmissionReview with an object'] });
+        return;
+      }
+      const verdict = decide(request.object);
+      answered(webhook, 'patch' in verdict);
+      response.json({
+        apiVersion: 'admission.k8s.io/v1',
+        kind: 'AdmissionReview',
+        response: { uid: request.uid, ...responseFor(verdict) },
+      });
+    };
+
+  return express
+    .Router()
+    .use(express.json({ limit: '7mb' })) // An update carries two objects of up to 3 MB.
+    .post(
+      '/pods',
+      serve('pods', (pod) => admitPod(pod, sidecar, ca())),
+    )
+    .post('/resources', serve('resources', admitResource));
+}
+
+function admitPod(pod: V1Pod, sidecar: SidecarDefaults, ca: string): Verdict {
+  try {
+    return { patch: inject(pod, sidecar, ca) };
+  } catch (error) {
+    if (error instanceof AnnotationError) return { refusal: error.message };
+    throw error;
+  }
+}
+
+/** Makes the checks that a CRD's schema cannot, at `kubectl apply` instead of later in status. */
+function admitResource(resource: Record<string, unknown>): Verdict {
+  const kind = KINDS.find((known) => known === resource.kind);
+  const problems = kind && check(DEFINITIONS[kind].spec, resource.spec, ['spec']).problems;
+  return problems ? { refusal: problems.map(describeProblem).join('; ') } : { patch: [] };
+}
+
+function responseFor(verdict: Verdict): object {
+  if ('refusal' in verdict)
+    return { allowed: false, status: { code: 400, message: verdict.refusal } };
+  if (verdict.patch.length === 0) return { allowed: true };
+  const patch = Buffer.from(JSON.stringify(verdict.patch)).toString('base64');
+  return { allowed: true, patchType: 'JSONPatch', patch };
+}
