@@ -44,7 +44,7 @@ export function versionIn(item: JsonObject): number {
 export function runBatch(
   items: readonly JsonObject[],
   blank: JsonObject,
-  work: (item: JsonObject) => Promise<JsonObject>,
+  work: (item: JsonObject) => JsonObject | Promise<JsonObject>,
 ): Promise<JsonObject[]> {
   return mapInTurns(items, async (item) => {
     let reference = '';

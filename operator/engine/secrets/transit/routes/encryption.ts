@@ -185,7 +185,9 @@ const rewrapRoute = route({
         const { plaintext } = await decrypt(storage, key, textIn(item, 'ciphertext'), binding);
         return encrypt(storage, key, versionIn(item), plaintext, binding);
       };
-      return { data: items ? { batch_results: await runBatch(items, {}, work) } : await work(data) };
+      return {
+        data: items ? { batch_results: await runBatch(items, {}, work) } : await work(data),
+      };
     },
   },
 });

@@ -15,3 +15,9 @@ export const newKeyFields = {
   auto_rotate_period: field.duration('Rotate this often: at least 1h, or 0 for never.', 0),
   context: contextField,
 };
+
+export const hashFields = {
+  input: field.string('The data, in base64.'),
+  algorithm: field.string('The hash, such as sha2-256, which is the default.', ''),
+  urlalgorithm: field.string('The hash, when it is named in the path.', ''),
+};
