@@ -28,6 +28,7 @@ path "sys/tools/hash/*" { capabilities = ["update"] }
 `;
 
 const WRAPPING_TEXT = `path "cubbyhole/response" { capabilities = ["create", "read"] }
+path "auth/token/revoke-self" { capabilities = ["update"] }
 path "sys/wrapping/unwrap" { capabilities = ["update"] }
 `;
 

@@ -150,3 +150,10 @@ export function textsOf({ key, node }: HclEntry): string[] {
     throw new HclError(item.line, `"${key}" must be a list of strings`);
   });
 }
+
+/** A policy may come in base64. No policy in HCL or JSON is valid base64 itself. */
+export function policyTextOf(given: string): string {
+  const compact = given.replace(/[\r\n]/g, '');
+  const decoded = Buffer.from(compact, 'base64').toString();
+  return compact !== '' && Buffer.from(decoded).toString('base64') === compact ? decoded : given;
+}

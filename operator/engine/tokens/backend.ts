@@ -1,23 +1,13 @@
 /** `auth/token/`, which every namespace has. */
-import { type SystemBackend, systemRoute } from '../system/context.js';
-import { callerOf } from './caller.js';
-import { lookupOf } from './describe.js';
+import type { SystemBackend } from '../system/context.js';
+import { createRoutes } from './create.js';
 import { tokenJobs } from './jobs.js';
+import { lookupRoutes } from './lookup.js';
+import { renewRoutes } from './renew.js';
+import { revokeRoutes } from './revoke.js';
+import { roleRoutes } from './roles.js';
 
 export const tokenBackend: SystemBackend = {
-  routes: [
-    systemRoute({
-      pattern: 'lookup-self',
-      summary: 'Describe the calling token.',
-      handlers: {
-        read: (context) => ({
-          data: lookupOf(
-            { value: context.clientToken ?? '', token: callerOf(context) },
-            context.now,
-          ),
-        }),
-      },
-    }),
-  ],
+  routes: [...lookupRoutes, ...renewRoutes, ...createRoutes, ...revokeRoutes, ...roleRoutes],
   jobs: tokenJobs,
 };

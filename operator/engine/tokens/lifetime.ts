@@ -1,4 +1,4 @@
-/** How long a token gets, when it is made and when it is renewed. */
+/** What kind of token is made, and how long it gets then and at each renewal. */
 import { formatDuration, HOUR, SECOND } from '../../../common/duration.js';
 import { lowerBound } from '../acl/grant.js';
 import type { MountConfig } from '../backend/context.js';
@@ -31,6 +31,25 @@ export function leaseOf(lifetime: Lifetime, mount: MountConfig, age: number): Le
     : lifetime.ttl || mount.defaultLeaseTtl || SYSTEM_TTL;
   const oldest = period ? explicitMaxTtl || Infinity : max;
   return { ttl: cap('TTL', asked, oldest - age), warnings };
+}
+
+/** Of a token's own limit and its role's, the tighter holds. */
+export function underRole(
+  own: Lifetime,
+  role: Pick<Lifetime, 'period' | 'explicitMaxTtl'>,
+): Lifetime {
+  return {
+    ...own,
+    period: lowerBound(own.period, role.period),
+    explicitMaxTtl: lowerBound(own.explicitMaxTtl, role.explicitMaxTtl),
+  };
+}
+
+/** A mount or a role either forces a type, or gives the one for those who ask for none. */
+export function tokenTypeOf(setting: string | undefined, asked: string): 'service' | 'batch' {
+  if (setting === 'service' || setting === 'batch') return setting;
+  if (asked === 'service' || asked === 'batch') return asked;
+  return setting === 'default-batch' ? 'batch' : 'service';
 }
 
 /** `768h` rather than `768h0m0s`. */

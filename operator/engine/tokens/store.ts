@@ -11,7 +11,7 @@ import { checkCidrs, withinCidrs } from './cidrs.js';
 import { authOf } from './describe.js';
 import { draftToken, issueToken } from './issue.js';
 import { createTokenKeys } from './keys.js';
-import { leaseOf } from './lifetime.js';
+import { leaseOf, tokenTypeOf } from './lifetime.js';
 import { follow, revokeToken, updateToken } from './records.js';
 import { linkTo, type Token } from './token.js';
 import { findToken, lineageOf } from './validity.js';
@@ -76,7 +76,7 @@ export async function issueLogin(
   if (policies.includes(WRAPPING_POLICY))
     throw badRequest(`cannot assign policy "${WRAPPING_POLICY}"`);
   checkCidrs(login.boundCidrs);
-  const type = loginTokenType(mount.config.tokenType, login.type);
+  const type = tokenTypeOf(mount.config.tokenType, login.type);
   if (type === 'batch' && login.numUses > 0) {
     throw badRequest('batch tokens cannot have a limited use count');
   }
@@ -96,13 +96,6 @@ export async function issueLogin(
     lifetime: { ttl: leaseOf(login, mount.config, 0).ttl, maxTtl, explicitMaxTtl, period },
   });
   return authOf(issued, scope.now);
-}
-
-/** A mount either forces a type, or gives the one for logins that ask for none. */
-function loginTokenType(ofMount: string | undefined, asked: Login['type']): 'service' | 'batch' {
-  if (ofMount === 'service' || ofMount === 'batch') return ofMount;
-  if (asked !== 'default') return asked;
-  return ofMount === 'default-batch' ? 'batch' : 'service';
 }
 
 /** A token of the root namespace that is never stored. Throws if the policy does not parse. */

@@ -50,8 +50,8 @@ export interface Token extends Caller {
   readonly createdAt: number;
   readonly renewedAt?: number;
   readonly expiresAt?: number;
-  /** Set on a wrapping token: the path whose response it holds. */
-  readonly wraps?: string;
+  /** It holds the response of a request to its `path`. */
+  readonly isWrapping?: boolean;
 }
 
 export const FOR_EVER: Lifetime = { ttl: 0, maxTtl: 0, explicitMaxTtl: 0, period: 0 };

@@ -4,13 +4,12 @@ import { isJsonObject, type JsonObject, parseJson, stringifyJson } from '../../.
 import { rfc3339 } from '../../../common/time.js';
 import { WRAPPING_POLICY } from '../acl/built-in.js';
 import type { Namespace } from '../backend/context.js';
+import { badRequest } from '../backend/errors.js';
 import { cubbyholeOf, cubbyholes } from '../secrets/cubbyhole/records.js';
 import type { Scope } from '../system/context.js';
 import { issueToken } from '../tokens/issue.js';
-import { SYSTEM_TTL } from '../tokens/lifetime.js';
 import { revokeToken } from '../tokens/records.js';
 import { FOR_EVER, type Token } from '../tokens/token.js';
-import { badRequest } from '../backend/errors.js';
 
 export interface WrapRequest {
   readonly namespace: Namespace;
@@ -27,13 +26,13 @@ const RESPONSE = 'response';
 
 /** Gives the envelope's `wrap_info`. */
 export async function wrapResponse(scope: Scope, request: WrapRequest): Promise<JsonObject> {
-  const { namespace, path, body } = request;
-  if (request.ttl <= 0) throw badRequest('the wrapping TTL must be above zero');
-  const ttl = Math.min(request.ttl, SYSTEM_TTL);
+  const { namespace, path, body, ttl } = request;
+  if (ttl <= 0) throw badRequest('the wrapping TTL must be above zero');
   const { value, token } = await issueToken(scope, {
     namespace,
     path,
-    wraps: path,
+    isWrapping: true,
+    displayName: 'token',
     policies: [WRAPPING_POLICY],
     usesLeft: 1,
     lifetime: { ...FOR_EVER, ttl, explicitMaxTtl: ttl },

@@ -10,7 +10,7 @@ import { type Cubbyhole, cubbyholeOf, cubbyholes } from './records.js';
 function own(context: SystemContext): Cubbyhole {
   const token = callerOf(context);
   if (token.type !== 'service') {
-    throw badRequest('cubbyhole operations are only supported by "service" type tokens');
+    throw badRequest("cubbyhole operations are only supported by 'service' type tokens");
   }
   return cubbyholeOf(context.root, token, context.namespace);
 }
@@ -32,8 +32,8 @@ const entry = systemRoute({
     },
     write(context, { path }) {
       const { storage, folder } = own(context);
-      if (path === '') throw badRequest('missing path');
-      if (path.endsWith('/')) throw badRequest("cannot write to a path ending in '/'");
+      if (path === '' || path.endsWith('/'))
+        throw badRequest("cannot write to a path ending in '/'");
       if (Object.keys(context.data).length === 0) throw badRequest('missing data fields');
       storage.put(cubbyholes, folder + path, { json: stringifyJson(context.data) });
     },

@@ -1,0 +1,78 @@
+/** The routes that give a token more time. */
+import type { Result } from '../backend/context.js';
+import { badRequest } from '../backend/errors.js';
+import { field } from '../backend/fields.js';
+import { type SystemContext, systemRoute } from '../system/context.js';
+import { callerOf, namedByValue, requireByAccessor } from './caller.js';
+import { authOf } from './describe.js';
+import type { Issued } from './issue.js';
+import { leaseOf, underRole } from './lifetime.js';
+import { accessorField, tokenField } from './lookup.js';
+import { follow, updateToken } from './records.js';
+import { PLAIN_ROLE, roles } from './roles.js';
+import { linkTo } from './token.js';
+
+async function renew(context: SystemContext, named: Issued, increment: number): Promise<Result> {
+  const { root, now } = context;
+  if (named.token.type === 'batch') throw badRequest('batch tokens cannot be renewed');
+  if (!named.token.renewable) throw badRequest('lease is not renewable');
+  // Read again: this request may have spent a use, even the last.
+  const token = await follow(root, linkTo(named.token));
+  if (token?.expiresAt === undefined) throw badRequest('token not found');
+
+  const own = context.builtIn(token.namespace, 'auth/token/');
+  const role = token.role ? await own.storage.get(roles, token.role) : PLAIN_ROLE;
+  if (!role)
+    throw badRequest(`original token role "${token.role ?? ''}" could not be found, not renewing`);
+  const lastTtl = token.expiresAt - (token.renewedAt ?? token.createdAt);
+  const asked = { ...token.lifetime, ttl: increment || (token.mountId ? token.lifetime.ttl : lastTtl) };
+  const { config } = own.mount;
+  const { ttl, warnings } = leaseOf(underRole(asked, role), config, now - token.createdAt);
+  if (ttl <= 0) throw badRequest('past the max TTL, cannot renew');
+  warnings.forEach(context.warn);
+
+  const renewed = { ...token, renewedAt: now, expiresAt: now + ttl };
+  updateToken(context, token, renewed);
+  return { auth: authOf({ value: named.value, token: renewed }, now) };
+}
+
+const incrementField = {
+  increment: field.duration(
+    'How long from now it should be valid. A periodic token ignores this.',
+    0,
+  ),
+};
+
+export const renewRoutes = [
+  systemRoute({
+    pattern: 'renew-self',
+    summary: 'Renew the calling token.',
+    fields: { ...incrementField, token: field.string('Ignored. Some clients send it.') },
+    handlers: {
+      write: (context, { increment }) =>
+        renew(context, { value: context.clientToken ?? '', token: callerOf(context) }, increment),
+    },
+  }),
+  systemRoute({
+    pattern: 'renew',
+    summary: 'Renew a token.',
+    fields: { ...tokenField, ...incrementField },
+    handlers: {
+      async write(context, { token: value, increment }) {
+        if (value === '') throw badRequest('missing token ID');
+        const token = await namedByValue(context, value);
+        if (!token) throw badRequest('token not found');
+        return renew(context, { value, token }, increment);
+      },
+    },
+  }),
+  systemRoute({
+    pattern: 'renew-accessor',
+    summary: 'Renew a token, found by its accessor.',
+    fields: { ...accessorField, ...incrementField },
+    handlers: {
+      write: async (context, { accessor, increment }) =>
+        renew(context, { value: '', token: await requireByAccessor(context, accessor) }, increment),
+    },
+  }),
+];
