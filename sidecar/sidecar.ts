@@ -13,12 +13,14 @@ import { messageOf, UsageError } from '../common/errors.js';
 import type { Logger } from '../common/logger.js';
 import { storeNamespace } from '../common/names.js';
 import type { RewrapMount } from '../common/pod.js';
+import { sleep } from '../common/time.js';
 import { followEvents } from './events.js';
 import { KvReader } from './kv.js';
 import { createProbes } from './probes.js';
 import { createProxy, isLoopback } from './proxy/server.js';
 import { CALL_DEADLINE, Upstream } from './proxy/upstream.js';
 import { Renderer } from './render/renderer.js';
+import { RewrapWorker } from './rewrap/worker.js';
 import { Session } from './session.js';
 
 export interface SidecarOptions extends EndpointOptions {
@@ -46,6 +48,7 @@ export interface Sidecar {
 }
 
 const LOGIN_TIMEOUT = 10 * SECOND;
+const GRACE = 2 * SECOND;
 
 /** Resolves once it listens. It then keeps trying to log in and render, whatever goes wrong. */
 export async function startSidecar(options: SidecarOptions): Promise<Sidecar> {
@@ -74,6 +77,7 @@ export async function startSidecar(options: SidecarOptions): Promise<Sidecar> {
   const client = new ApiClient(httpTransport((request) => upstream.send(request)));
   const kv = new KvReader(client);
   const renderer = new Renderer({ kv, dir: secretsDir, files: settings.secrets, logger });
+  const worker = new RewrapWorker({ client, kv, mounts: options.rewrapMounts, logger });
 
   let isReady = false;
   const ready = Promise.all([session.loggedIn, renderer.rendered]).then(() => {
@@ -95,11 +99,16 @@ export async function startSidecar(options: SidecarOptions): Promise<Sidecar> {
   const running = Promise.all([
     session.keepAlive(signal),
     renderer.run(signal),
-    followEvents({ subscribe, session, namespace, listeners: [renderer], logger }, signal),
+    worker.run(signal),
+    followEvents({ subscribe, session, namespace, listeners: [renderer, worker], logger }, signal),
   ]);
   const close = async (): Promise<void> => {
     stop.abort();
-    await Promise.all([proxy, probes].map(drain));
+    // A pass gets a moment to give its claim back, so that another pod need not wait for the lease.
+    const grace = new AbortController();
+    const settled = Promise.race([running, sleep(GRACE, grace.signal)]);
+    await Promise.all([drain(proxy), drain(probes), settled]);
+    grace.abort();
     endpoint.close();
     await running;
   };
@@ -112,7 +121,7 @@ async function serve(server: Server, address: ListenAddress): Promise<string> {
 
 /** Calls under way get a moment to finish. */
 async function drain(server: Server): Promise<void> {
-  const timer = setTimeout(() => server.closeAllConnections(), 2 * SECOND);
+  const timer = setTimeout(() => server.closeAllConnections(), GRACE);
   await new Promise((resolve) => server.close(resolve));
   clearTimeout(timer);
 }

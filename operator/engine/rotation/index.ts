@@ -1,0 +1,12 @@
+/** Where the RotationPolicy controller and the sidecars meet. It never sees a key or a ciphertext. */
+import type { BackendType } from '../backend/route.js';
+import { planRoutes } from './plans.js';
+import { workRoutes } from './work.js';
+
+const backend = { routes: [...planRoutes, ...workRoutes] };
+
+export const rotationBackend: BackendType = {
+  type: 'rotation',
+  class: 'secret',
+  backend: () => backend,
+};

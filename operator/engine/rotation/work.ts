@@ -1,0 +1,98 @@
+/** The sidecars' routes. Retiring a key version rests on them, so a pod speaks only for itself. */
+import { randomUUID } from 'node:crypto';
+import { ApiError } from '../../../common/api/error.js';
+import { KUBERNETES_AUTH_MOUNT } from '../../../common/names.js';
+import type { Assignment, Claim, Progress, Round } from '../../../common/rotation.js';
+import type { RequestContext } from '../backend/context.js';
+import { route } from '../backend/route.js';
+import { derivedFrom } from '../storage/table.js';
+import { claimed, LEASE, reported, waitFor } from './progress.js';
+import { parseReport, policies, progress, progressName } from './records.js';
+
+const podsOf = derivedFrom((round: Round) => new Set(round.pods));
+
+export const workRoutes = [
+  route({
+    pattern: 'work',
+    summary: 'The rounds that the calling pod has yet to do.',
+    handlers: {
+      async read(context) {
+        const { storage, now } = context;
+        const { uid } = podOf(context);
+        const assignments: Assignment[] = [];
+        for (const [policy, { plan }] of await storage.list(policies, '')) {
+          if (!plan) continue;
+          const { key, otherKeys } = plan;
+          for (const round of plan.rounds.filter((candidate) => podsOf(candidate).has(uid))) {
+            const { id, version, target } = round;
+            const before = await storage.get(progress, progressName(policy, round, uid));
+            const wait = waitFor(before, uid, now);
+            if (wait === undefined) continue;
+            assignments.push({ policy, id, version, target, key, otherKeys, wait });
+          }
+        }
+        return { data: { assignments } };
+      },
+    },
+  }),
+  route({
+    pattern: 'claims/{policy}/{round}',
+    summary: 'Take the lease on a round, and learn where to go on from.',
+    handlers: {
+      async write(context, { policy, round }) {
+        const { pod, name, before } = await locate(context, policy, round);
+        if (waitFor(before, pod.uid, context.now) !== 0) {
+          throw new ApiError(409, 'the round is taken, resting or done');
+        }
+        const after = claimed(before, { claim: randomUUID(), pod }, context.now);
+        context.storage.put(progress, name, after);
+        const { claim, tally, cursor } = after;
+        return { data: { claim, tally, cursor, lease: LEASE } satisfies Claim };
+      },
+    },
+  }),
+  route({
+    pattern: 'reports/{policy}/{round}',
+    summary: 'Save a checkpoint and renew the lease, or end the claim.',
+    freeForm: true,
+    handlers: {
+      async write(context, { policy, round }) {
+        const { pod, name, before } = await locate(context, policy, round);
+        const report = parseReport(context.data);
+        const holds = before?.claim === report.claim && before.pod.uid === pod.uid;
+        if (!holds || before.state !== 'running') throw new ApiError(409, 'the claim has ended');
+        context.storage.put(progress, name, reported(before, report, context.now));
+        if (report.state === 'running') return;
+        context.emit('rotation/report', { path: `reports/${policy}`, pod: pod.name });
+        // The other pods are waiting out a lease that has just been given back.
+        if (report.state === 'interrupted' && report.error === undefined) {
+          context.emit('rotation/release', { path: 'work', policy });
+        }
+      },
+    },
+  }),
+];
+
+/** Whoever creates a token chooses its metadata, so only that of a login is believed. */
+function podOf({ caller }: RequestContext): Progress['pod'] {
+  const { pod_name: name, pod_uid: uid } = caller?.meta ?? {};
+  if (caller?.path !== `auth/${KUBERNETES_AUTH_MOUNT}/login` || !name || !uid) {
+    throw new ApiError(400, "this route is for a token from a pod's own Kubernetes login");
+  }
+  return { name, uid };
+}
+
+async function locate(
+  context: RequestContext,
+  policy: string,
+  id: string,
+): Promise<{ pod: Progress['pod']; name: string; before?: Progress }> {
+  const pod = podOf(context);
+  const record = await context.storage.get(policies, policy);
+  const round = record?.plan?.rounds.find((candidate) => candidate.id === id);
+  if (!round || !podsOf(round).has(pod.uid)) {
+    throw new ApiError(409, 'the round is over, or does not select this pod');
+  }
+  const name = progressName(policy, round, pod.uid);
+  return { pod, name, before: await context.storage.get(progress, name) };
+}

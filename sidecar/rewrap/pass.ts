@@ -1,0 +1,100 @@
+/** One claim on a round: do the work, keep the lease alive, and say how it ended. */
+import type { ApiClient } from '../../common/api/client.js';
+import { ApiError } from '../../common/api/error.js';
+import { SECOND } from '../../common/duration.js';
+import { codeOf, messageOf } from '../../common/errors.js';
+import type { Logger } from '../../common/logger.js';
+import { ROTATION_MOUNT } from '../../common/names.js';
+import type { RewrapMount } from '../../common/pod.js';
+import type { Assignment, Checkpoint, Claim, Report } from '../../common/rotation.js';
+import { sleep } from '../../common/time.js';
+import type { KvReader } from '../kv.js';
+import { Rewrapper } from './rewrapper.js';
+
+export interface PassOptions {
+  readonly client: ApiClient;
+  readonly kv: KvReader;
+  readonly mounts: readonly RewrapMount[];
+  readonly logger: Logger;
+}
+
+const REPORT_EVERY = SECOND;
+const MAX_ERROR_LENGTH = 500;
+
+export async function runPass(
+  options: PassOptions,
+  assignment: Assignment,
+  stop: AbortSignal,
+): Promise<void> {
+  const { client } = options;
+  const { policy, id, target, version } = assignment;
+  const logger = options.logger.child({ policy, target: target.name });
+  const { data } = await client.write<Claim>(`${ROTATION_MOUNT}/claims/${policy}/${id}`);
+  const { claim, lease } = data;
+  let checkpoint: Checkpoint = { tally: data.tally, cursor: data.cursor };
+  const report = (ending: Pick<Report, 'state' | 'error'>): Promise<unknown> =>
+    client.write(`${ROTATION_MOUNT}/reports/${policy}/${id}`, { claim, ...checkpoint, ...ending });
+
+  // The lease only saves effort. Two pods on one table do no harm, because each write compares.
+  const claimed = new AbortController();
+  const signal = AbortSignal.any([stop, claimed.signal]);
+  const heartbeat = (async (): Promise<void> => {
+    for (let saved = checkpoint, idle = 0; ;) {
+      await sleep(REPORT_EVERY, signal);
+      if (signal.aborted) return;
+      idle += REPORT_EVERY;
+      if (saved === checkpoint && idle < lease / 4) continue;
+      [saved, idle] = [checkpoint, 0];
+      await report({ state: 'running' }).catch((error: unknown) => {
+        if (isSuperseded(error)) claimed.abort();
+      });
+    }
+  })();
+
+  let ending: Pick<Report, 'state' | 'error'> = { state: 'finished' };
+  try {
+    for await (checkpoint of await visit(options, assignment, checkpoint, signal)) {
+      signal.throwIfAborted();
+    }
+    signal.throwIfAborted();
+  } catch (cause) {
+    const error = (messageOf(cause) || (codeOf(cause) ?? 'failed')).slice(0, MAX_ERROR_LENGTH);
+    ending = { state: 'interrupted', error: signal.aborted ? undefined : error };
+  }
+  claimed.abort();
+  await heartbeat;
+  await report(ending);
+
+  const { tally } = checkpoint;
+  if (ending.error !== undefined) logger.warn(`cannot rewrap: ${ending.error}`);
+  if (ending.state !== 'finished') return;
+  if (tally.failed > 0) logger.warn({ version, ...tally }, 'some values could not be rewrapped');
+  else if (tally.rewrapped > 0) logger.info({ version, ...tally }, 'rewrapped');
+  else logger.debug({ version, ...tally }, 'nothing to rewrap');
+}
+
+/** The round is over, or another pod has it. */
+export function isSuperseded(error: unknown): boolean {
+  return error instanceof ApiError && error.status === 409;
+}
+
+/** Most pods never rewrap, so the code for a kind of target is loaded when it is first needed. */
+async function visit(
+  { client, kv, mounts }: PassOptions,
+  assignment: Assignment,
+  from: Checkpoint,
+  signal: AbortSignal,
+): Promise<AsyncIterable<Checkpoint>> {
+  const rewrapper = new Rewrapper(client, assignment);
+  const { name, sql, files, context, ignoreUnreadable, ...unknown } = assignment.target;
+  const [unsupported] = Object.keys(unknown);
+  if (unsupported === undefined && sql) {
+    const { visitTable } = await import('./sql/visit.js');
+    return visitTable({ sql, kv, rewrapper, signal }, from);
+  }
+  if (unsupported === undefined && files) {
+    const { visitFiles } = await import('./files/visit.js');
+    return visitFiles({ patterns: files.paths, mounts, rewrapper, signal });
+  }
+  throw new Error(`this sidecar is too old for "${unsupported ?? name}"; restart the pod`);
+}
