@@ -5,8 +5,8 @@ import { member } from './json.js';
 export const ANNOTATION_PREFIX = 'keyturn.dev/';
 export const STORE_ANNOTATION = `${ANNOTATION_PREFIX}store`;
 export const REWRAP_VOLUMES_ANNOTATION = `${ANNOTATION_PREFIX}rewrap-volumes`;
-/** Followed by a RotationPolicy's mark. The operator sets it on a pod template to roll the pods. */
-export const RESTART_ANNOTATION_PREFIX = `${ANNOTATION_PREFIX}restarted-`;
+/** A RotationPolicy sets this on a pod template to roll the pods. */
+export const RESTART_ANNOTATION = `${ANNOTATION_PREFIX}restarted-at`;
 
 /** How the sidecar is injected. Only the webhook reads these. */
 export const INJECTION_ANNOTATIONS = {
@@ -89,7 +89,7 @@ export function encodeAnnotations(annotations: Annotations): string {
 function settingNames(annotations: Annotations): string[] {
   return Object.keys(annotations)
     .filter((name) => name.startsWith(ANNOTATION_PREFIX))
-    .filter((name) => !name.startsWith(RESTART_ANNOTATION_PREFIX) && !READ_ELSEWHERE.includes(name))
+    .filter((name) => name !== RESTART_ANNOTATION && !READ_ELSEWHERE.includes(name))
     .sort();
 }
 

@@ -1,4 +1,6 @@
 import { z } from 'zod';
+import { parseDuration, SECOND } from '../common/duration.js';
+import { MAX_NAMED_FAILURES } from '../common/rotation.js';
 import { commonStatus, type Definition, GROUP } from './definition.js';
 import {
   atMostOne,
@@ -10,30 +12,51 @@ import {
   labelSelector,
   namespaceName,
   objectName,
+  timestamp,
   withRules,
 } from './fields.js';
+import { isSchedule, isTimeZone } from './schedule.js';
 
 /** A new value of this annotation rotates once, now. */
 export const ROTATE_ANNOTATION = `${GROUP}/rotate`;
 
 const identifier = z.string().min(1).max(128);
 
+const secretKey = z.strictObject({
+  path: kvPath.describe('Path of the secret.'),
+  key: dataKey.describe('Key in the secret.'),
+});
+
 const sqlTarget = z.strictObject({
   driver: z.enum(['postgres', 'mysql']).describe('mysql also serves MariaDB.'),
-  urlFrom: z
-    .strictObject({
-      path: kvPath.describe('Path of the secret.'),
-      key: dataKey.describe('Key in the secret.'),
-    })
-    .describe('The KV secret, in the same store, that holds the connection URL.'),
+  urlFrom: secretKey.describe('The KV secret, in the same store, that holds the connection URL.'),
+  caFrom: secretKey
+    .optional()
+    .describe("The KV secret that holds the CA of the database's certificate. Turns TLS on."),
+  schema: identifier.optional().describe("The table's schema. Unset: that of the connection."),
   table: identifier.describe('Name of the table.'),
   primaryKey: z.array(identifier).min(1).max(16).describe('Columns of the primary key, in order.'),
   columns: z.array(identifier).min(1).max(64).describe('Columns that hold ciphertexts.'),
+  contextColumn: identifier.optional().describe("For a derived key: each row's context."),
+  contextEncoding: z
+    .enum(['raw', 'base64'])
+    .default('raw')
+    .describe('raw: the app encodes the column in base64 to make the context. base64: it is so.'),
+  batchSize: count.min(1).max(5000).default(500).describe('Rows to read and write at a time.'),
+  rowsPerSecond: count.min(1).optional().describe('The most rows to read a second. Unset: any.'),
 });
 
 const fileTarget = z.strictObject({
   paths: z
-    .array(z.string().min(1).max(1024))
+    .array(
+      z
+        .string()
+        .max(1024)
+        .regex(
+          /^(\/([^/.][^/]*|\.[^/.][^/]*|\.\.[^/]+))+$/,
+          'expected a path such as /data/**/*.json',
+        ),
+    )
     .min(1)
     .max(64)
     .describe('Glob patterns, inside volumes that keyturn.dev/rewrap-volumes names.'),
@@ -45,10 +68,28 @@ const rewrapTarget = withRules(
     podSelector: labelSelector.describe('The pods whose sidecars do the work.'),
     sql: sqlTarget.optional().describe('Columns of a table, rewrapped by one of the pods.'),
     files: fileTarget.optional().describe('Text files, rewrapped by every pod for itself.'),
+    context: z
+      .string()
+      .max(1024)
+      .regex(
+        /^([A-Za-z0-9+/]{4})*[A-Za-z0-9+/]{2}([A-Za-z0-9+/]{2}|[A-Za-z0-9+/]=|==)$/,
+        'expected base64',
+      )
+      .optional()
+      .describe('For a derived key: the context of all its ciphertexts, in base64.'),
+    ignoreUnreadable: z
+      .boolean()
+      .default(false)
+      .describe("Take a ciphertext that the key cannot open for another key's, without proof."),
   }),
   exactlyOne('sql', 'files'),
 );
 export type RewrapTarget = z.output<typeof rewrapTarget>;
+
+const interval = duration.refine((text) => parseDuration(text) >= SECOND, {
+  error: 'expected at least 1s',
+  when: ({ issues }) => issues.length === 0,
+});
 
 const spec = withRules(
   z.strictObject({
@@ -58,9 +99,19 @@ const spec = withRules(
         name: objectName.describe('Name of the resource.'),
       })
       .describe('What to rotate. A KvSecret gets new generated values. Cannot be changed.'),
-    interval: duration.optional().describe('Time between rotations, such as 30d.'),
-    schedule: z.string().max(128).optional().describe('When to rotate, as a cron expression.'),
-    timeZone: z.string().max(64).optional().describe('IANA time zone of schedule. Unset: UTC.'),
+    interval: interval.optional().describe('Time between rotations, such as 30d.'),
+    schedule: z
+      .string()
+      .max(128)
+      .refine(isSchedule, 'expected a cron expression that comes to pass, such as "0 3 * * 0"')
+      .optional()
+      .describe('When to rotate, as a cron expression.'),
+    timeZone: z
+      .string()
+      .max(64)
+      .refine(isTimeZone, 'expected a time zone such as Europe/Paris')
+      .optional()
+      .describe('IANA time zone of schedule. Unset: UTC.'),
     rewrap: z
       .array(rewrapTarget)
       .max(64)
@@ -89,18 +140,88 @@ const spec = withRules(
       )
       .max(64)
       .default([])
-      .describe('Workloads to roll after a rotation.'),
-    suspend: z.boolean().default(false).describe('Start no rotation while this is true.'),
+      .describe('Workloads to roll when the target has changed.'),
+    suspend: z.boolean().default(false).describe('Neither rotate nor retire while this is true.'),
   }),
   atMostOne('interval', 'schedule'),
+  {
+    cel: '!has(self.timeZone) || has(self.schedule)',
+    holds: ({ timeZone, schedule }) => timeZone === undefined || schedule !== undefined,
+    message: 'timeZone needs schedule',
+  },
+  {
+    cel:
+      "self.targetRef.kind == 'TransitKey' || " +
+      '(!has(self.retire) && (!has(self.rewrap) || size(self.rewrap) == 0))',
+    holds: ({ targetRef, retire, rewrap }) =>
+      targetRef.kind === 'TransitKey' || (!retire && rewrap.length === 0),
+    message: 'rewrap and retire need a TransitKey as targetRef',
+  },
 );
+
+const targetStatus = z.object({
+  name: z.string().describe('Name of the target.'),
+  state: z.enum(['Waiting', 'Running', 'Blocked', 'Done']).describe('State of the current pass.'),
+  pods: count.describe('Live pods that the target selects.'),
+  scanned: z.int().describe('Rows or files that the pass has read.'),
+  found: z.int().describe('Ciphertexts in them.'),
+  rewrapped: z.int().describe('Ciphertexts that the pass has replaced.'),
+  skipped: z.int().describe("Ciphertexts left alone as another key's."),
+  failed: z.int().describe('Rows or files that could not be rewrapped.'),
+  failures: z
+    .array(z.string())
+    .max(MAX_NAMED_FAILURES)
+    .optional()
+    .describe('The first few of those, each with its cause.'),
+  oldestVersion: count.optional().describe('The lowest key version that the pass came across.'),
+});
+export type TargetStatus = z.output<typeof targetStatus>;
+
+const blocker = z.object({
+  reason: z.string().describe('The cause, as one word for programs.'),
+  target: z.string().optional().describe('The rewrap target, if it is about one.'),
+  message: z.string().describe('The cause, and what to do about it.'),
+});
+export type Blocker = z.output<typeof blocker>;
+
+const status = z.object({
+  ...commonStatus,
+  phase: z
+    .enum(['Idle', 'Rotating', 'Rewrapping', 'Verifying', 'Retiring'])
+    .optional()
+    .describe('How far the last rotation has come.'),
+  latestVersion: count.optional().describe('The newest version of the key or secret.'),
+  minDecryptionVersion: count.optional().describe('The oldest version that decrypts.'),
+  retiringBelow: count.optional().describe('Versions below this are the next to be retired.'),
+  lastRotationTime: timestamp.optional().describe('When this policy last rotated.'),
+  nextRotationTime: timestamp.optional().describe('When it will next rotate.'),
+  observedTrigger: z
+    .string()
+    .optional()
+    .describe(`The last value of ${ROTATE_ANNOTATION} that was acted on.`),
+  progress: z.string().optional().describe('Targets that are done, out of all.'),
+  targets: z.array(targetStatus).optional().describe('Progress of each rewrap target.'),
+  blockedBy: z
+    .array(blocker)
+    .optional()
+    .describe('What keeps the rewrap from finishing, or old versions from being retired.'),
+});
 
 export const rotationPolicy = {
   plural: 'rotationpolicies',
   shortNames: ['ktrotation'],
   description: 'Rotates a TransitKey or KvSecret, rewraps stored data and retires old versions.',
   spec,
-  status: z.object({ ...commonStatus }),
+  status,
   immutable: ['targetRef.kind', 'targetRef.name'],
-  columns: [{ name: 'Target', type: 'string', jsonPath: '.spec.targetRef.name' }],
+  columns: [
+    { name: 'Target', type: 'string', jsonPath: '.spec.targetRef.name' },
+    { name: 'Phase', type: 'string', jsonPath: '.status.phase' },
+    { name: 'Latest', type: 'integer', jsonPath: '.status.latestVersion' },
+    { name: 'Oldest', type: 'integer', jsonPath: '.status.minDecryptionVersion' },
+    { name: 'Done', type: 'string', jsonPath: '.status.progress' },
+    { name: 'Blocked', type: 'string', jsonPath: '.status.blockedBy[0].reason' },
+    // As a date, kubectl would show a time in the future as <invalid>.
+    { name: 'Next', type: 'string', jsonPath: '.status.nextRotationTime' },
+  ],
 } satisfies Definition;

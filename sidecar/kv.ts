@@ -52,7 +52,7 @@ export class KvReader {
 /** The path of the secret that an event is about. */
 export function changedSecret({ data }: ApiEvent): string | undefined {
   const [mount, ...segments] = data.event.metadata.path?.split('/') ?? [];
-  if (mount !== KV_MOUNT) return undefined;
+  if (mount !== KV_MOUNT || data.event.metadata.modified === 'false') return undefined;
   return segments.slice(data.event_type.startsWith('kv-v2/') ? 1 : 0).join('/');
 }
 

@@ -1,4 +1,5 @@
 import { kvSecretController } from './kv-secret/controller.js';
+import { rotationPolicyController } from './rotation-policy/controller.js';
 import { runControllers, type RunningControllers } from './runtime/run.js';
 import type { Services } from './runtime/types.js';
 import { secretStoreController } from './secret-store/controller.js';
@@ -13,5 +14,6 @@ export function startControllers(services: Services): RunningControllers {
     secretStoreController,
     transitKeyController,
     kvSecretController,
+    rotationPolicyController,
   ]);
 }

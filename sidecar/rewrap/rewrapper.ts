@@ -53,7 +53,7 @@ export class Rewrapper {
     for (const [item, { ciphertext, error }] of await this.call(key, old).catch(explain(key))) {
       item.outcome = ciphertext ? { ciphertext } : { error: error ?? 'the engine gave no result' };
     }
-    await this.recogniseForeign(old.filter(hasFailed));
+    await this.recogniseForeign(old.filter(errorOf));
     return scanned.map(({ piece, items }) => [piece, assemble(piece.text, items)]);
   }
 
@@ -63,12 +63,13 @@ export class Rewrapper {
    */
   private async recogniseForeign(failed: Item[]): Promise<void> {
     if (this.assignment.target.ignoreUnreadable) {
-      for (const item of failed) item.outcome = 'foreign';
+      // A missing context is a mistake in the policy, and says nothing about the ciphertext.
+      for (const item of failed) if (!errorOf(item)?.includes('context')) item.outcome = 'foreign';
       return;
     }
     for (const key of this.otherKeys) {
       try {
-        for (const [item, { ciphertext }] of await this.call(key, failed.filter(hasFailed))) {
+        for (const [item, { ciphertext }] of await this.call(key, failed.filter(errorOf))) {
           if (ciphertext) item.outcome = 'foreign';
         }
       } catch (error) {
@@ -80,13 +81,14 @@ export class Rewrapper {
 
   private async call(key: string, items: readonly Item[]): Promise<[Item, Result][]> {
     const results: [Item, Result][] = [];
-    for (const batch of batches(items)) {
+    // The engine takes no batch in which only some items have a context.
+    const kinds = [true, false].map((has) => items.filter(({ context }) => !!context === has));
+    for (const batch of kinds.flatMap((kind) => [...batches(kind)])) {
       const response = await this.client.send('write', `${TRANSIT_MOUNT}/rewrap/${key}`, {
         batch_input: batch.map(({ ciphertext, context }) => ({ ciphertext, context })),
       });
-      // A batch in which some items failed has status 400, and all of its results.
       const body = response.body as Partial<Envelope<{ batch_results?: Result[] }>> | undefined;
-      const answers = response.status <= 400 ? body?.data?.batch_results : undefined;
+      const answers = body?.data?.batch_results;
       if (answers?.length !== batch.length) throw ApiError.from(response);
       batch.forEach((item, index) => results.push([item, answers[index] ?? {}]));
     }
@@ -103,8 +105,8 @@ function scan({ text, context }: Piece, fallbackContext: string | undefined): It
   }));
 }
 
-function hasFailed({ outcome }: Item): boolean {
-  return typeof outcome === 'object' && 'error' in outcome;
+function errorOf({ outcome }: Item): string | undefined {
+  return typeof outcome === 'object' && 'error' in outcome ? outcome.error : undefined;
 }
 
 function* batches(items: readonly Item[]): Generator<Item[]> {

@@ -72,6 +72,8 @@ export const parseReport = (input: unknown): Report => parse(report, input, 'rep
 function parse<T>(schema: z.ZodType<T>, input: unknown, what: string): T {
   const { data, error } = schema.safeParse(input);
   if (!error) return data;
-  const problems = error.issues.slice(0, 3).map(({ path, message }) => `${path.join('.')}: ${message}`);
+  const problems = error.issues
+    .slice(0, 3)
+    .map(({ path, message }) => `${path.join('.')}: ${message}`);
   throw badRequest(`invalid ${what}: ${problems.join('; ')}`);
 }

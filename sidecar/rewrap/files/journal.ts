@@ -120,7 +120,10 @@ async function lock(root: string, signal: AbortSignal): Promise<FileHandle> {
       return await open(join(root, JOURNAL), 'wx', 0o600);
     } catch (error) {
       if (codeOf(error) === 'EEXIST') await recover(root, signal);
-      else throw new Error(`cannot create ${JOURNAL} in the volume (${codeOf(error) ?? '?'})`, { cause: error });
+      else
+        throw new Error(`cannot create ${JOURNAL} in the volume (${codeOf(error) ?? '?'})`, {
+          cause: error,
+        });
     }
   }
 }

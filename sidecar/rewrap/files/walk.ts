@@ -53,7 +53,9 @@ function folderTest(pattern: string): (name: string) => boolean {
   // Alternatives can hold slashes, and then the pattern has no one depth.
   if (/[{(][^})]*\//.test(pattern)) return () => true;
   const segments = pattern.split('/');
-  const prefixes = segments.slice(2).map((_, index) => glob(segments.slice(0, index + 2).join('/')));
+  const prefixes = segments
+    .slice(2)
+    .map((_, index) => glob(segments.slice(0, index + 2).join('/')));
   if (segments.at(-1) === '**') prefixes.push(glob(pattern));
   return (name) => name === '/' || prefixes.some((matches) => matches(name));
 }

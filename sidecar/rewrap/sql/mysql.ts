@@ -42,7 +42,8 @@ const SETTINGS = `SET SESSION sql_mode = 'STRICT_ALL_TABLES', time_zone = '+00:0
 
 const quote = (name: string): string => `\`${name.replaceAll('`', '``')}\``;
 const bytesLiteral = (bytes: Buffer): string => `X'${bytes.toString('hex')}'`;
-const textLiteral = (text: string | Buffer): string => `_utf8mb4 ${bytesLiteral(Buffer.from(text))}`;
+const textLiteral = (text: string | Buffer): string =>
+  `_utf8mb4 ${bytesLiteral(Buffer.from(text))}`;
 
 export async function openTable(connection: Connection, target: SqlTarget): Promise<Table> {
   const client = await connectTo(connection);
@@ -74,7 +75,8 @@ export async function openTable(connection: Connection, target: SqlTarget): Prom
       throw new Error(`column ${column} has type ${type}; expected text, binary or JSON`);
     }
     const inexact = key.find((column) => INEXACT.test(columnOf(column).type));
-    if (inexact !== undefined) throw new Error(`cannot page by the floating-point column ${inexact}`);
+    if (inexact !== undefined)
+      throw new Error(`cannot page by the floating-point column ${inexact}`);
     return new MysqlTable(client, { name, key, columns, columnOf, values: valueColumns(target) });
   } catch (error) {
     client.destroy();
@@ -83,15 +85,14 @@ export async function openTable(connection: Connection, target: SqlTarget): Prom
 }
 
 async function connectTo(connection: Connection): Promise<Client> {
-  const { url, ssl } = tlsOptions(connection);
-  const host = url.hostname.replace(/^\[|\]$/g, '');
+  const { url, host, ssl } = tlsOptions(connection);
   const client = await createConnection({
     host,
     port: Number(url.port || 3306),
     user: url.searchParams.get('user') ?? decodeURIComponent(url.username),
     password: url.searchParams.get('password') ?? decodeURIComponent(url.password),
     database: decodeURIComponent(url.pathname.slice(1)),
-    ssl: ssl && { ca: connection.ca, rejectUnauthorized: ssl.rejectUnauthorized },
+    ssl,
     charset: 'utf8mb4',
     connectTimeout: CONNECT_TIMEOUT,
     flags: ['-LOCAL_FILES'],
@@ -148,7 +149,9 @@ class MysqlTable implements Table {
     const { name, columns, columnOf } = this.layout;
     const binary = BINARY.test(columnOf(column).type);
     // As bytes, since the column's collation may not tell `a` from `A`.
-    const stored = binary ? quote(column) : `CAST(CONVERT(${quote(column)} USING utf8mb4) AS BINARY)`;
+    const stored = binary
+      ? quote(column)
+      : `CAST(CONVERT(${quote(column)} USING utf8mb4) AS BINARY)`;
     const rows = changes.map(({ key, before, after }) => ({
       is: this.compare(key, key.length - 1, '='),
       unchanged: `${stored} = ${bytesLiteral(before)}`,

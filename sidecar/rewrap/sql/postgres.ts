@@ -66,7 +66,11 @@ export async function openTable(connection: Connection, target: SqlTarget): Prom
     const name = [target.schema ?? [], target.table].flat().map(quote).join('.');
     const columnOf = columnFinder(target, (await client.query<Column>(COLUMNS, [name])).rows);
     const { rows } = await client.query<{ names: string[] }>(UNIQUE_INDEXES, [name]);
-    const key = pagingKey(target, rows.map(({ names }) => names), columnOf);
+    const key = pagingKey(
+      target,
+      rows.map(({ names }) => names),
+      columnOf,
+    );
     for (const column of target.columns) fromBytes(columnOf(column), '');
     return new PostgresTable(client, name, key, valueColumns(target).map(columnOf), columnOf);
   } catch (error) {

@@ -4,6 +4,12 @@ import type { Connection } from './table.js';
 
 type Mode = 'off' | 'encrypt' | 'verify-ca' | 'verify-full';
 
+/** To check the server's name, pg takes Node's callback, and mysql2 a switch. */
+type TlsOptions = Pick<ConnectionOptions, 'rejectUnauthorized' | 'checkServerIdentity'> & {
+  ca?: string;
+  verifyIdentity: boolean;
+};
+
 /** libpq's words, MySQL's, and those of Go's and Node's drivers. None falls back to plain text. */
 const MODES = new Map<string, Mode>([
   ...['disable', 'disabled', 'false', '0'].map((word) => [word, 'off'] as const),
@@ -18,7 +24,7 @@ const MODE_PARAMETER = /^(ssl-?mode|ssl|tls)$/i;
 const FILE_PARAMETER = /^ssl-?(rootcert|ca|cert|key)$/i;
 
 /** Also gives the URL without its query: a driver would take any of its own options from there. */
-export function tlsOptions({ url, ca }: Connection): { url: URL; ssl?: ConnectionOptions } {
+export function tlsOptions({ url, ca }: Connection): { url: URL; host: string; ssl?: TlsOptions } {
   let mode: Mode | undefined = ca === undefined ? 'off' : 'verify-full';
   const bare = new URL(url);
   bare.search = '';
@@ -33,15 +39,17 @@ export function tlsOptions({ url, ca }: Connection): { url: URL; ssl?: Connectio
   if (mode === undefined) {
     throw new Error("the URL's sslmode must be disable, require, verify-ca or verify-full");
   }
-  if (mode === 'off' && ca !== undefined) throw new Error('caFrom is set, but the URL turns TLS off');
-  if (mode === 'off') return { url: bare };
-
+  if (mode === 'off' && ca !== undefined)
+    throw new Error('caFrom is set, but the URL turns TLS off');
   const host = url.hostname.replace(/^\[|\]$/g, '');
-  const ssl: ConnectionOptions = {
+  if (mode === 'off') return { url: bare, host };
+
+  const ssl: TlsOptions = {
     ca,
+    verifyIdentity: mode === 'verify-full',
     rejectUnauthorized: mode !== 'encrypt' || ca !== undefined,
     checkServerIdentity: (_name, certificate) =>
       mode === 'verify-full' ? checkServerIdentity(host, certificate) : undefined,
   };
-  return { url: bare, ssl };
+  return { url: bare, host, ssl };
 }

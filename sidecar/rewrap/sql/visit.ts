@@ -83,7 +83,13 @@ async function rewrapRows(job: TableJob, table: Table, rows: readonly Row[]): Pr
       const before = row.cells[at];
       if (!before) return [];
       // Latin-1 maps each byte to one character and back.
-      return { key: row.key, column, before, text: before.toString('latin1'), context: contextOf(row) };
+      return {
+        key: row.key,
+        column,
+        before,
+        text: before.toString('latin1'),
+        context: contextOf(row),
+      };
     }),
   );
 

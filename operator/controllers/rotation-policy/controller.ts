@@ -1,0 +1,141 @@
+import type { ApiClient } from '../../../common/api/client.js';
+import { ApiError } from '../../../common/api/error.js';
+import { SECOND } from '../../../common/duration.js';
+import { storeNamespace } from '../../../common/names.js';
+import { rfc3339 } from '../../../common/time.js';
+import type { SpecOf, StoredResource } from '../../../crds/index.js';
+import { ROTATE_ANNOTATION } from '../../../crds/rotation-policy.js';
+import type { ObjectKey } from '../../cluster/port.js';
+import { type Controller, type Pass, type Services, Stalled } from '../runtime/types.js';
+import { dueRotation, nextRotation } from './due.js';
+import { Ledger, PLANS } from './ledger.js';
+import { restartWorkloads } from './restart.js';
+import { rewrapAndRetire } from './rewrap.js';
+import { type Observation, openSubject, type Subject } from './subject.js';
+
+type PolicyPass = Pass<'RotationPolicy'>;
+
+export const rotationPolicyController: Controller<'RotationPolicy'> = {
+  kind: 'RotationPolicy',
+
+  async reconcile(pass) {
+    const { status } = pass;
+    const { metadata, spec } = pass.resource;
+    const annotation = metadata.annotations?.[ROTATE_ANNOTATION] ?? '';
+    // The value that a policy is created with is no request, and any later one is, also when it
+    // comes before the target is ready.
+    status.observedTrigger ??= annotation;
+    const rivals = rivalsOf(pass);
+    const subject = openSubject(pass);
+    const first = { uid: metadata.uid, trigger: status.observedTrigger, anchor: pass.clock() };
+    const ledger = await Ledger.open(subject.store.api, metadata.name, first);
+
+    const current = await rotateIfDue(pass, subject, ledger, annotation);
+    const { trigger, anchor, rotatedAt } = ledger.state;
+    const next = nextRotation(spec, anchor);
+    status.observedTrigger = trigger;
+    status.latestVersion = current.version;
+    status.lastRotationTime = rotatedAt === undefined ? undefined : rfc3339(rotatedAt);
+    status.nextRotationTime = next === undefined ? undefined : rfc3339(next);
+
+    let nextLook: number | undefined;
+    if (spec.targetRef.kind === 'KvSecret') status.phase = 'Idle';
+    else nextLook = await rewrapAndRetire(pass, subject.store, ledger, rivals);
+    await restartWorkloads(pass, ledger, current.mark());
+
+    const times = [next, nextLook, ...(ledger.state.restarts ?? []).map(({ at }) => at)];
+    const soonest = Math.min(...times.map((time) => time ?? Infinity));
+    const blocker = status.blockedBy?.[0];
+    const about = blocker?.target === undefined ? '' : `Target ${blocker.target}: `;
+    const summary = `${status.phase ?? ''} at version ${current.version}.`;
+    return {
+      message: blocker ? `${summary} ${about}${blocker.message}` : summary,
+      requeueAfter: Math.max(soonest - pass.clock(), 0),
+    };
+  },
+
+  async removed(services, { namespace, name }) {
+    for (const store of storesOf(services, namespace)) {
+      await store.api.delete(`${PLANS}/${name}`).catch(unlessUnmounted);
+    }
+  },
+
+  async traces(services) {
+    const traces: ObjectKey[] = [];
+    for (const { namespace, api } of storesOf(services)) {
+      const names = (await api.list(PLANS).catch(unlessUnmounted)) ?? [];
+      traces.push(...names.map((name) => ({ namespace, name })));
+    }
+    return traces;
+  },
+};
+
+/**
+ * The intent is saved first, together with the time or trigger that it uses up. The rotation then
+ * compares with what the intent saw, so whoever picks it up after a crash cannot rotate twice.
+ */
+async function rotateIfDue(
+  pass: PolicyPass,
+  subject: Subject,
+  ledger: Ledger,
+  annotation: string,
+): Promise<Observation> {
+  let current = await subject.observe();
+  const due = dueRotation(pass.resource.spec, ledger.state, annotation, pass.clock());
+  const isOwed = (): boolean => {
+    const { intent } = ledger.state;
+    // A key that is no longer generated will never change.
+    const applies = intent?.keys?.some((key) => subject.keys?.includes(key)) ?? true;
+    return applies && intent?.mark === current.mark(intent?.keys);
+  };
+  if (due) {
+    const { keys } = subject;
+    await ledger.save({ ...due, intent: { mark: current.mark(keys), keys } });
+  }
+  if (!ledger.state.intent) return current;
+
+  if (isOwed()) {
+    pass.status.phase = 'Rotating';
+    await subject.rotate(current);
+    current = await subject.observe();
+  }
+  await ledger.save({ intent: undefined, rotatedAt: pass.clock() });
+  const message = current.version > 0 ? `Rotated to version ${current.version}.` : 'Rotated.';
+  pass.event({ type: 'Normal', reason: 'Rotated', message });
+  return current;
+}
+
+/** The other policies for the same target. Only the oldest acts, so this throws for the rest. */
+function rivalsOf({ cluster, resource: { metadata, spec } }: PolicyPass): string[] {
+  // One whose spec is not valid counts too: it may be the one that names a table.
+  const rivals = cluster.list('RotationPolicy', metadata.namespace).filter((other) => {
+    const target = (other.spec as Partial<SpecOf<'RotationPolicy'>> | undefined)?.targetRef;
+    const isSame = target?.kind === spec.targetRef.kind && target.name === spec.targetRef.name;
+    return isSame && other.metadata.name !== metadata.name;
+  });
+  const rank = ({ creationTimestamp, name }: StoredResource['metadata']): string =>
+    `${creationTimestamp} ${name}`;
+  const older = rivals.find((rival) => rank(rival.metadata) < rank(metadata));
+  if (!older) return rivals.map((rival) => rival.metadata.name).sort();
+  throw new Stalled(
+    'ConflictingPolicy',
+    `RotationPolicy ${older.metadata.name} has the same target. Merge the two, and delete one.`,
+    10 * SECOND,
+  );
+}
+
+function storesOf(
+  { cluster, api }: Services,
+  within?: string,
+): { namespace: string; api: ApiClient }[] {
+  return cluster.list('SecretStore', within).map(({ metadata: { namespace, name } }) => ({
+    namespace,
+    api: api.with({ namespace: storeNamespace(namespace, name) }),
+  }));
+}
+
+/** A store that is not in the engine yet has no plans. */
+function unlessUnmounted(error: unknown): undefined {
+  if (error instanceof ApiError && (error.status === 404 || error.status === 403)) return undefined;
+  throw error;
+}

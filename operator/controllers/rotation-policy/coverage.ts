@@ -1,0 +1,111 @@
+/** Which pods a target selects, and whether they reach all the places that may hold its data. */
+import { REWRAP_VOLUMES_ANNOTATION, STORE_ANNOTATION } from '../../../common/annotations.js';
+import { member } from '../../../common/json.js';
+import type { LabelSelector } from '../../../crds/fields.js';
+import type { Blocker, RewrapTarget } from '../../../crds/rotation-policy.js';
+import type { Pod, VolumeClaim, Workload } from '../../cluster/port.js';
+
+export interface Surroundings {
+  readonly store: string;
+  readonly pods: readonly Pod[];
+  readonly workloads: readonly Workload[];
+  readonly claims: readonly VolumeClaim[];
+}
+
+export interface Coverage {
+  /** Live, with a sidecar of this store. */
+  readonly pods: readonly Pod[];
+  /** To remember: a claim outlives the pods and workloads that lead to it. */
+  readonly claims: readonly string[];
+  readonly gaps: readonly Blocker[];
+}
+
+type Labelled = Pick<Pod, 'labels'>;
+type Template = Workload['template'];
+
+export function selects(selector: LabelSelector, { labels }: Labelled): boolean {
+  const { matchLabels = {}, matchExpressions = [] } = selector;
+  return (
+    Object.entries(matchLabels).every(([key, value]) => member(labels, key) === value) &&
+    matchExpressions.every(({ key, operator, values = [] }) => {
+      const value = member(labels, key);
+      const listed = value !== undefined && values.includes(value);
+      const present = value !== undefined;
+      return { In: listed, NotIn: !listed, Exists: present, DoesNotExist: !present }[operator];
+    })
+  );
+}
+
+export function cover(
+  target: RewrapTarget,
+  around: Surroundings,
+  remembered: readonly string[],
+): Coverage {
+  const isSelected = (object: Labelled): boolean => selects(target.podSelector, object);
+  const selected = around.pods.filter(isSelected);
+  const live = selected.filter(({ phase }) => phase !== 'Succeeded' && phase !== 'Failed');
+  const hasSidecar = (pod: Pod): boolean => pod.annotations[STORE_ANNOTATION] === around.store;
+  const pods = live.filter(hasSidecar).sort((a, b) => (a.name < b.name ? -1 : 1));
+  const gaps: Blocker[] = [];
+  const gap = (reason: string, names: readonly string[], problem: string): void => {
+    if (names.length === 0) return;
+    gaps.push({ reason, target: target.name, message: `${some(names)}: ${problem}` });
+  };
+  if (pods.length === 0) {
+    const message = `No live pod matches podSelector and has ${STORE_ANNOTATION}: ${around.store}.`;
+    gaps.push({ reason: 'NoLivePod', target: target.name, message });
+  }
+  // Any one pod reaches all of a table.
+  if (target.sql) return { pods, claims: [], gaps };
+
+  const workloads = around.workloads.filter(({ template }) => isSelected(template));
+  const templates = [...selected, ...workloads.map(({ template }) => template)];
+  const volumes = new Set(templates.flatMap(volumesOf));
+  const known = new Set([...remembered, ...templates.flatMap(claimsOf)]);
+  const prefixes = workloads.flatMap(({ name, claimTemplates }) =>
+    claimTemplates.filter((volume) => volumes.has(volume)).map((volume) => `${volume}-${name}`),
+  );
+  // A StatefulSet gives its claims its labels, which is all that is left once it is deleted.
+  const isOfStatefulSet = (claim: VolumeClaim): boolean => {
+    const prefix = /^(.+)-\d+$/.exec(claim.name)?.[1];
+    if (prefix === undefined) return false;
+    if (prefixes.includes(prefix)) return true;
+    return isSelected(claim) && [...volumes].some((volume) => prefix.startsWith(`${volume}-`));
+  };
+  const claims = around.claims
+    .filter((claim) => known.has(claim.name) || isOfStatefulSet(claim))
+    .map(({ name }) => name)
+    .sort();
+  const mounted = new Set(pods.flatMap(claimsOf));
+
+  gap(
+    'NoSidecar',
+    live.filter((pod) => !hasSidecar(pod)).map(({ name }) => `Pod ${name}`),
+    'selected, but with no sidecar of this store. Annotate it, or narrow podSelector.',
+  );
+  gap(
+    'ScaledToZero',
+    workloads.filter(({ replicas }) => replicas === 0).map(({ kind, name }) => `${kind} ${name}`),
+    'scaled to zero, so nothing can read its files. Scale it up, or narrow podSelector.',
+  );
+  gap(
+    'VolumeWithoutPod',
+    claims.filter((name) => !mounted.has(name)).map((name) => `PersistentVolumeClaim ${name}`),
+    'no selected pod has it as a rewrap volume. Run one that does, or delete the claim.',
+  );
+  return { pods, claims, gaps };
+}
+
+function volumesOf({ annotations }: Template): string[] {
+  return annotations[REWRAP_VOLUMES_ANNOTATION]?.split(',').map((name) => name.trim()) ?? [];
+}
+
+function claimsOf(template: Template): string[] {
+  return volumesOf(template).flatMap((volume) => member(template.claims, volume) ?? []);
+}
+
+/** The first few, for a message. */
+export function some(names: readonly string[]): string {
+  const shown = [...names].sort().slice(0, 3).join(', ');
+  return names.length > 3 ? `${shown} and ${names.length - 3} more` : shown;
+}

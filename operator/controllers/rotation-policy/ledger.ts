@@ -1,0 +1,112 @@
+/**
+ * What a policy must remember, kept in the engine beside the key. Each write compares, so of two
+ * controllers that both believe they lead, only one gets to act on what it decided.
+ */
+import { isDeepStrictEqual } from 'node:util';
+import type { ApiClient } from '../../../common/api/client.js';
+import { ApiError } from '../../../common/api/error.js';
+import { ROTATION_MOUNT } from '../../../common/names.js';
+import type { Plan, Progress } from '../../../common/rotation.js';
+import { ConflictError } from '../../cluster/port.js';
+import { Stalled } from '../runtime/types.js';
+
+export const PLANS = `${ROTATION_MOUNT}/plans`;
+const FORMAT = 1;
+
+export type RoundState = {
+  readonly id: string;
+  readonly version: number;
+  /** Of the target's spec. A pass over what the target used to be proves nothing. */
+  readonly fingerprint: string;
+  readonly startedAt: number;
+  /** The newest version for which some round of this target has been done. */
+  readonly doneVersion: number;
+};
+
+export type Retirement = {
+  /** Fixed until it is reached, so that frequent rotations cannot postpone it for ever. */
+  readonly floor: number;
+  /** When a value below the floor was last known to be stored, or else when the floor was set. */
+  readonly quietSince: number;
+  /** Passes that had grown old while another target was blocked have been asked for again. */
+  readonly refreshed?: boolean;
+};
+
+export type Restart = { readonly kind: string; readonly name: string; readonly at: number };
+
+export type State = {
+  readonly format: number;
+  /** A policy made again under the same name starts afresh. */
+  readonly uid: string;
+  readonly trigger: string;
+  /** The schedule counts from here. */
+  readonly anchor: number;
+  /** Saved before rotating: what the target was. While it still is that, the rotation is owed. */
+  readonly intent?: { readonly mark: string; readonly keys?: readonly string[] };
+  readonly rotatedAt?: number;
+  /** The target as it was when restarts were last decided. */
+  readonly seen?: string;
+  readonly restarts?: readonly Restart[];
+  readonly rounds?: Readonly<Record<string, RoundState>>;
+  /** For each file target, every PersistentVolumeClaim that it was ever seen to have. */
+  readonly claims?: Readonly<Record<string, readonly string[]>>;
+  readonly retirement?: Retirement;
+};
+
+interface Stored {
+  readonly version: number;
+  readonly state: State;
+  readonly plan?: Plan;
+  readonly progress: Readonly<Record<string, readonly Progress[]>>;
+}
+
+export class Ledger {
+  private constructor(
+    private readonly api: ApiClient,
+    private readonly path: string,
+    private stored: Stored,
+  ) {}
+
+  static async open(api: ApiClient, name: string, first: Omit<State, 'format'>): Promise<Ledger> {
+    const path = `${PLANS}/${name}`;
+    const found = await api.read<Stored>(path);
+    if (found && found.state.format > FORMAT) {
+      throw new Stalled('NewerFormat', 'A later version of Keyturn has run this policy. Upgrade.');
+    }
+    if (found?.state.uid === first.uid) return new Ledger(api, path, found);
+    const state = { ...first, format: FORMAT };
+    const ledger = new Ledger(api, path, { version: found?.version ?? 0, state, progress: {} });
+    await ledger.write(state, undefined);
+    return ledger;
+  }
+
+  get state(): State {
+    return this.stored.state;
+  }
+
+  /** By round, as it was when the ledger was opened. */
+  get progress(): Stored['progress'] {
+    return this.stored.progress;
+  }
+
+  /** Writes nothing when nothing changes. */
+  async save(changes: Partial<State>, plan = this.stored.plan): Promise<void> {
+    const plain = (value: object): unknown => JSON.parse(JSON.stringify(value));
+    const state = { ...this.state, ...changes };
+    const before = plain({ state: this.state, plan: this.stored.plan });
+    if (!isDeepStrictEqual(before, plain({ state, plan }))) await this.write(state, plan);
+  }
+
+  private async write(state: State, plan: Plan | undefined): Promise<void> {
+    const { version } = this.stored;
+    await this.api.write(this.path, { cas: version, state, plan }).catch(rethrowAsConflict);
+    this.stored = { ...this.stored, version: version + 1, state, plan };
+  }
+}
+
+/** Losing a check-and-set is no failure: the next pass reads again. */
+export function rethrowAsConflict(error: unknown): never {
+  const lost =
+    error instanceof ApiError && (error.status === 409 || error.message.includes('check-and-set'));
+  throw lost ? new ConflictError(error.message) : error;
+}
