@@ -4,6 +4,7 @@
 import { Command } from 'commander';
 import { UsageError } from '../common/errors.js';
 import { VERSION } from '../common/version.js';
+import { encryptCommand } from './encrypt.js';
 import { sidecarCommand } from './sidecar.js';
 
 const program = new Command('keyturn')
@@ -11,6 +12,7 @@ const program = new Command('keyturn')
   .version(VERSION);
 
 program.addCommand(sidecarCommand);
+program.addCommand(encryptCommand);
 
 try {
   await program.parseAsync();

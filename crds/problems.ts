@@ -16,6 +16,8 @@ export function check<S extends z.ZodType>(
   input: unknown,
   at: readonly PropertyKey[] = [],
 ): Checked<z.output<S>> {
+  const reserved = reservedKeys(input, at);
+  if (reserved.length > 0) return { problems: reserved };
   const result = schema.safeParse(input, { error: plainMessage });
   if (result.success) return { value: result.data };
   return {
@@ -28,6 +30,17 @@ export function check<S extends z.ZodType>(
       return [{ path, cause: message.replace(/^(Invalid \w+|Too \w+): /, '') }];
     }),
   };
+}
+
+/** zod would drop this key without a word, and a secret would lose a value. */
+function reservedKeys(input: unknown, at: readonly PropertyKey[]): FieldProblem[] {
+  if (typeof input !== 'object' || input === null) return [];
+  return Object.entries(input).flatMap(([key, item]) => {
+    const path = [...at, Array.isArray(input) ? Number(key) : key];
+    return key === '__proto__'
+      ? [{ path, cause: 'this name is reserved' }]
+      : reservedKeys(item, path);
+  });
 }
 
 function plainMessage(issue: z.core.$ZodRawIssue): string | undefined {
