@@ -122,10 +122,10 @@ function interpret(value: unknown): Manifest | undefined {
   return templatePath && workloadFrom(kind as WorkloadManifest['kind'], value, templatePath);
 }
 
-function resourceFrom(kind: Kind, value: unknown): ResourceManifest {
+function resourceFrom(kind: Kind, value: object): ResourceManifest {
   const { spec: schema, immutable } = DEFINITIONS[kind];
   const spec = valueAt(value, ['spec']);
-  const outer = check(resourceSchema, value);
+  const outer = check(resourceSchema, { ...value, spec: undefined });
   const inner = check(schema, spec, ['spec']);
   if (outer.problems ?? inner.problems) {
     throw new Refusal([...(outer.problems ?? []), ...(inner.problems ?? [])]);
