@@ -1,0 +1,141 @@
+import type { ICompare, IKeyValue, IRangeRequest, IRangeResponse, IRequestOp } from 'etcd3';
+import { messageOf } from '../../../../common/errors.js';
+import type { Logger } from '../../../../common/logger.js';
+import { backoff, sleep } from '../../../../common/time.js';
+import { boundsOf, type KeyRange } from '../keys.js';
+import {
+  type Change,
+  type Condition,
+  type Entry,
+  type RangeOptions,
+  type ReadOptions,
+  type Store,
+  StoreError,
+  type Watch,
+  type Write,
+} from '../store.js';
+import { type EtcdOptions, Members } from './members.js';
+import { watchMember } from './watch.js';
+
+/** A read tries member after member for this long: enough for an election, twice over. */
+const READ_PATIENCE = 7000;
+/** Grows with each attempt, so that a dead member costs little and a slow one still answers. */
+const FIRST_READ_TIMEOUT = 1500;
+const COMMIT_TIMEOUT = 5000;
+
+const NO_SUCH_REVISION = /required revision (has been compacted|is a future revision)/;
+const OUT_OF_SPACE = /database space exceeded/;
+const NEVER_PROPOSED =
+  /request is too large|too many operations|too many requests|duplicate key|permission denied|larger than max/;
+
+export class EtcdStore implements Store {
+  readonly type = 'etcd';
+  private readonly members: Members;
+  /** Ends in a slash, so that the prefixes `a` and `ab` share no key. */
+  private readonly base: string;
+  private closed = false;
+
+  constructor(options: EtcdOptions, logger: Logger) {
+    this.members = new Members(options, logger);
+    this.base = options.prefix.endsWith('/') ? options.prefix : `${options.prefix}/`;
+  }
+
+  async get(key: string, options?: ReadOptions): Promise<{ entry?: Entry; revision: number }> {
+    const { kvs, header } = await this.read({ key: this.bytes(key), revision: options?.revision });
+    return { entry: kvs[0] && this.entryOf(kvs[0]), revision: Number(header.revision) };
+  }
+
+  async range(range: KeyRange, { limit, keysOnly, revision }: RangeOptions): Promise<Entry[]> {
+    const { start, end } = boundsOf(range, this.base);
+    const request = { key: start, range_end: end, limit, keys_only: keysOnly, revision };
+    return (await this.read(request)).kvs.map((kv) => this.entryOf(kv));
+  }
+
+  async commit(
+    conditions: readonly Condition[],
+    writes: readonly Write[],
+  ): Promise<number | undefined> {
+    this.checkOpen();
+    const member = this.members.current();
+    const request = {
+      compare: conditions.map((condition) => this.compareFor(condition)),
+      success: writes.map((write) => this.operationFor(write)),
+    };
+    try {
+      const answer = await member.client.kv.txn(request, { deadline: Date.now() + COMMIT_TIMEOUT });
+      return answer.succeeded ? Number(answer.header.revision) : undefined;
+    } catch (error) {
+      const cause = messageOf(error);
+      if (OUT_OF_SPACE.test(cause)) {
+        throw new StoreError('full', 'etcd has reached its storage quota and refuses writes');
+      }
+      if (NEVER_PROPOSED.test(cause)) {
+        throw new StoreError('unavailable', `etcd refused the write: ${cause}`);
+      }
+      this.members.failed(member, error);
+      throw new StoreError('uncertain', `etcd did not answer: ${cause}`);
+    }
+  }
+
+  watch(range: KeyRange, fromRevision: number, onChanges: (changes: Change[]) => void): Watch {
+    this.checkOpen();
+    return watchMember(this.members.current(), { base: this.base, range, fromRevision }, onChanges);
+  }
+
+  close(): Promise<void> {
+    this.closed = true;
+    this.members.disconnect();
+    return Promise.resolve();
+  }
+
+  private async read(request: IRangeRequest): Promise<IRangeResponse> {
+    const deadline = Date.now() + READ_PATIENCE;
+    for (let attempt = 1; ; attempt++) {
+      this.checkOpen();
+      const member = this.members.current();
+      try {
+        return await member.client.kv.range(request, {
+          deadline: Math.min(deadline, Date.now() + FIRST_READ_TIMEOUT + 500 * (attempt - 1)),
+        });
+      } catch (error) {
+        if (NO_SUCH_REVISION.test(messageOf(error))) {
+          throw new StoreError('compacted', 'etcd no longer has that revision');
+        }
+        this.members.failed(member, error);
+        const pause = backoff(attempt, 10, 400);
+        if (Date.now() + pause >= deadline) {
+          throw new StoreError('unavailable', `etcd has no quorum in reach: ${messageOf(error)}`);
+        }
+        await sleep(pause);
+      }
+    }
+  }
+
+  private checkOpen(): void {
+    if (this.closed) throw new StoreError('unavailable', 'the store is closed');
+  }
+
+  private bytes(key: string): Buffer {
+    return Buffer.from(this.base + key);
+  }
+
+  private entryOf({ key, value, mod_revision }: IKeyValue): Entry {
+    return { key: key.toString().slice(this.base.length), value, revision: Number(mod_revision) };
+  }
+
+  private compareFor(condition: Condition): ICompare {
+    if ('key' in condition) {
+      const key = this.bytes(condition.key);
+      return { target: 'Mod', result: 'Equal', key, mod_revision: condition.revision };
+    }
+    const { start, end } = boundsOf(condition.range, this.base);
+    const bound = condition.noNewerThan + 1;
+    return { target: 'Mod', result: 'Less', key: start, range_end: end, mod_revision: bound };
+  }
+
+  private operationFor({ key, value }: Write): IRequestOp {
+    return value
+      ? { request_put: { key: this.bytes(key), value } }
+      : { request_delete_range: { key: this.bytes(key) } };
+  }
+}

@@ -1,0 +1,142 @@
+/** One attempt at a transaction: reads from a snapshot, and the writes that it would commit. */
+import { ApiError } from '../../../common/api/error.js';
+import type { JsonObject } from '../../../common/json.js';
+import type { Barrier } from './barrier.js';
+import type { Proposal } from './batch.js';
+import type { Cached } from './cache.js';
+import type { Follower } from './follower.js';
+import { HEAD_KEY } from './head.js';
+import { inRange, type KeyRange, only, overlaid } from './keys.js';
+import { decodeRecord, encodeRecord } from './records.js';
+import { type Condition, type Entry, MAX_OPERATIONS, type Store, StoreError } from './store.js';
+import { MAX_COMMIT_BYTES, type Table } from './table.js';
+
+interface Pending {
+  readonly key: string;
+  readonly format: number;
+  readonly record: unknown;
+}
+
+/** A key that a scan found: stored, or written by this transaction. */
+export type Found = Entry | Pending;
+
+export interface Sources {
+  readonly store: Store;
+  readonly barrier: Barrier;
+  readonly follower: Pick<Follower, 'cache' | 'revision' | 'generation'>;
+}
+
+export class Transaction {
+  /** The revision that it reads. */
+  readonly snapshot: number;
+  readonly events: JsonObject[] = [];
+  /** When false, a list is true of the snapshot but may be out of date by the commit. */
+  guardsLists = true;
+
+  private readonly generation: number;
+  private readonly reads = new Map<string, number>();
+  private readonly ranges: KeyRange[] = [];
+  private readonly writes = new Map<string, Pending | undefined>();
+
+  constructor(private readonly sources: Sources) {
+    this.snapshot = sources.follower.revision;
+    this.generation = sources.follower.generation;
+  }
+
+  get isReadOnly(): boolean {
+    return this.writes.size === 0 && this.events.length === 0;
+  }
+
+  get keysRead(): string[] {
+    return [...this.reads.keys()];
+  }
+
+  /** The key that transactions like this one are most likely to fight over. */
+  get contendedKey(): string {
+    const keys = [...this.writes.keys()];
+    return keys.find((key) => this.reads.has(key)) ?? keys[0] ?? '';
+  }
+
+  async get<T>(table: Table<T>, key: string): Promise<T | undefined> {
+    if (this.writes.size > 0 && this.writes.has(key)) {
+      return this.writes.get(key)?.record as T | undefined;
+    }
+    this.checkGeneration();
+    let cached = this.sources.follower.cache.get(key);
+    if (!cached || cached.since > this.snapshot) cached = await this.load(key);
+    this.reads.set(key, cached.revision);
+    if (!cached.value) return undefined;
+    return (cached.record ??= decodeRecord(this.sources.barrier, key, table, cached.value)) as T;
+  }
+
+  put(key: string, format: number, record: unknown): void {
+    this.writes.set(key, { key, format, record });
+  }
+
+  delete(key: string): void {
+    this.writes.set(key, undefined);
+  }
+
+  /** Guards nothing by itself: the caller says what it relied on with `guard`. */
+  async scan(range: KeyRange, limit: number, keysOnly: boolean): Promise<Found[]> {
+    const own = new Map([...this.writes].filter(([key]) => inRange(range, key)));
+    const options = { limit: limit + own.size, keysOnly, revision: this.snapshot };
+    const stored = await this.sources.store.range(range, options);
+    this.checkGeneration();
+    return overlaid<Found>(stored, own, limit);
+  }
+
+  recordOf<T>(table: Table<T>, found: Found): T {
+    if ('record' in found) return found.record as T;
+    return decodeRecord(this.sources.barrier, found.key, table, found.value);
+  }
+
+  /** Commit only if nothing enters or changes in the range, and all of `found` is still there. */
+  guard(range: KeyRange, found: readonly Found[]): void {
+    if (!this.guardsLists) return;
+    this.ranges.push(range);
+    for (const item of found) if ('revision' in item) this.reads.set(item.key, item.revision);
+  }
+
+  proposal(): Proposal {
+    this.checkGeneration();
+    if (this.writes.size >= MAX_OPERATIONS) {
+      throw new ApiError(413, `one request can change at most ${MAX_OPERATIONS - 1} records`);
+    }
+    const writes = [...this.writes].map(([key, pending]) => ({
+      key,
+      value: pending && encodeRecord(this.sources.barrier, key, pending.format, pending.record),
+    }));
+    let bytes = this.events.length > 0 ? Buffer.byteLength(JSON.stringify(this.events)) : 0;
+    for (const { key, value } of writes) bytes += Buffer.byteLength(key) + (value?.length ?? 0);
+    for (const key of this.reads.keys()) bytes += Buffer.byteLength(key);
+    if (bytes > MAX_COMMIT_BYTES) {
+      throw new ApiError(413, `one request can store at most ${MAX_COMMIT_BYTES} bytes`);
+    }
+    return { conditions: this.conditions(), writes, events: this.events, bytes };
+  }
+
+  private conditions(): Condition[] {
+    const noNewerThan = this.snapshot;
+    // Too many to name, so require that nothing at all has changed.
+    if (this.reads.size + this.ranges.length >= MAX_OPERATIONS) {
+      return [{ range: only(HEAD_KEY), noNewerThan }];
+    }
+    return [
+      ...Array.from(this.reads, ([key, revision]) => ({ key, revision })),
+      ...this.ranges.map((range) => ({ range, noNewerThan })),
+    ];
+  }
+
+  private async load(key: string): Promise<Cached> {
+    const { entry } = await this.sources.store.get(key, { revision: this.snapshot });
+    this.checkGeneration();
+    return this.sources.follower.cache.fill(key, entry, this.snapshot);
+  }
+
+  private checkGeneration(): void {
+    if (this.generation !== this.sources.follower.generation) {
+      throw new StoreError('compacted', 'the snapshot is gone');
+    }
+  }
+}
