@@ -5,6 +5,7 @@ import type { ApiRequest, ApiResponse, Operation, Transport } from './types.js';
 
 export const TOKEN_HEADER = 'x-vault-token';
 export const NAMESPACE_HEADER = 'x-vault-namespace';
+export const WRAP_TTL_HEADER = 'x-vault-wrap-ttl';
 
 const METHODS: Record<Operation, string> = {
   read: 'GET',
@@ -20,12 +21,13 @@ export function httpTransport(send: Send): Transport {
 }
 
 export function encodeRequest(request: Omit<ApiRequest, 'remoteAddress'>): HttpRequest {
-  const { operation, namespace, path, data, token } = request;
+  const { operation, namespace, path, data, token, wrapTtl } = request;
   const method = METHODS[operation];
   const target = `/v1/${path.split('/').map(encodeURIComponent).join('/')}`;
   const headers: Record<string, string> = {};
   if (token !== undefined) headers[TOKEN_HEADER] = token;
   if (namespace !== '') headers[NAMESPACE_HEADER] = namespace;
+  if (wrapTtl !== undefined) headers[WRAP_TTL_HEADER] = `${wrapTtl}ms`;
 
   if (operation === 'write' || operation === 'patch') {
     headers['content-type'] = `application/${operation === 'patch' ? 'merge-patch+json' : 'json'}`;

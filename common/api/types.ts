@@ -14,6 +14,8 @@ export interface ApiRequest {
   readonly data: JsonObject;
   readonly token?: string;
   readonly remoteAddress?: string;
+  /** Milliseconds. Asks for the answer in a wrapping token that lasts this long. */
+  readonly wrapTtl?: number;
 }
 
 export interface ApiResponse {

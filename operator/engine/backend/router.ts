@@ -4,6 +4,7 @@ import { messageOf } from '../../../common/errors.js';
 import { type JsonObject, member } from '../../../common/json.js';
 import { derivedFrom } from '../storage/table.js';
 import { badRequest, listedError } from './errors.js';
+import type { Fields, Input } from './fields.js';
 import type { Route } from './route.js';
 
 export interface Match<C> {
@@ -11,7 +12,7 @@ export interface Match<C> {
   readonly parameters: Readonly<Record<string, string>>;
 }
 
-const PARAMETER = /\{(\w+)([+*]?)\}/g;
+export const PARAMETER = /\{(\w+)([+*]?)\}/g;
 const PARAMETER_FORMS: Readonly<Record<string, string>> = {
   '': '\\w(?:[\\w.-]*\\w)?',
   '+': '.+',
@@ -56,12 +57,17 @@ export function unsupported(match: Match<never> | undefined): Error {
   return match ? listedError(405, 'unsupported operation') : listedError(404, 'unsupported path');
 }
 
-const fieldsOf = derivedFrom((route: Route<never>) => Object.entries(route.fields ?? {}));
+const entriesOf = derivedFrom((fields: Fields) => Object.entries(fields));
 
-export function inputOf<C>(match: Match<C>, data: JsonObject): Record<string, unknown> {
-  const input: Record<string, unknown> = { ...match.parameters };
-  for (const [name, field] of fieldsOf(match.route)) {
-    const value = match.parameters[name] ?? member(data, name) ?? null;
+/** Coerces the members of `data` that are fields. What is in `fixed` outranks them. */
+export function readFields<F extends Fields>(
+  fields: F,
+  data: JsonObject,
+  fixed: Readonly<Record<string, string>> = {},
+): Input<F> {
+  const input: Record<string, unknown> = { ...fixed };
+  for (const [name, field] of entriesOf(fields)) {
+    const value = fixed[name] ?? member(data, name) ?? null;
     try {
       input[name] = value === null ? field.fallback : field.coerce(value);
     } catch (error) {
@@ -70,7 +76,12 @@ export function inputOf<C>(match: Match<C>, data: JsonObject): Record<string, un
       );
     }
   }
-  return input;
+  return input as Input<F>;
+}
+
+export function inputOf<C>(match: Match<C>, data: JsonObject): Record<string, unknown> {
+  const { route, parameters } = match;
+  return route.fields ? readFields(route.fields, data, parameters) : parameters;
 }
 
 /** A misspelt field would otherwise be dropped in silence. */

@@ -1,4 +1,5 @@
 /** Namespaces form a tree of links. Their data lies under their ids, so unlinking one ends it. */
+import { ApiError } from '../../../common/api/error.js';
 import type { Namespace } from '../backend/context.js';
 import { defineTable, type Storage } from '../storage/table.js';
 
@@ -40,4 +41,25 @@ export async function findNamespace(root: Storage, path: string): Promise<Namesp
 /** False once it was deleted, even if another has taken its path. */
 export async function namespaceExists(root: Storage, namespace: Namespace): Promise<boolean> {
   return (await findNamespace(root, namespace.path))?.id === namespace.id;
+}
+
+/**
+ * A request names its namespace in a header, in its path, or partly in each. A mount never has the
+ * name of a namespace beside it, so there is one way to read a path.
+ */
+export async function locate(
+  root: Storage,
+  header: string,
+  fullPath: string,
+): Promise<{ namespace: Namespace; path: string }> {
+  let namespace = await findNamespace(root, header.replace(/^\/?root(\/|$)/, ''));
+  if (!namespace) throw new ApiError(404, 'namespace not found');
+  let path = fullPath;
+  for (let slash = path.indexOf('/'); slash > 0; slash = path.indexOf('/')) {
+    const child: Namespace | undefined = await childOf(root, namespace, path.slice(0, slash));
+    if (!child) break;
+    namespace = child;
+    path = path.slice(slash + 1);
+  }
+  return { namespace, path };
 }

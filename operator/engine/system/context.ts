@@ -1,6 +1,7 @@
 /** The engine's own backends (`sys/`, `auth/token/`, `cubbyhole/`) see past their mount. */
-import type { MountContext, Namespace, RequestContext } from '../backend/context.js';
-import { type Backend, routesFor } from '../backend/route.js';
+import type { Mount, MountContext, Namespace, RequestContext } from '../backend/context.js';
+import { type Backend, type BackendType, routesFor } from '../backend/route.js';
+import type { Term } from '../storage/barrier.js';
 import type { Storage } from '../storage/table.js';
 import type { Token } from '../tokens/token.js';
 
@@ -8,6 +9,8 @@ import type { Token } from '../tokens/token.js';
 export interface Scope {
   readonly root: Storage;
   readonly now: number;
+  /** The same transaction, as a mount sees it. */
+  readonly mounted: (namespace: Namespace, mount: Mount) => MountContext;
   /** The same transaction, as a built-in mount sees it: to schedule that backend's jobs. */
   readonly builtIn: (namespace: Namespace, path: BuiltInPath) => MountContext;
 }
@@ -16,7 +19,18 @@ export type BuiltInPath = 'sys/' | 'auth/token/' | 'cubbyhole/';
 
 export interface SystemJobContext extends MountContext, Scope {}
 
+/** What lies outside the transaction. */
+export interface Replica {
+  readonly backendTypes: readonly BackendType[];
+  readonly backendOf: (mount: Mount) => SystemBackend;
+  readonly activeTerm: () => Term;
+  readonly rotateKeyring: () => Promise<void>;
+  /** Takes effect once the request has committed. */
+  readonly seal: () => void;
+}
+
 export interface SystemContext extends RequestContext, Scope {
+  readonly replica: Replica;
   readonly caller: Token | undefined;
   /** As the caller sent it, on a public route too. */
   readonly clientToken: string | undefined;

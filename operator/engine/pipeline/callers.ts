@@ -1,0 +1,27 @@
+/** Who a token stands for: a stored one, or one that this process granted to a part of itself. */
+import { randomBytes } from 'node:crypto';
+import { ApiError } from '../../../common/api/error.js';
+import type { Scope } from '../system/context.js';
+import { authenticate, localToken } from '../tokens/store.js';
+import type { Token } from '../tokens/token.js';
+
+const LOCAL_PREFIX = 'local.';
+
+export class Callers {
+  private readonly local = new Map<string, Token>();
+
+  /** The token is never stored, so it is worth nothing on another replica or after a restart. */
+  grantLocal(name: string, policy: string): string {
+    const value = LOCAL_PREFIX + randomBytes(32).toString('base64url');
+    this.local.set(value, localToken(name, policy));
+    return value;
+  }
+
+  /** Throws a 403 that does not tell what is wrong with the token. */
+  async identify(scope: Scope, value = '', remoteAddress?: string): Promise<Token> {
+    const token =
+      value && (this.local.get(value) ?? (await authenticate(scope, value, remoteAddress)));
+    if (!token) throw new ApiError(403, 'permission denied');
+    return token;
+  }
+}

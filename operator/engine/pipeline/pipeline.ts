@@ -1,0 +1,188 @@
+/** Every request to an unsealed engine: fence, namespace, token, policy, handler, wrap, commit. */
+import { ApiError } from '../../../common/api/error.js';
+import type { ApiRequest, ApiResponse } from '../../../common/api/types.js';
+import type { Clock } from '../../../common/time.js';
+import { aclOf, aclPath } from '../acl/acl.js';
+import type { Mount, Namespace, Result } from '../backend/context.js';
+import { badRequest, permissionDenied } from '../backend/errors.js';
+import { findRoute, inputOf, type Match, unsupported, warningsAbout } from '../backend/router.js';
+import { findMount, findMountById } from '../mounts/table.js';
+import { locate, namespaceExists } from '../namespaces/tree.js';
+import type { Database } from '../storage/database.js';
+import type { Transaction } from '../storage/transaction.js';
+import type { Replica, Scope, SystemContext } from '../system/context.js';
+import { hasLimitedUses, issueLogin, spendUse } from '../tokens/store.js';
+import type { Token } from '../tokens/token.js';
+import { wrapResponse } from '../wrapping/wrap.js';
+import type { Callers } from './callers.js';
+import { emptyAnswer, envelope } from './envelope.js';
+import { scopeOf } from './scope.js';
+
+export interface Services {
+  readonly database: Database;
+  readonly clock: Clock;
+  readonly callers: Callers;
+  readonly replica: Replica;
+}
+
+/** Where a request leads. `path` is inside the namespace. */
+interface Target {
+  readonly namespace: Namespace;
+  readonly path: string;
+  readonly mount: Mount | undefined;
+  readonly match: Match<SystemContext> | undefined;
+}
+
+export async function serve(services: Services, request: ApiRequest): Promise<ApiResponse> {
+  const { database, clock } = services;
+  let attempt: Attempt | undefined;
+  try {
+    return await database.transact((transaction) => {
+      attempt = new Attempt(services, request, transaction);
+      return attempt.run();
+    });
+  } catch (error) {
+    // A refusal spends a use too, or a token with one use could guess for ever.
+    const token = attempt?.token;
+    if (token && hasLimitedUses(token) && error instanceof ApiError) {
+      await database.transact((transaction) => spendUse(scopeOf(transaction, clock()), token));
+    }
+    throw error;
+  }
+}
+
+/** One try at a request, in one transaction. */
+class Attempt {
+  token: Token | undefined;
+  private readonly scope: Scope;
+  private readonly warnings: string[] = [];
+
+  constructor(
+    private readonly services: Services,
+    private readonly request: ApiRequest,
+    transaction: Transaction,
+  ) {
+    this.scope = scopeOf(transaction, services.clock());
+    // What a read writes (a use spent, a wrapping token) does not depend on what it listed.
+    transaction.guardsLists = request.operation !== 'list' && request.operation !== 'read';
+  }
+
+  async run(): Promise<ApiResponse> {
+    const { request, scope } = this;
+    const target = await this.locate();
+    const { namespace, path, mount, match } = target;
+    const handler = match?.route.handlers[request.operation];
+
+    // The policy comes before any other refusal, so a stranger learns nothing of mounts or routes.
+    let allowedIfExists: boolean | undefined;
+    if (match?.route.access !== 'public') {
+      this.token = await this.services.callers.identify(
+        scope,
+        request.token,
+        request.remoteAddress,
+      );
+      allowedIfExists = await this.authorize(this.token, target);
+    }
+    if (!mount) throw new ApiError(404, `no handler for route "${path}". route entry not found.`);
+    const isChange = request.operation === 'write' || request.operation === 'patch';
+    if (isChange && path.endsWith('/') && mount.type !== 'system' && mount.type !== 'token') {
+      throw badRequest("cannot write to a path ending in '/'");
+    }
+    if (!match || !handler) throw unsupported(match);
+
+    const input = inputOf(match, request.data);
+    const context = this.contextFor(namespace, mount, path.slice(mount.path.length));
+    if (allowedIfExists !== undefined) {
+      if ((await match.route.exists?.(context, input)) !== allowedIfExists)
+        throw permissionDenied();
+    }
+    if (this.token && hasLimitedUses(this.token)) await spendUse(scope, this.token);
+    const result = (await handler(context, input)) ?? undefined;
+
+    if (!result && this.warnings.length === 0) return emptyAnswer(request.operation);
+    this.warnings.push(...warningsAbout(match, request.data));
+    return this.answer(result ?? {}, namespace, mount, path);
+  }
+
+  private async locate(): Promise<Target> {
+    const { request, scope } = this;
+    const needsSlash = request.operation === 'list' && !request.path.endsWith('/');
+    const fullPath = needsSlash ? `${request.path}/` : request.path;
+    const { namespace, path } = await locate(scope.root, request.namespace, fullPath);
+    const mount = await findMount(scope.root, namespace, path);
+    if (!mount) return { namespace, path, mount, match: undefined };
+    const { routes } = this.services.replica.backendOf(mount);
+    const match = findRoute(routes, request.operation, path.slice(mount.path.length));
+    return { namespace, path, mount, match };
+  }
+
+  /**
+   * Throws when the token may not do this. For a write that it may make only as an update, gives
+   * true, and only as a creation, false.
+   */
+  private async authorize(token: Token, target: Target): Promise<boolean | undefined> {
+    const { operation, data, wrapTtl } = this.request;
+    const route = target.match?.route;
+    const acl = await aclOf(this.scope.root, token);
+    const path = aclPath(token, target.namespace, target.path);
+    const sudo = route?.access === 'sudo';
+    const capability = operation === 'write' ? 'update' : operation;
+    const allowed = acl.allows({ path, capability, data, sudo, wrapTtl });
+    if (operation === 'write' && route?.exists) {
+      if (allowed !== acl.allows({ path, capability: 'create', data, sudo, wrapTtl }))
+        return allowed;
+    }
+    if (!allowed) throw permissionDenied();
+    return undefined;
+  }
+
+  private contextFor(namespace: Namespace, mount: Mount, path: string): SystemContext {
+    const { request, scope, services } = this;
+    const { storage, emit, schedule, unschedule } = scope.mounted(namespace, mount);
+    return {
+      root: scope.root,
+      now: scope.now,
+      mounted: scope.mounted,
+      builtIn: scope.builtIn,
+      namespace,
+      mount,
+      storage,
+      emit,
+      schedule,
+      unschedule,
+      path,
+      data: request.data,
+      caller: this.token,
+      clientToken: request.token,
+      remoteAddress: request.remoteAddress,
+      wrapTtl: request.wrapTtl,
+      replica: services.replica,
+      warn: (warning) => void this.warnings.push(warning),
+      aside: (work) =>
+        services.database.transact(async (transaction) => {
+          const other = scopeOf(transaction, services.clock());
+          const current = await findMountById(other.root, namespace, mount.id);
+          if (!current || !(await namespaceExists(other.root, namespace))) {
+            throw new ApiError(404, `the mount ${mount.path} was removed`);
+          }
+          return work(other.mounted(namespace, current));
+        }),
+    };
+  }
+
+  private async answer(
+    result: Result,
+    namespace: Namespace,
+    mount: Mount,
+    path: string,
+  ): Promise<ApiResponse> {
+    const { scope, request } = this;
+    const { login, status = 200 } = result;
+    const auth = login && (await issueLogin(scope, { namespace, mount, path, login }));
+    const body = result.body ?? envelope(auth ? { auth } : result, this.warnings, mount.type);
+    const ttl = request.wrapTtl;
+    if (!ttl || status !== 200 || result.wrapInfo) return { status, body };
+    const wrapInfo = await wrapResponse(scope, { namespace, path, body, ttl });
+    return { status, body: envelope({ wrapInfo }, this.warnings, '') };
+  }
+}

@@ -1,0 +1,41 @@
+/** A way to open the root key with no person present. */
+import { createSecretKey } from 'node:crypto';
+import { UsageError } from '../../../common/errors.js';
+import { decrypt, encrypt, KEY_BYTES } from '../storage/aead.js';
+
+export interface AutoSeal {
+  /** Stored, and shown by `sys/seal-status`. */
+  readonly type: string;
+  wrap(rootKey: Buffer): Promise<Buffer>;
+  /** Undefined when another key wrapped it. */
+  unwrap(wrapped: Buffer): Promise<Buffer | undefined>;
+}
+
+/** The store was initialised with another seal, so trying again cannot help. */
+export class WrongSealError extends UsageError {}
+
+const PURPOSE = Buffer.from('keyturn auto seal');
+
+export function keySeal(key: Buffer): AutoSeal {
+  if (key.length !== KEY_BYTES) {
+    throw new UsageError(`the seal key must have ${KEY_BYTES} bytes, and has ${key.length}`);
+  }
+  const secret = createSecretKey(key);
+  return {
+    type: 'static',
+    wrap: (rootKey) => Promise.resolve(encrypt(secret, rootKey, PURPOSE)),
+    unwrap: (wrapped) => Promise.resolve(decrypt(secret, wrapped, PURPOSE)),
+  };
+}
+
+/** Reads the contents of a key file: the bytes themselves, or hex or base64 on one line. */
+export function parseSealKey(file: Buffer): Buffer {
+  const text = file.toString().trim();
+  if (/^[\da-f]{64}$/i.test(text)) return Buffer.from(text, 'hex');
+  if (/^[\w+/-]{43}=?$/.test(text)) return Buffer.from(text, 'base64');
+  // Text of that length is a password, or the hex of a shorter key. Random bytes are never all text.
+  if (file.length === KEY_BYTES && !/^[ -~]*$/.test(text)) return file;
+  throw new UsageError(
+    `a seal key is ${KEY_BYTES} random bytes, raw, hex or base64. Make one: openssl rand -hex 32`,
+  );
+}

@@ -1,0 +1,31 @@
+/** What is mounted at `sys/` in every namespace. */
+import { capabilityRoutes } from './capabilities.js';
+import type { SystemBackend } from './context.js';
+import { custodyRoutes } from './custody.js';
+import { eventRoutes } from './events.js';
+import { mountRoutes } from './mounts.js';
+import { namespaceRoutes } from './namespaces.js';
+import { openApiRoutes } from './openapi.js';
+import { passwordPolicyRoutes } from './password-policies.js';
+import { policyRoutes } from './policies.js';
+import { remountRoutes } from './remount.js';
+import { toolRoutes } from './tools.js';
+import { uiMountRoutes } from './ui-mounts.js';
+import { wrappingRoutes } from './wrapping.js';
+
+export const systemBackend: SystemBackend = {
+  routes: [
+    ...capabilityRoutes,
+    ...custodyRoutes,
+    ...eventRoutes,
+    ...mountRoutes,
+    ...namespaceRoutes,
+    ...openApiRoutes,
+    ...passwordPolicyRoutes,
+    ...policyRoutes,
+    ...remountRoutes,
+    ...toolRoutes,
+    ...uiMountRoutes,
+    ...wrappingRoutes,
+  ],
+};

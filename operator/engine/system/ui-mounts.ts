@@ -1,0 +1,70 @@
+/** What a client asks before `kv get`, to learn the version of a mount. Any grant on it suffices. */
+import { ApiError } from '../../../common/api/error.js';
+import type { JsonObject } from '../../../common/json.js';
+import { type Acl, aclOf } from '../acl/acl.js';
+import type { Mount } from '../backend/context.js';
+import { describeMount } from '../mounts/config.js';
+import { asFolder, isAuthPath, shortPath } from '../mounts/paths.js';
+import { findMount, mountsOf } from '../mounts/table.js';
+import { locate } from '../namespaces/tree.js';
+import { authenticate } from '../tokens/store.js';
+import { type SystemContext, systemRoute } from './context.js';
+
+async function aclOfCaller(context: SystemContext): Promise<Acl> {
+  const { clientToken, remoteAddress } = context;
+  const token = clientToken ? await authenticate(context, clientToken, remoteAddress) : undefined;
+  if (!token) throw new ApiError(403, 'permission denied');
+  return aclOf(context.root, token);
+}
+
+function visiblePart(mount: Mount, granted: boolean): JsonObject | undefined {
+  if (granted) return describeMount(mount);
+  const { type, description, options, config } = mount;
+  return config.listingVisibility === 'unauth' ? { type, description, options } : undefined;
+}
+
+export const uiMountRoutes = [
+  systemRoute({
+    pattern: 'internal/ui/mounts',
+    summary: 'List the mounts on which the caller has any grant.',
+    access: 'public',
+    handlers: {
+      async read(context) {
+        const { root, namespace } = context;
+        const acl = context.clientToken ? await aclOfCaller(context) : undefined;
+        const data: Record<'auth' | 'secret', Record<string, JsonObject>> = {
+          auth: {},
+          secret: {},
+        };
+        for (const mount of await mountsOf(root, namespace)) {
+          const part = visiblePart(mount, acl?.touches(namespace.path + mount.path) ?? false);
+          if (part) data[isAuthPath(mount.path) ? 'auth' : 'secret'][shortPath(mount.path)] = part;
+        }
+        return { data };
+      },
+    },
+  }),
+  systemRoute({
+    pattern: 'internal/ui/mounts/{path+}',
+    summary: 'Read the mount that serves a path, if the caller has any grant on it.',
+    access: 'public',
+    handlers: {
+      async read(context, input) {
+        const acl = await aclOfCaller(context);
+        const asked = asFolder(input.path);
+        const { namespace, path } = await locate(context.root, context.namespace.path, asked);
+        const mount = await findMount(context.root, namespace, path);
+        // One answer for both, so that it does not tell which mounts exist.
+        if (!mount || !acl.touches(namespace.path + mount.path)) {
+          throw new ApiError(
+            403,
+            'preflight capability check returned 403, ' +
+              `please ensure client's policies grant access to path "${asked}"`,
+          );
+        }
+        const between = namespace.path.slice(context.namespace.path.length);
+        return { data: { ...describeMount(mount), path: between + mount.path } };
+      },
+    },
+  }),
+];
