@@ -5,12 +5,14 @@ import { Command } from 'commander';
 import { UsageError } from '../common/errors.js';
 import { VERSION } from '../common/version.js';
 import { encryptCommand } from './encrypt.js';
+import { serverCommand } from './server.js';
 import { sidecarCommand } from './sidecar.js';
 
 const program = new Command('keyturn')
   .description('Secrets and encryption for Kubernetes, with key rotations that finish.')
   .version(VERSION);
 
+program.addCommand(serverCommand);
 program.addCommand(sidecarCommand);
 program.addCommand(encryptCommand);
 

@@ -1,0 +1,84 @@
+import { createSecureContext, type SecureContextOptions } from 'node:tls';
+import { Command } from 'commander';
+import type { ListenAddress } from '../common/address.js';
+import { messageOf, UsageError } from '../common/errors.js';
+import { createLogger, type LogLevel } from '../common/logger.js';
+import type { StoreOptions } from '../operator/engine/storage/open.js';
+import { flag, listenFlag, logLevelFlag } from './flags.js';
+import { terminated } from './signals.js';
+import { type EtcdFlags, etcdFlags, etcdOptions, readFlagFile } from './storage-flags.js';
+
+interface ServerFlags extends EtcdFlags {
+  readonly listen: ListenAddress;
+  readonly dataDir?: string;
+  readonly tlsCert?: string;
+  readonly tlsKey?: string;
+  readonly sealKeyFile?: string;
+  readonly logLevel: LogLevel;
+}
+
+export const serverCommand = new Command('server')
+  .description('Run the engine alone. It starts uninitialised and sealed.')
+  .addOption(listenFlag('--listen <host:port>', 'where to serve the API', '127.0.0.1:8200'))
+  .addOption(flag('--data-dir <dir>', 'keep the data in this folder, for one replica'));
+for (const option of etcdFlags()) serverCommand.addOption(option);
+serverCommand
+  .addOption(flag('--tls-cert <file>', 'serve with this certificate; SIGHUP reads it again'))
+  .addOption(flag('--tls-key <file>', 'its key'))
+  .addOption(flag('--seal-key-file <file>', 'unseal with this key: 32 bytes, raw, hex or base64'))
+  .addOption(logLevelFlag())
+  .action(run);
+
+async function run(flags: ServerFlags): Promise<void> {
+  const storage = storageOf(flags);
+  const tls = tlsOf(flags);
+  const [{ openStore }, { Engine }, { keySeal, parseSealKey }, { serveApi }] = await Promise.all([
+    import('../operator/engine/storage/open.js'),
+    import('../operator/engine/engine.js'),
+    import('../operator/engine/seal/auto.js'),
+    import('../operator/http/server.js'),
+  ]);
+  const sealKey = flags.sealKeyFile && readFlagFile('--seal-key-file', flags.sealKeyFile);
+  const autoSeal = sealKey ? keySeal(parseSealKey(sealKey)) : undefined;
+  const logger = createLogger(flags.logLevel);
+
+  const store = await openStore(storage, logger);
+  const engine = await Engine.start({ store, logger, autoSeal });
+  const server = await serveApi({ engine, listen: flags.listen, tls, logger });
+  process.on('SIGHUP', () => {
+    try {
+      const renewed = tlsOf(flags);
+      if (renewed) server.setTls(renewed);
+    } catch (error) {
+      logger.error({ err: error }, 'kept the old certificate');
+    }
+  });
+  const stop = terminated();
+  logger.info({ url: server.url, storage: store.type }, 'listening');
+
+  await stop;
+  await server.close();
+  await engine.close();
+  await store.close();
+}
+
+function storageOf(flags: ServerFlags): StoreOptions {
+  const { dataDir } = flags;
+  const etcd = etcdOptions(flags);
+  if (etcd && !dataDir) return { etcd };
+  if (dataDir && !etcd) return { dataDir };
+  throw new UsageError('say where the data goes, with one of --etcd and --data-dir');
+}
+
+function tlsOf({ tlsCert, tlsKey }: ServerFlags): SecureContextOptions | undefined {
+  if (!tlsCert && !tlsKey) return undefined;
+  if (!tlsCert || !tlsKey) throw new UsageError('--tls-cert and --tls-key go together');
+  const tls = { cert: readFlagFile('--tls-cert', tlsCert), key: readFlagFile('--tls-key', tlsKey) };
+  try {
+    if (tls.cert.length === 0 || tls.key.length === 0) throw new Error('a file is empty');
+    createSecureContext(tls);
+  } catch (error) {
+    throw new UsageError(`--tls-cert and --tls-key are no PEM pair: ${messageOf(error)}`);
+  }
+  return tls;
+}

@@ -1,0 +1,68 @@
+/** The flags that say where the engine keeps its data. */
+import { readFileSync } from 'node:fs';
+import type { Option } from 'commander';
+import { messageOf, UsageError } from '../common/errors.js';
+import type { EtcdOptions } from '../operator/engine/storage/etcd/members.js';
+import { flag } from './flags.js';
+
+export interface EtcdFlags {
+  readonly etcd?: readonly string[];
+  readonly etcdPrefix: string;
+  readonly etcdCa?: string;
+  readonly etcdCert?: string;
+  readonly etcdKey?: string;
+}
+
+function parseEndpoints(text: string): string[] {
+  const endpoints = text.split(',').map((endpoint) => endpoint.trim().replace(/\/$/, ''));
+  if (
+    !endpoints.every((endpoint) => /^https?:\/\/(\[[\da-f:.]+\]|[\w.-]+):\d{1,5}$/i.test(endpoint))
+  ) {
+    throw new UsageError('expected URLs with a port, such as http://127.0.0.1:2379');
+  }
+  return endpoints;
+}
+
+function parsePrefix(text: string): string {
+  if (text === '') throw new UsageError('the prefix cannot be empty');
+  return text;
+}
+
+export function etcdFlags(): Option[] {
+  return [
+    flag('--etcd <urls>', 'the members of an etcd cluster, with commas between', parseEndpoints),
+    flag('--etcd-prefix <prefix>', 'what all keys in etcd start with', parsePrefix).default(
+      'keyturn',
+    ),
+    flag('--etcd-ca <file>', "the CA of etcd's certificates"),
+    flag('--etcd-cert <file>', 'a client certificate for etcd'),
+    flag('--etcd-key <file>', 'its key'),
+  ];
+}
+
+export function readFlagFile(name: string, path: string): Buffer {
+  try {
+    return readFileSync(path);
+  } catch (error) {
+    throw new UsageError(`cannot read the file of ${name}: ${messageOf(error)}`);
+  }
+}
+
+/** Undefined without `--etcd`. The files are read again for each new connection. */
+export function etcdOptions(flags: EtcdFlags): EtcdOptions | undefined {
+  const { etcd: endpoints, etcdPrefix: prefix, etcdCa: ca, etcdCert: cert, etcdKey: key } = flags;
+  if (!endpoints) return undefined;
+  if (!cert !== !key) throw new UsageError('--etcd-cert and --etcd-key go together');
+  const secure = endpoints.filter((endpoint) => /^https/i.test(endpoint)).length;
+  if (secure === 0 && !ca && !cert) return { endpoints, prefix };
+  if (secure < endpoints.length)
+    throw new UsageError('with TLS, every URL of --etcd must be https');
+  if (!ca) throw new UsageError('an https URL in --etcd needs --etcd-ca');
+  const tls = (): { ca: Buffer; cert?: Buffer; key?: Buffer } => ({
+    ca: readFlagFile('--etcd-ca', ca),
+    cert: cert ? readFlagFile('--etcd-cert', cert) : undefined,
+    key: key ? readFlagFile('--etcd-key', key) : undefined,
+  });
+  tls();
+  return { endpoints, prefix, tls };
+}

@@ -1,0 +1,111 @@
+/** `sys/events/subscribe/<type>`, over WebSocket. */
+import { type IncomingMessage, STATUS_CODES } from 'node:http';
+import type { Duplex } from 'node:stream';
+import { type WebSocket, WebSocketServer } from 'ws';
+import { ApiError } from '../../common/api/error.js';
+import type { ApiEvent, Subscription } from '../../common/api/types.js';
+import { SECOND } from '../../common/duration.js';
+import { headOf } from '../../common/http-server.js';
+import { readFields } from '../engine/backend/router.js';
+import type { Engine } from '../engine/engine.js';
+import { SUBSCRIBE_PATH, subscribeFields } from '../engine/events/subscriber.js';
+import { encodeEvent } from './event-encoding.js';
+import { API_PREFIX, decodeRequest } from './wire.js';
+
+const PING_INTERVAL = 15 * SECOND;
+/** A subscriber that falls this far behind is dropped. It can resume from its last revision. */
+const MAX_UNSENT_BYTES = 8 * 2 ** 20;
+/** What a close frame has room for. */
+const MAX_REASON_BYTES = 123;
+const GOING_AWAY = 1001;
+
+export class EventStreams {
+  // Subscribers have nothing to say.
+  private readonly server = new WebSocketServer({ noServer: true, maxPayload: 1024 });
+  private closed = false;
+
+  constructor(private readonly engine: Pick<Engine, 'subscribe'>) {}
+
+  accept(incoming: IncomingMessage, socket: Duplex, head: Buffer): void {
+    socket.on('error', () => socket.destroy());
+    this.open(incoming, socket, head).catch((error: unknown) => {
+      const refusal = error instanceof ApiError ? error : new ApiError(500, 'internal error');
+      const body = Buffer.from(JSON.stringify(refusal.toResponse().body));
+      const firstLine = `HTTP/1.1 ${refusal.status} ${STATUS_CODES[refusal.status]}`;
+      const headers = {
+        connection: 'close',
+        'content-type': 'application/json',
+        'content-length': String(body.length),
+      };
+      socket.end(Buffer.concat([headOf(firstLine, headers), body]), () => socket.destroy());
+    });
+  }
+
+  close(): void {
+    this.closed = true;
+    for (const client of this.server.clients) client.close(GOING_AWAY, 'this replica is stopping');
+  }
+
+  terminate(): void {
+    for (const client of this.server.clients) client.terminate();
+  }
+
+  private async open(incoming: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> {
+    const request = incoming.url?.startsWith(API_PREFIX) && decodeRequest(incoming, undefined);
+    const at = request ? `/${request.path}`.indexOf(`/${SUBSCRIBE_PATH}`) : -1;
+    if (!request || at < 0) throw new ApiError(404, `only ${SUBSCRIBE_PATH} takes a WebSocket`);
+    const input = readFields(subscribeFields, request.data);
+    // Ignoring it would send events that the subscriber asked not to get.
+    if (input.filter) throw new ApiError(400, 'the parameter filter is not supported');
+    if ((input.from_revision ?? 1) < 1) throw new ApiError(400, 'from_revision must be 1 or more');
+
+    const early: ApiEvent[] = [];
+    let send = (event: ApiEvent): void => void early.push(event);
+    const subscription = await this.engine.subscribe(
+      {
+        namespace: `${request.namespace}/${request.path.slice(0, at)}`,
+        token: request.token,
+        remoteAddress: request.remoteAddress,
+        eventType: request.path.slice(at + SUBSCRIBE_PATH.length),
+        namespaces: input.namespaces,
+        fromRevision: input.from_revision,
+      },
+      (event) => send(event),
+    );
+    socket.on('close', () => subscription.close());
+    if (this.closed || socket.destroyed) {
+      subscription.close();
+      throw new ApiError(503, 'this replica is stopping');
+    }
+    this.server.handleUpgrade(incoming, socket, head, (client) => {
+      send = attach(client, subscription, input.json);
+      early.splice(0).forEach(send);
+    });
+  }
+}
+
+function attach(
+  client: WebSocket,
+  subscription: Subscription,
+  json: boolean,
+): (event: ApiEvent) => void {
+  let answered = true;
+  const pinger = setInterval(() => {
+    // A subscriber that only listens may never answer, but then it leaves nothing unsent.
+    if (!answered && client.bufferedAmount > 0) client.terminate();
+    else client.ping();
+    answered = false;
+  }, PING_INTERVAL);
+  client.on('pong', () => (answered = true));
+  client.on('error', () => client.terminate());
+  client.on('close', () => clearInterval(pinger));
+  void subscription.closed.then((reason) => {
+    client.close(GOING_AWAY, reason.replace(/[^ -~]/g, '?').slice(0, MAX_REASON_BYTES));
+  });
+
+  const encode = json ? encodeEvent.json : encodeEvent.protobuf;
+  return (event) => {
+    if (client.bufferedAmount > MAX_UNSENT_BYTES) client.terminate();
+    else client.send(encode(event), { binary: !json });
+  };
+}

@@ -1,0 +1,149 @@
+/** From Vault's wire format to a request, and back. */
+import { isUtf8 } from 'node:buffer';
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
+import { ApiError } from '../../common/api/error.js';
+import { NAMESPACE_HEADER, TOKEN_HEADER, WRAP_TTL_HEADER } from '../../common/api/http.js';
+import type { ApiRequest, ApiResponse, Operation } from '../../common/api/types.js';
+import { parseDuration } from '../../common/duration.js';
+import { messageOf } from '../../common/errors.js';
+import { isJsonObject, type JsonObject, parseJson, stringifyJson } from '../../common/json.js';
+
+export const API_PREFIX = '/v1/';
+
+const OPERATIONS = new Map<string | undefined, Operation>([
+  ['GET', 'read'],
+  ['HEAD', 'read'],
+  ['LIST', 'list'],
+  ['POST', 'write'],
+  ['PUT', 'write'],
+  ['PATCH', 'patch'],
+  ['DELETE', 'delete'],
+]);
+
+const MERGE_PATCH = 'application/merge-patch+json';
+const NO_DATA: JsonObject = {};
+
+export function hasBody({ method }: IncomingMessage): boolean {
+  return method === 'POST' || method === 'PUT' || method === 'PATCH';
+}
+
+export function decodeRequest(incoming: IncomingMessage, body: Buffer | undefined): ApiRequest {
+  const { method, url = '', headers, socket } = incoming;
+  let operation = OPERATIONS.get(method);
+  if (!operation) throw new ApiError(405, `the method ${method} is not supported`);
+  const mark = url.indexOf('?');
+  let data = NO_DATA;
+  if (hasBody(incoming)) {
+    data = bodyData(operation, headers['content-type'], body);
+  } else if (mark >= 0) {
+    const { list, ...query } = formData(url.slice(mark + 1));
+    if (operation === 'read' && isListAsked(list)) operation = 'list';
+    data = query;
+  }
+  return {
+    operation,
+    path: decodePath(url.slice(API_PREFIX.length, mark < 0 ? undefined : mark)),
+    data,
+    namespace: namespaceOf(headers),
+    token:
+      header(headers, TOKEN_HEADER) || /^Bearer +(.+)$/i.exec(headers.authorization ?? '')?.[1],
+    wrapTtl: wrapTtlOf(headers),
+    // Never from a header, which the caller could choose.
+    remoteAddress: socket.remoteAddress?.replace(/^::ffff:/, ''),
+  };
+}
+
+function header(headers: IncomingHttpHeaders, name: string): string {
+  return headers[name]?.toString() ?? '';
+}
+
+function namespaceOf(headers: IncomingHttpHeaders): string {
+  const name = header(headers, NAMESPACE_HEADER);
+  // Node reads a header as Latin-1.
+  return /[\x80-\xff]/.test(name) ? Buffer.from(name, 'latin1').toString() : name;
+}
+
+/** Repeated slashes are one, as they come to be in Vault. Decoding happens once, and only here. */
+function decodePath(raw: string): string {
+  const path =
+    raw.startsWith('/') || raw.includes('//') ? raw.replace(/^\/+|(?<=\/)\/+/g, '') : raw;
+  try {
+    return path.includes('%') ? decodeURIComponent(path) : path;
+  } catch {
+    throw new ApiError(400, 'the path is not valid percent-encoded UTF-8');
+  }
+}
+
+function isListAsked(value: JsonObject[string]): boolean {
+  if (value === undefined || value === '') return false;
+  if (typeof value === 'string' && /^(1|t|true)$/i.test(value)) return true;
+  if (typeof value === 'string' && /^(0|f|false)$/i.test(value)) return false;
+  throw new ApiError(400, 'the parameter list must be true or false');
+}
+
+/** A name that is repeated gives a list. */
+function formData(text: string): JsonObject {
+  const values = new Map<string, string[]>();
+  for (const [name, value] of new URLSearchParams(text)) {
+    const earlier = values.get(name);
+    if (earlier) earlier.push(value);
+    else values.set(name, [value]);
+  }
+  return Object.fromEntries(
+    Array.from(values, ([name, all]) => [name, all.length === 1 ? all[0] : all]),
+  );
+}
+
+function bodyData(operation: Operation, contentType = '', body: Buffer | undefined): JsonObject {
+  if (operation === 'patch' && !contentType.toLowerCase().startsWith(MERGE_PATCH)) {
+    throw new ApiError(
+      415,
+      `PATCH requires Content-Type of ${MERGE_PATCH}, provided ${contentType}`,
+    );
+  }
+  if (!body) return NO_DATA;
+  // Decoding would put U+FFFD into a secret without a word.
+  if (!isUtf8(body)) throw new ApiError(400, 'failed to parse JSON input: the body is not UTF-8');
+  const text = body.toString().trimStart();
+  if (text === '') return NO_DATA;
+  // curl calls every body a form, JSON too.
+  if (
+    contentType.startsWith('application/x-www-form-urlencoded') &&
+    !/^[{[]|^null\s*$/.test(text)
+  ) {
+    return formData(text);
+  }
+  try {
+    const data = parseJson(text) ?? NO_DATA;
+    if (isJsonObject(data)) return data;
+    throw new Error('the body must be an object');
+  } catch (error) {
+    throw new ApiError(400, `failed to parse JSON input: ${messageOf(error)}`);
+  }
+}
+
+function wrapTtlOf(headers: IncomingHttpHeaders): number | undefined {
+  const text = header(headers, WRAP_TTL_HEADER);
+  if (text === '') return undefined;
+  try {
+    const ttl = parseDuration(text);
+    if (ttl < 0) throw new Error('it cannot be negative');
+    return ttl || undefined;
+  } catch (error) {
+    throw new ApiError(400, `error parsing X-Vault-Wrap-TTL header: ${messageOf(error)}`);
+  }
+}
+
+export function writeResponse(outgoing: ServerResponse, { status, body }: ApiResponse): void {
+  if (!body || status === 204) {
+    outgoing.writeHead(status, ['cache-control', 'no-store']).end();
+    return;
+  }
+  const text = `${stringifyJson(body)}\n`;
+  outgoing.writeHead(status, [
+    ...['cache-control', 'no-store'],
+    ...['content-type', 'application/json'],
+    ...['content-length', String(Buffer.byteLength(text))],
+  ]);
+  outgoing.end(text);
+}
