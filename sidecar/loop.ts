@@ -33,7 +33,7 @@ export class Loop {
       } catch (error) {
         failures++;
         // The session has said why it cannot log in.
-        const quiet = error instanceof LoginError || (signal.aborted as boolean);
+        const quiet = error instanceof LoginError || signal.aborted;
         if (!quiet && messageOf(error) !== lastProblem) this.warn(messageOf(error));
         lastProblem = messageOf(error);
       }

@@ -1,0 +1,258 @@
+import { describe, expect, test } from 'vitest';
+import { HOUR, MINUTE, SECOND } from '../../../common/duration.js';
+import { NOTHING, type Tally } from '../../../common/rotation.js';
+import { rfc3339 } from '../../../common/time.js';
+import { DEFINITIONS } from '../../../crds/index.js';
+import { decide, type Decision } from '../../../operator/controllers/rotation-policy/decide.js';
+
+const podSelector = { matchLabels: { app: 'a' } };
+const sql = {
+  driver: 'postgres',
+  urlFrom: { path: 'db', key: 'url' },
+  table: 't',
+  primaryKey: ['id'],
+  columns: ['c'],
+};
+const TABLE = { name: 'table', podSelector, sql };
+const FILES = { name: 'files', podSelector, files: { paths: ['/data/**'] } };
+
+const pod = (name: string, fields = {}) => ({
+  namespace: 'n',
+  name,
+  uid: name,
+  labels: { app: 'a' },
+  annotations: { 'keyturn.dev/store': 'main', 'keyturn.dev/rewrap-volumes': 'data' },
+  serviceAccountName: 'a',
+  phase: 'Running',
+  claims: {},
+  ...fields,
+});
+const claim = (name: string, labels = {}) => ({ namespace: 'n', name, labels });
+const workload = (kind: string, replicas: number, claimTemplates: string[] = [], claims = {}) => ({
+  kind,
+  namespace: 'n',
+  name: 'db',
+  replicas,
+  template: pod('', { claims }),
+  claimTemplates,
+});
+
+/** A key just rotated to version 2, whose policy keeps one version after an hour's quiet. */
+function world(rewrap: object[], pods = [pod('p')]) {
+  let ids = 0;
+  const facts: any = {
+    spec: DEFINITIONS.RotationPolicy.spec.parse({
+      targetRef: { kind: 'TransitKey', name: 'k' },
+      retire: { keepVersions: 1, quietPeriod: '1h' },
+      rewrap,
+    }),
+    state: {},
+    progress: {},
+    usage: { latest_version: 2, min_decryption_version: 1, last_used: { 1: rfc3339(SECOND) } },
+    around: { store: 'main', pods, workloads: [], claims: [] },
+    rivals: [],
+    now: 0,
+    newId: () => `round-${++ids}`,
+  };
+  let last: Decision;
+  const look = (after = 0) => {
+    facts.now += after;
+    last = decide(facts);
+    facts.state = last.state;
+    return [last.phase, ...last.blockers.map(({ reason }) => reason)];
+  };
+  const report = (target: string, uid: string, fields: object) => {
+    const { id } = last.rounds.find((round) => round.target.name === target)!;
+    const others = (facts.progress[id] ?? []).filter((entry) => entry.pod.uid !== uid);
+    facts.progress[id] = [...others, { pod: { name: uid, uid }, tally: NOTHING, ...fields }];
+  };
+  const finish = (target: string, tally: Partial<Tally> = {}, uid = 'p') => {
+    const result = { tally: { ...NOTHING, oldest: 2, ...tally }, finishedAt: facts.now };
+    report(target, uid, { state: 'finished', result });
+  };
+  /** Every pod does all that it is asked, finds nothing old, and the hours go by. */
+  const settle = () => {
+    for (let turn = 0; turn < 4; turn++) {
+      look(2 * HOUR);
+      for (const { target, pods } of last.rounds) {
+        for (const uid of target.sql ? pods.slice(0, 1) : pods) finish(target.name, {}, uid);
+      }
+    }
+    return look();
+  };
+  look();
+  return { facts, look, report, finish, settle, last: () => last };
+}
+
+test('retiring takes a rewrap, a quiet period, and a clean pass begun after it', () => {
+  const { look, finish, last } = world([TABLE]);
+  expect(look(MINUTE)).toEqual(['Rewrapping', 'NoReport', 'QuietPeriod']);
+  finish('table', { oldest: 1 });
+  expect(look()).toEqual(['Verifying', 'QuietPeriod']);
+  expect(look(HOUR - 1)).toEqual(['Verifying', 'QuietPeriod']);
+  expect(look(1)).toEqual(['Verifying', 'NoReport']);
+  finish('table');
+  expect(look()).toEqual(['Retiring']);
+  expect(last().state.retirement?.floor).toBe(2);
+});
+
+test('a clean pass that began before the quiet period ended does not count', () => {
+  const { look, finish, facts } = world([TABLE]);
+  facts.now += 2 * HOUR;
+  finish('table');
+  expect(look()).toEqual(['Verifying', 'NoReport']);
+});
+
+test('an old value found while verifying starts the quiet period again', () => {
+  const { look, finish } = world([TABLE]);
+  finish('table');
+  look(2 * HOUR);
+  finish('table', { oldest: 1 });
+  expect(look()).toEqual(['Verifying', 'QuietPeriod']);
+  expect(look(HOUR)).toEqual(['Verifying', 'NoReport']);
+});
+
+test('a decryption after the pass began voids it, even one that is long ago by now', () => {
+  const { look, finish, facts } = world([TABLE]);
+  finish('table');
+  look(2 * HOUR);
+  facts.usage.last_used[1] = rfc3339(facts.now + MINUTE);
+  expect(look(2 * MINUTE)).toContain('OldVersionInUse');
+  facts.now += 2 * HOUR;
+  finish('table');
+  expect(look()).toEqual(['Verifying', 'NoReport']);
+});
+
+test('the use of a version that is kept blocks nothing', () => {
+  const { settle, facts } = world([TABLE]);
+  facts.usage.latest_version = 3;
+  facts.spec.retire.keepVersions = 2;
+  facts.usage.last_used[2] = rfc3339(999 * HOUR);
+  expect(settle()).toEqual(['Retiring']);
+});
+
+test('a pass over what a target used to be does not count', () => {
+  const { look, settle, facts } = world([TABLE]);
+  expect(settle()).toEqual(['Retiring']);
+  facts.spec.rewrap[0].sql.columns.push('d');
+  expect(look()).toEqual(['Rewrapping', 'NoReport']);
+});
+
+test('a new pod must report on its own files, and need not on the table', () => {
+  const { look, settle, facts, last } = world([TABLE, FILES]);
+  settle();
+  facts.around.pods.push(pod('q'));
+  expect(look()).toEqual(['Verifying', 'NoReport']);
+  expect(last().blockers).toMatchObject([{ target: 'files', message: expect.stringMatching(/q\./) }]);
+});
+
+test('a pass that grew old while another target was blocked is done again', () => {
+  const { look, finish } = world([TABLE, FILES]);
+  ['table', 'files'].forEach((name) => finish(name));
+  look(2 * HOUR);
+  finish('table');
+  look(48 * HOUR);
+  finish('files');
+  expect(look()).toEqual(['Verifying', 'NoReport']);
+  finish('table');
+  expect(look()).toEqual(['Retiring']);
+});
+
+test('frequent rotations neither restart a running pass nor move the floor', () => {
+  const { look, report, finish, facts, last } = world([TABLE]);
+  const { id } = last().rounds[0]!;
+  report('table', 'p', { state: 'running', heldUntil: HOUR });
+  facts.usage.latest_version = 5;
+  look(MINUTE);
+  expect(last().rounds[0]!.id).toBe(id);
+  finish('table');
+  look();
+  expect(last().rounds[0]).toMatchObject({ version: 5 });
+  expect(last().state.retirement?.floor).toBe(2);
+});
+
+test('raising keepVersions calls a retirement off, and so does removing retire', () => {
+  const { look, settle, facts } = world([TABLE]);
+  settle();
+  facts.spec.retire.keepVersions = 2;
+  expect(look()).toEqual(['Idle']);
+  facts.spec.retire = undefined;
+  expect(settle()).toEqual(['Idle']);
+});
+
+describe('however long it lasts, retirement is blocked by', () => {
+  const withClaim = pod('p', { claims: { data: 'data-db-0', logs: 'logs-db-0' } });
+  const cases: Record<string, [object, object, string, string]> = {
+    'no pod': [TABLE, { pods: [] }, 'NoLivePod', 'podSelector'],
+    'only a finished pod': [TABLE, { pods: [pod('p', { phase: 'Succeeded' })] }, 'NoLivePod', ''],
+    'a selected pod with no sidecar': [
+      FILES,
+      { pods: [pod('p'), pod('bare', { annotations: {} })] },
+      'NoSidecar',
+      'Pod bare',
+    ],
+    'a workload scaled to zero, beside one that runs': [
+      FILES,
+      { workloads: [workload('Deployment', 0)] },
+      'ScaledToZero',
+      'Deployment db',
+    ],
+    "the volume of a StatefulSet's pod that is gone": [
+      FILES,
+      {
+        pods: [withClaim],
+        workloads: [workload('StatefulSet', 1, ['data', 'logs'])],
+        claims: ['data-db-0', 'data-db-1', 'logs-db-1', 'data-other-0'].map((name) => claim(name)),
+      },
+      'VolumeWithoutPod',
+      'PersistentVolumeClaim data-db-1: ',
+    ],
+    'the volume of a StatefulSet that is gone': [
+      FILES,
+      { claims: [claim('data-old-0', { app: 'a' })] },
+      'VolumeWithoutPod',
+      'data-old-0',
+    ],
+    'the volume of a CronJob between its runs': [
+      FILES,
+      { workloads: [workload('CronJob', 1, [], { data: 'spool' })], claims: [claim('spool')] },
+      'VolumeWithoutPod',
+      'spool',
+    ],
+  };
+  test.each(Object.keys(cases))('%s', (name) => {
+    const [target, around, reason, message] = cases[name]!;
+    const { settle, facts, last } = world([target]);
+    const before = facts.around;
+    facts.around = { ...before, ...around };
+    expect(settle()).toEqual(['Rewrapping', reason]);
+    expect(last().blockers[0]!.message).toContain(message);
+    facts.around = before;
+    expect(settle()).toEqual(['Retiring']);
+  });
+
+  test('a volume that only the memory of a pod leads to', () => {
+    const { look, settle, facts } = world([FILES], [pod('q', { claims: { data: 'x' } })]);
+    facts.around.claims = [claim('x')];
+    look();
+    facts.around.pods = [pod('p')];
+    expect(settle()).toEqual(['Rewrapping', 'VolumeWithoutPod']);
+  });
+
+  test.each([
+    [{ state: 'running', heldUntil: MINUTE }, 'NoReport'],
+    [{ state: 'interrupted', error: 'refused' }, 'TargetFailed'],
+    [{ result: { tally: { ...NOTHING, failed: 1 }, finishedAt: 0 } }, 'RowsFailed'],
+  ])('the report %j', (progress, reason) => {
+    const { look, report } = world([TABLE]);
+    report('table', 'p', progress);
+    expect(look(999 * HOUR)).toEqual(['Rewrapping', reason]);
+  });
+
+  test('suspend, and a second policy for the key', () => {
+    const { settle, facts } = world([TABLE]);
+    facts.rivals = ['other'];
+    facts.spec.suspend = true;
+    expect(settle()).toEqual(['Verifying', 'ConflictingPolicy', 'Suspended']);
+  });
+});

@@ -1,0 +1,71 @@
+import { expect, test } from 'vitest';
+import {
+  encodeAnnotations,
+  parseAnnotations,
+  RESTART_ANNOTATION,
+} from '../../../common/annotations.js';
+
+const prefixed = (values: Record<string, any>) =>
+  Object.fromEntries(Object.entries(values).map(([name, value]) => [`keyturn.dev/${name}`, value]));
+const parse = (values: Record<string, any>) =>
+  parseAnnotations(prefixed({ store: 'main', ...values }));
+
+test('a pod with no annotation of ours has not opted in', () => {
+  expect(parseAnnotations(undefined)).toBeUndefined();
+  expect(parseAnnotations({ 'example.com/store': 'x', [RESTART_ANNOTATION]: 'x' })).toBeUndefined();
+});
+
+test('the format comes from its annotation, else the extension, else is JSON', () => {
+  const settings = parse({
+    'secret-a.YML': 'p',
+    'secret-.env': 'p',
+    'secret-c.properties': 'p',
+    'secret-d.constructor': 'p',
+    'secret-e.env': 'p',
+    'format-e.env': 'files',
+    'secret-f.env': ' db/main#pass#word\n',
+    'rewrap-volumes': 'data, spool,data',
+  });
+  expect(settings).toEqual({
+    store: 'main',
+    rewrapVolumes: ['data', 'spool'],
+    secrets: [
+      { file: '.env', path: 'p', format: 'env' },
+      { file: 'a.YML', path: 'p', format: 'yaml' },
+      { file: 'c.properties', path: 'p', format: 'properties' },
+      { file: 'd.constructor', path: 'p', format: 'json' },
+      { file: 'e.env', path: 'p', format: 'files' },
+      { file: 'f.env', path: 'db/main', key: 'pass#word' },
+    ],
+  });
+});
+
+test.each([
+  [{ store: 'Main/x' }, "store: expected a SecretStore's name"],
+  [{ store: 7 }, 'store: expected text'],
+  [{ 'secrets-db': 'a' }, 'secrets-db: unknown'],
+  [{ 'secret-..data': 'a' }, 'secret-..data: a file name'],
+  [{ 'secret-a/b': 'a' }, 'secret-a/b: a file name'],
+  [{ 'secret-a': '' }, 'secret-a: expected a path'],
+  [{ 'secret-a': 'x/../y' }, 'secret-a: expected a path'],
+  [{ 'secret-a': '/x' }, 'secret-a: expected a path'],
+  [{ 'secret-a': 'x#' }, 'secret-a: expected a path'],
+  [{ 'format-a': 'json' }, 'format-a: needs keyturn.dev/secret-a'],
+  [{ 'secret-a': 'x', 'format-a': 'toml' }, 'format-a: expected one of json, yaml'],
+  [{ 'secret-a': 'x#k', 'format-a': 'env' }, 'format-a: keyturn.dev/secret-a names one key'],
+  [{ 'template-a': '{{ . }}' }, 'template-a: templates are not supported'],
+  [{ 'rewrap-volumes': 'data,' }, 'rewrap-volumes: expected volume names'],
+])('%j is refused by name', (values, message) => {
+  expect(() => parse(values)).toThrow(`annotation keyturn.dev/${message}`);
+});
+
+test('a secret without a store is a mistake, and not a pod to pass over', () => {
+  expect(() => parseAnnotations(prefixed({ 'secret-a': 'x' }))).toThrow('needs keyturn.dev/store');
+});
+
+test("the sidecar's variable holds only its settings, and nothing for the kubelet to expand", () => {
+  const own = prefixed({ store: 'main', 'secret-a': 'x#$(HOME)$$' });
+  const encoded = encodeAnnotations({ ...own, other: 'x' });
+  expect(encoded).not.toContain('$');
+  expect(JSON.parse(encoded)).toEqual(own);
+});
