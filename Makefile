@@ -19,7 +19,7 @@ crds: build ## Generate crds/yaml from the schemas in crds/
 	node dist/crds/write-yaml.js
 
 test: build ## Run the unit and integration tests, with a real etcd and OpenBao
-	test/support/tools/install etcd bao
+	test/support/tools/install etcd bao databases
 	$(BIN)/vitest run --project unit --project integration
 
 lint: $(DEPS) ## Check style and import rules in all code

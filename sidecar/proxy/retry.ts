@@ -9,7 +9,7 @@ const COMPUTATIONS = new RegExp(
 );
 
 export function isHarmlessToRepeat({ method, target }: HttpRequest): boolean {
-  return method === 'GET' || method === 'HEAD' || COMPUTATIONS.test(target);
+  return /^(GET|HEAD|LIST)$/.test(method) || COMPUTATIONS.test(target);
 }
 
 export function isWorthRepeating(status: number, request: HttpRequest): boolean {

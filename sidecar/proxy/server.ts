@@ -1,11 +1,5 @@
 /** The app's way to the engine: plain HTTP on loopback, with no credentials to handle. */
-import {
-  createServer,
-  type IncomingHttpHeaders,
-  type IncomingMessage,
-  type Server,
-  type ServerResponse,
-} from 'node:http';
+import type { IncomingHttpHeaders, IncomingMessage, Server, ServerResponse } from 'node:http';
 import { type Duplex, pipeline } from 'node:stream';
 import {
   type Endpoint,
@@ -14,14 +8,11 @@ import {
   NoAnswerError,
 } from '../../common/api/endpoint.js';
 import { ApiError } from '../../common/api/error.js';
-import { MINUTE } from '../../common/duration.js';
 import { messageOf } from '../../common/errors.js';
+import { createHttpServer, headOf, readBody } from '../../common/http-server.js';
 import { LoginError } from '../session.js';
 import { isHarmlessToRepeat } from './retry.js';
 import type { Upstream } from './upstream.js';
-
-/** The engine's own limit. A body is held in memory so that it can be sent again. */
-const MAX_BODY = 32 * 1024 * 1024;
 
 const HOP_BY_HOP = new Set([
   'connection',
@@ -41,13 +32,7 @@ export function isLoopback(host: string): boolean {
 }
 
 export function createProxy(upstream: Upstream, endpoint: Endpoint, signal: AbortSignal): Server {
-  const server = createServer({ keepAliveTimeout: 5 * MINUTE }, (incoming, outgoing) => {
-    void answer(upstream, incoming, outgoing);
-  });
-  return server.on('upgrade', (incoming: IncomingMessage, socket: Duplex, head: Buffer) => {
-    if (incoming.headers.upgrade?.toLowerCase() !== 'websocket') {
-      return declineUpgrade(server, incoming, socket, head);
-    }
+  const onWebSocket = (incoming: IncomingMessage, socket: Duplex, head: Buffer): void => {
     const end = (): void => void socket.destroy();
     signal.addEventListener('abort', end);
     socket.on('error', end).on('close', () => signal.removeEventListener('abort', end));
@@ -56,24 +41,11 @@ export function createProxy(upstream: Upstream, endpoint: Endpoint, signal: Abor
       const { status, body } = failure(error);
       socket.end(`HTTP/1.1 ${status} Refused\r\nconnection: close\r\n\r\n${body.toString()}`);
     });
+  };
+  return createHttpServer({
+    onRequest: (incoming, outgoing) => void answer(upstream, incoming, outgoing),
+    onWebSocket,
   });
-}
-
-/** Java's HttpClient offers HTTP/2 with every call. The call is read again without the offer. */
-function declineUpgrade(
-  server: Server,
-  { method = 'GET', url = '', headers }: IncomingMessage,
-  socket: Duplex,
-  head: Buffer,
-): void {
-  const { upgrade, ...others } = headers;
-  socket.unshift(Buffer.concat([headOf(`${method} ${url} HTTP/1.1`, others), head]));
-  server.emit('connection', socket);
-}
-
-function headOf(firstLine: string, headers: IncomingHttpHeaders): Buffer {
-  const lines = Object.entries(headers).map(([name, value]) => `${name}: ${String(value)}\r\n`);
-  return Buffer.from(`${firstLine}\r\n${lines.join('')}\r\n`, 'latin1');
 }
 
 async function answer(
@@ -84,6 +56,7 @@ async function answer(
   let request: HttpRequest | undefined;
   let response: HttpResponse;
   try {
+    // The body is held in memory, so that it can be sent again.
     request = { ...admit(incoming), body: await readBody(incoming) };
     // Without a length, the body of a GET or DELETE would reach the engine as a second request.
     if (request.body) request.headers['content-length'] = request.body.length;
@@ -95,7 +68,9 @@ async function answer(
 }
 
 /** Whoever reaches this port acts as the pod, so a web page in a browser must not. */
-function admit({ method = 'GET', url: target = '', headers }: IncomingMessage): HttpRequest {
+function admit({ method = 'GET', url = '', headers }: IncomingMessage): HttpRequest {
+  // An address with a slash at its end gives `//v1/`.
+  const target = url.replace(/^\/+/, '/');
   const host = (headers.host ?? 'localhost').replace(/:\d+$/, '');
   const site = headers['sec-fetch-site'];
   const foreignOrigin =
@@ -105,22 +80,6 @@ function admit({ method = 'GET', url: target = '', headers }: IncomingMessage): 
   }
   if (!target.startsWith('/v1/')) throw new ApiError(404, 'the API is under /v1/');
   return { method, target, headers: endToEnd(headers) };
-}
-
-function readBody(incoming: IncomingMessage): Promise<Buffer | undefined> {
-  return new Promise((resolve, reject) => {
-    const chunks: Buffer[] = [];
-    let size = 0;
-    incoming.on('data', (chunk: Buffer) => {
-      size += chunk.length;
-      if (size <= MAX_BODY) chunks.push(chunk);
-      else chunks.length = 0;
-    });
-    incoming.on('error', reject).on('end', () => {
-      if (size > MAX_BODY) return reject(new ApiError(413, 'a request can be at most 32 MiB'));
-      resolve(size > 0 ? Buffer.concat(chunks) : undefined);
-    });
-  });
 }
 
 function endToEnd(headers: IncomingHttpHeaders): IncomingHttpHeaders {

@@ -66,12 +66,13 @@ export async function applyEdit(
 export async function recover(root: string, signal: AbortSignal): Promise<void> {
   const path = join(root, JOURNAL);
   // Whether it changes is watched, because the clock that stamps it may be another machine's.
-  for (let stamp: number | undefined, since = 0; ; await sleep(20, signal)) {
+  for (let stamp: number | undefined, since = 0; ;) {
     signal.throwIfAborted();
     const info = await lstat(path).catch(() => undefined);
     if (!info) return;
     if (info.mtimeMs !== stamp) [stamp, since] = [info.mtimeMs, performance.now()];
     if (performance.now() - since > ABANDONED_AFTER + Math.random() * SECOND) break;
+    await sleep(20, signal);
   }
   const stopRenewing = renew(root);
   try {

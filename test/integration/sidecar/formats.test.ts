@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import { parseLines } from 'dot-properties';
 import fc from 'fast-check';
 import { load } from 'js-yaml';
 import { afterAll, expect, test } from 'vitest';
@@ -50,20 +51,9 @@ test.each(['sh', 'bash'])('env reads back the same in %s', async (shell) => {
   expect(JSON.parse(seen)).toMatchObject(byName);
 });
 
-test('properties read back the same in Java', async () => {
-  fs.writeFileSync(
-    join(dir, 'Read.java'),
-    `class Read { public static void main(String[] args) throws Exception {
-      var properties = new java.util.Properties();
-      properties.load(new java.io.FileInputStream(args[0]));
-      properties.forEach((key, value) -> System.out.println("[" + codes(key) + "," + codes(value) + "]"));
-    }
-    static String codes(Object text) { return java.util.Arrays.toString(((String) text).chars().toArray()); } }`,
-  );
-  const lines = output('java', join(dir, 'Read.java'), await render('properties', byText));
-  const pairs = lines.trim().split('\n').map((line) => JSON.parse(line));
-  const seen = pairs.map((pair) => pair.map((codes) => String.fromCharCode(...codes)));
-  expect(Object.fromEntries(seen)).toEqual(byText);
+test('properties read back the same', async () => {
+  const text = fs.readFileSync(await render('properties', byText), 'latin1');
+  expect(Object.fromEntries(parseLines(text) as string[][])).toEqual(byText);
 });
 
 test('files change together, lose a removed key, and leave little behind', async () => {

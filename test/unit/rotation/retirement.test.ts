@@ -143,7 +143,9 @@ test('a new pod must report on its own files, and need not on the table', () => 
   settle();
   facts.around.pods.push(pod('q'));
   expect(look()).toEqual(['Verifying', 'NoReport']);
-  expect(last().blockers).toMatchObject([{ target: 'files', message: expect.stringMatching(/q\./) }]);
+  expect(last().blockers).toMatchObject([
+    { target: 'files', message: expect.stringMatching(/q\./) },
+  ]);
 });
 
 test('a pass that grew old while another target was blocked is done again', () => {
