@@ -3,6 +3,7 @@ import { kubernetesAuth } from './auth/kubernetes/backend.js';
 import type { TokenReviewer } from './auth/kubernetes/reviewer.js';
 import type { Mount } from './backend/context.js';
 import type { BackendType } from './backend/route.js';
+import { rotationBackend } from './rotation/index.js';
 import { cubbyholeBackend } from './secrets/cubbyhole/backend.js';
 import { kv } from './secrets/kv/backend.js';
 import { transit } from './secrets/transit/backend.js';
@@ -12,7 +13,7 @@ import type { SystemBackend } from './system/context.js';
 import { tokenBackend } from './tokens/backend.js';
 
 export function backendTypes(tokenReviewer: TokenReviewer | undefined): BackendType[] {
-  return [kv, transit, kubernetesAuth(tokenReviewer)];
+  return [kv, transit, rotationBackend, kubernetesAuth(tokenReviewer)];
 }
 
 const BUILT_IN = new Map([
