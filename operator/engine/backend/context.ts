@@ -86,6 +86,7 @@ export interface RequestContext extends MountContext {
   /**
    * Runs and commits a separate transaction now, for a note whose failure the handler may choose to
    * outlive. It must not write what a committing handler has read, or that handler never commits.
+   * It may be called after the request has ended, and throws an ApiError once it can never succeed.
    */
   readonly aside: <T>(work: (context: MountContext) => Promise<T>) => Promise<T>;
 }

@@ -158,15 +158,17 @@ class Attempt {
       wrapTtl: request.wrapTtl,
       replica: services.replica,
       warn: (warning) => void this.warnings.push(warning),
-      aside: (work) =>
-        services.database.transact(async (transaction) => {
+      aside: async (work) => {
+        if (services.database.isClosed) throw new ApiError(503, 'Vault is sealed');
+        return services.database.transact(async (transaction) => {
           const other = scopeOf(transaction, services.clock());
           const current = await findMountById(other.root, namespace, mount.id);
           if (!current || !(await namespaceExists(other.root, namespace))) {
             throw new ApiError(404, `the mount ${mount.path} was removed`);
           }
           return work(other.mounted(namespace, current));
-        }),
+        });
+      },
     };
   }
 

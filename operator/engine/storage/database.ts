@@ -32,6 +32,10 @@ export class Database implements Sources {
     return database;
   }
 
+  get isClosed(): boolean {
+    return this.closed;
+  }
+
   /** Leaves the store open. */
   close(): void {
     this.closed = true;

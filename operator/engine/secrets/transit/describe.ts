@@ -8,8 +8,8 @@ import { deriveEd25519 } from './crypto/derive.js';
 import { ed25519PublicKey } from './crypto/material.js';
 import { canDerive, canEncrypt, canSign, KEY_TYPES } from './key-types.js';
 import { versionsFrom } from './keyring.js';
-import { mapInTurns } from './turns.js';
 import type { Copy, Key, Version } from './records.js';
+import { mapInTurns } from './turns.js';
 
 /** With a context, a derived Ed25519 key shows the public keys for that context. */
 export async function describeKey(storage: Storage, key: Key, context?: Buffer): Promise<Result> {
@@ -50,12 +50,11 @@ export function describeCopy(copy: Copy | undefined): JsonObject | undefined {
 
 async function describeVersions(storage: Storage, key: Key, context?: Buffer): Promise<JsonObject> {
   const versions = await versionsFrom(storage, key, key.minDecryptionVersion);
-  return Object.fromEntries(
-    await mapInTurns(versions, ([number, version]) => [
-      number,
-      describeVersion(key, version, context),
-    ]),
-  ) as JsonObject;
+  const entries = await mapInTurns(
+    versions,
+    ([number, version]) => [number, describeVersion(key, version, context)] as const,
+  );
+  return Object.fromEntries(entries);
 }
 
 function describeVersion(key: Key, version: Version, context?: Buffer): Json {

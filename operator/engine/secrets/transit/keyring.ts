@@ -4,6 +4,7 @@ import type { Job, MountContext } from '../../backend/context.js';
 import { badRequest } from '../../backend/errors.js';
 import type { Storage } from '../../storage/table.js';
 import { generateMaterial } from './crypto/material.js';
+import { KEY_TYPES } from './key-types.js';
 import {
   type Key,
   keys,
@@ -129,7 +130,8 @@ export async function addVersion(
   const started = performance.now();
   const material = imported ?? (await generateMaterial(before.type, before.keySize));
   // An RSA key takes seconds to find, and its predecessor is in unrecorded use all that time.
-  const created = context.now + Math.floor((performance.now() - started) / 1000) * 1000;
+  const isRsa = KEY_TYPES[before.type].family === 'rsa';
+  const created = context.now + (isRsa ? Math.ceil(performance.now() - started) : 0);
   const key = {
     ...before,
     latestVersion,

@@ -5,8 +5,8 @@
  * clock, so most answers find one already there. The latest version needs none: it counts as in use
  * until its successor is made.
  */
-import { MINUTE, SECOND } from '../../../../common/duration.js';
 import { ApiError } from '../../../../common/api/error.js';
+import { MINUTE, SECOND } from '../../../../common/duration.js';
 import { rfc3339, sleep } from '../../../../common/time.js';
 import type { MountContext, RequestContext } from '../../backend/context.js';
 import { derivedFrom, type Storage } from '../../storage/table.js';
@@ -20,7 +20,7 @@ const RETRY_PAUSE = 200;
 const SETTLING_TIME = SECOND;
 
 /** How far a mark runs ahead: 1% of the time for which the version has been an old one. */
-export function leadOfMark(supersededFor: number): number {
+function leadOfMark(supersededFor: number): number {
   return Math.round(Math.min(Math.max(supersededFor / 100, SHORTEST_LEAD), LONGEST_LEAD));
 }
 
@@ -43,12 +43,14 @@ export async function noteUse(context: RequestContext, key: Key, number: number)
   tracker.lastUse = Math.max(tracker.lastUse, now);
 
   const write = async (): Promise<void> => {
+    const use = tracker.lastUse;
     try {
-      const use = tracker.lastUse;
       tracker.stored = await aside((own) => storeMark(own, key, number, use));
       tracker.retrying &&= tracker.stored < tracker.lastUse;
-    } catch {
-      tracker.retrying = true;
+    } catch (error) {
+      tracker.retrying = !(error instanceof ApiError);
+      // The mount is gone, or the engine was sealed. No request will meet this tracker again.
+      if (!tracker.retrying) tracker.stored = Infinity;
     }
     tracker.writing = undefined;
     if (tracker.retrying) setTimeout(() => void write(), RETRY_PAUSE).unref();

@@ -24,6 +24,15 @@ function randomKey(bytes: number): string {
   return randomBytes(bytes).toString('base64');
 }
 
+let lastRsaSearch: Promise<unknown> = Promise.resolve();
+
+/** One at a time: each holds a thread of Node's small pool for seconds, and storage needs one too. */
+async function generateRsa(modulusLength: number): Promise<KeyObject> {
+  const search = lastRsaSearch.then(() => generatePair('rsa', { modulusLength }));
+  lastRsaSearch = search.catch(() => undefined);
+  return (await search).privateKey;
+}
+
 export async function generateMaterial(name: KeyTypeName, keySize?: number): Promise<Material> {
   const type = KEY_TYPES[name];
   switch (type.family) {
@@ -36,9 +45,7 @@ export async function generateMaterial(name: KeyTypeName, keySize?: number): Pro
     case 'ecdsa':
       return asymmetricMaterial((await generatePair('ec', { namedCurve: type.curve })).privateKey);
     case 'rsa':
-      return asymmetricMaterial(
-        (await generatePair('rsa', { modulusLength: type.bytes * 8 })).privateKey,
-      );
+      return asymmetricMaterial(await generateRsa(type.bytes * 8));
   }
 }
 
