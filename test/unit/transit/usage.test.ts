@@ -1,0 +1,24 @@
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { ApiError } from '../../../common/api/error.js';
+import { noteUse } from '../../../operator/engine/secrets/transit/usage.js';
+import { StoreError } from '../../../operator/engine/storage/store.js';
+
+test('a refused mark delays no later use, and is offered until its mount is gone', async () => {
+  vi.useFakeTimers();
+  onTestFinished(() => void vi.useRealTimers());
+  const page = { 1: { created: 0 } };
+  const aside = vi.fn().mockRejectedValue(new StoreError('full', 'storage is full'));
+  const context: any = { now: 5, aside, storage: { get: async () => page } };
+  const key: any = { latestVersion: 2 };
+
+  await noteUse(context, key, 1);
+  await noteUse(context, key, 1);
+  expect(aside).toHaveBeenCalledTimes(1);
+  await vi.advanceTimersByTimeAsync(1000);
+  expect(aside).toHaveBeenCalledTimes(6);
+
+  aside.mockRejectedValue(new ApiError(404, 'the mount was removed'));
+  await vi.advanceTimersByTimeAsync(1000);
+  expect(aside).toHaveBeenCalledTimes(7);
+  expect(vi.getTimerCount()).toBe(0);
+});
