@@ -19,8 +19,13 @@ crds: build ## Generate crds/yaml from the schemas in crds/
 	node dist/crds/write-yaml.js
 
 test: build ## Run the unit and integration tests, with a real etcd and OpenBao
-	test/support/tools/install etcd bao databases
+	test/support/tools/install etcd bao hvac databases
 	$(BIN)/vitest run --project unit --project integration
+
+.PHONY: conformance
+conformance: build ## Send the same requests to Keyturn and to OpenBao, and compare the answers
+	test/support/tools/install etcd bao
+	$(BIN)/vitest run --project conformance
 
 lint: $(DEPS) ## Check style and import rules in all code
 	$(BIN)/eslint --max-warnings 0 .

@@ -10,6 +10,6 @@ const slow = { testTimeout: 120_000, hookTimeout: 120_000, expect: { poll: { tim
 export default defineConfig({
   test: {
     maxWorkers: 2,
-    projects: [suite('unit', slow), suite('integration', slow)],
+    projects: [suite('unit', slow), suite('integration', slow), suite('conformance', slow)],
   },
 });

@@ -27,7 +27,7 @@ export function http(url: string, defaults: CallOptions = {}) {
         text(response)
           .then((raw) => ({
             status: response.statusCode!,
-            body: raw && JSON.parse(raw),
+            body: /^[{[]/.test(raw) ? JSON.parse(raw) : raw,
             text: raw,
           }))
           .then(resolve, reject);

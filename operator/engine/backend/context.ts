@@ -112,7 +112,7 @@ export interface Login {
 /** A handler that returns nothing answers 404 to a read or a list, and 204 to the rest. */
 export interface Result {
   readonly data?: JsonObject;
-  /** 200 unless given. Unlike a thrown error, any status commits. */
+  /** 200 unless given. Unlike a thrown error, any status commits. A 404 alone has no body. */
   readonly status?: number;
   /** Seconds. */
   readonly leaseDuration?: number;

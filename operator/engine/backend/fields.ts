@@ -59,7 +59,7 @@ export function toBoolean(value: Json): boolean {
   throw new Error('expected true or false');
 }
 
-function toSignedDuration(value: Json): number {
+export function toSignedDuration(value: Json): number {
   if (typeof value === 'boolean') throw new Error('expected a duration');
   return value === '' ? 0 : parseDuration(toText(value));
 }

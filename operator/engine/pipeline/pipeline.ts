@@ -99,7 +99,10 @@ class Attempt {
     if (this.token && hasLimitedUses(this.token)) await spendUse(scope, this.token);
     const result = (await handler(context, input)) ?? undefined;
 
-    if (!result && this.warnings.length === 0) return emptyAnswer(request.operation);
+    if (this.warnings.length === 0) {
+      if (!result) return emptyAnswer(request.operation);
+      if (result.status === 404 && !result.data && !result.body) return { status: 404 };
+    }
     this.warnings.push(...warningsAbout(match, request.data));
     return this.answer(result ?? {}, namespace, mount, path);
   }

@@ -1,17 +1,16 @@
 /** One side of a scenario: sends requests exactly as they are given, and records the answers. */
-import { once } from 'node:events';
-import { type IncomingMessage, request } from 'node:http';
-import { text } from 'node:stream/consumers';
 import { expect } from 'vitest';
 import { parseJson, stringifyJson } from '../../../common/json.js';
+import { http } from '../../support/http.js';
 import type { Allowances, Answer, Step } from './compare.js';
 
 export type Side = 'keyturn' | 'openbao';
 
 export interface Target {
   readonly url: string;
-  /** The root token, once the server is initialised. */
-  readonly token?: string;
+  /** Both are empty when the server was left uninitialised. */
+  readonly rootToken: string;
+  readonly share: string;
 }
 
 export interface CallOptions extends Allowances {
@@ -124,26 +123,15 @@ export class Api {
   /** `path` comes after `/v1/`, with its query. Only what HTTP cannot carry is escaped. */
   async send(method: string, path: string, body?: Body, given?: CallOptions): Promise<Reply> {
     const options = { ...this.defaults, ...given };
-    const { token = this.target.token, namespace, varies, differs } = options;
+    const { token = this.target.rootToken, namespace, headers, varies, differs } = options;
     const sent = typeof body === 'object' ? stringifyJson(body) : body;
-    const type = method === 'PATCH' ? 'application/merge-patch+json' : 'application/json';
-    const outgoing = request(this.target.url, {
+    const { status, text } = await http(this.target.url).call(
       method,
-      path: `/v1/${path.replace(/[^!-~]+/g, encodeURIComponent)}`,
-      headers: {
-        ...(token && { 'X-Vault-Token': token }),
-        ...(namespace && { 'X-Vault-Namespace': namespace }),
-        ...(sent !== undefined && {
-          'Content-Type': type,
-          'Content-Length': Buffer.byteLength(sent),
-        }),
-        ...options.headers,
-      },
-    }).end(sent);
-    const [response] = (await once(outgoing, 'response')) as [IncomingMessage];
-    // A server that has refused a large body may hang up while the rest is still being sent.
-    outgoing.on('error', () => undefined);
-    const answer: Answer = { status: response.statusCode!, body: parsed(await text(response)) };
+      path.replace(/[^!-~]+/g, encodeURIComponent),
+      sent,
+      { token: token ?? undefined, namespace, headers },
+    );
+    const answer: Answer = { status, body: parsed(text) };
 
     if (options.compare !== false) this.steps.push({ method, path, sent, answer, varies, differs });
     if (options.ours && this.side === 'keyturn') {

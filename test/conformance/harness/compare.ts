@@ -60,6 +60,15 @@ const ALWAYS_VARIES: Rules = {
   'wrap_info.wrapped_accessor': OPAQUE,
 };
 
+/** It is in every envelope, so no scenario has to name it. */
+const EVERYWHERE: Allowances = {
+  differs: {
+    'mount-type': {
+      mount_type: (ours, theirs) => typeof ours === 'string' && theirs === undefined,
+    },
+  },
+};
+
 const TIME = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:\d\d)$/;
 
 /** One side can run well ahead of the other. A scenario's durations must be longer than this. */
@@ -174,7 +183,8 @@ export function compare(
     const varies = { ...ALWAYS_VARIES, ...scenario.varies, ...step.varies };
     const inStep = new Set<string>();
     const found = comparison.mismatches(varies, flatten(ours), flatten(theirs));
-    const lines = unexplained(unexplained(found, step, inStep), scenario, inScenario).map(
+    const undeclared = unexplained(unexplained(found, step, inStep), scenario, inScenario);
+    const lines = unexplained(undeclared, EVERYWHERE, inStep).map(
       (at) => `${at.path.join('.')}: Keyturn has ${show(at.ours)}, OpenBao ${show(at.theirs)}`,
     );
     if (ours.status === 500 && theirs.status !== 500) lines.push('a 500 is never deliberate');

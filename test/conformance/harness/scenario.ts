@@ -1,8 +1,9 @@
 /** What a file in scenarios/ imports. docs/compatibility.md says how to write one. */
 import { onTestFinished, test } from 'vitest';
+import { startBao } from '../../support/bao.js';
+import { startKeyturn } from '../../support/keyturn.js';
 import { Api, type CallOptions } from './api.js';
 import { type Allowances, compare, type Step } from './compare.js';
-import { type Servers, startServers } from './servers.js';
 
 export type { Api, CallOptions, Reply } from './api.js';
 export { anyOrder, near, OPAQUE, type Rule, sameLength, UUID } from './compare.js';
@@ -20,7 +21,17 @@ export interface ScenarioOptions extends Allowances {
 /** What all scenarios so far have done, for the checks that run after them. */
 export const record = { steps: [] as Step[], differences: new Set<string>() };
 
-let shared: Promise<Servers> | undefined;
+async function startServers(state: ScenarioOptions['servers']) {
+  const sealed = state === 'uninitialized';
+  const [keyturn, openbao] = await Promise.all([startKeyturn({ sealed }), startBao({ sealed })]);
+  return {
+    keyturn,
+    openbao,
+    stop: async () => void (await Promise.all([keyturn.stop(), openbao.stop()])),
+  };
+}
+
+let shared: ReturnType<typeof startServers> | undefined;
 let serial = 0;
 
 /** The scenarios of one file share their servers. */

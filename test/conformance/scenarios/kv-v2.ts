@@ -15,7 +15,7 @@ scenario('writes and reads versions', async (api) => {
     await api.read(`${kv}/data/a?version=${version}`);
   }
   await api.read(`${kv}/data/a?unknown=1`);
-  await api.read(`${kv}/data/a/`);
+  await api.read(`${kv}/data/a/`, { differs: { 'kv-folder-read': ['*'] }, ours: { status: 404 } });
   await api.read(`${kv}/data/`);
   await api.read(`${kv}/metadata/a`, METADATA);
 });

@@ -11,12 +11,12 @@ export function mergePatch(target: Json | undefined, patch: JsonObject): JsonObj
   return Object.fromEntries(merged);
 }
 
-/** The keys alone, with null for each leaf. A depth of zero or less means all levels. */
+/** The keys alone, with null for each leaf. A depth of zero means all levels. */
 export function subkeysOf(data: JsonObject, depth: number): JsonObject {
   return Object.fromEntries(
     Object.entries(data).map(([key, value]) => {
-      const isBranch = depth !== 1 && isJsonObject(value) && Object.keys(value).length > 0;
-      return [key, isBranch ? subkeysOf(value, depth - 1) : null];
+      const isBranch = (depth === 0 || depth > 1) && isJsonObject(value) && Object.keys(value).length > 0;
+      return [key, isBranch ? subkeysOf(value, Math.max(depth - 1, 0)) : null];
     }),
   );
 }

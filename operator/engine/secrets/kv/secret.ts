@@ -20,7 +20,7 @@ export interface Secret extends Settings {
   readonly customMetadata: Readonly<Record<string, string>>;
   /** Zero until the first write. */
   readonly current: number;
-  /** As the API reports it: zero until a version has been pruned. */
+  /** As the API reports it: zero until the secret first has all the versions that it may keep. */
   readonly oldest: number;
   /** Consecutive, and ending with `current`. */
   readonly versions: readonly Version[];
@@ -104,7 +104,7 @@ export function addVersion(before: Secret, mount: Settings, now: number): Additi
       `a secret can keep at most ${MAX_KEPT_VERSIONS} versions: lower its max_versions`,
     );
   }
-  const oldest = excess > 0 ? firstKept(before) + excess : before.oldest;
+  const oldest = versions.length === keep ? firstKept(before) + excess : before.oldest;
   return {
     secret: { ...before, updated: now, current: before.current + 1, oldest, versions },
     version,

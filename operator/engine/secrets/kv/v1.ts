@@ -1,23 +1,22 @@
 /** KV version 1: one value at each path, and no history. */
-import { DAY, parseDuration, wholeSeconds } from '../../../../common/duration.js';
+import { wholeSeconds } from '../../../../common/duration.js';
 import { type JsonObject, member } from '../../../../common/json.js';
 import type { Mount } from '../../backend/context.js';
 import { badRequest } from '../../backend/errors.js';
-import { toText } from '../../backend/fields.js';
+import { toSignedDuration } from '../../backend/fields.js';
 import { type Backend, route } from '../../backend/route.js';
+import { SYSTEM_TTL } from '../../tokens/lifetime.js';
 import { listRoute } from './list.js';
 import { newSecret, type Secret } from './secret.js';
 import { getValue, newId, putCurrent, removeSecret, secretExists, secrets } from './store.js';
 
-const DEFAULT_REFRESH = 32 * DAY;
-
 /** Only advice to the reader. A `ttl` that is no duration is data like any other. */
 function refreshInterval(data: JsonObject, mount: Mount): number {
-  const fallback = mount.config.defaultLeaseTtl || DEFAULT_REFRESH;
+  const fallback = mount.config.defaultLeaseTtl || SYSTEM_TTL;
   const ttl = member(data, 'ttl') ?? member(data, 'lease');
-  if (ttl === undefined || typeof ttl === 'boolean') return fallback;
+  if (ttl === undefined) return fallback;
   try {
-    return parseDuration(toText(ttl));
+    return toSignedDuration(ttl);
   } catch {
     return fallback;
   }
