@@ -24,12 +24,9 @@ export async function findPolicy(
 
 export const compiled = derivedFrom((record: PolicyRecord): Policy => parsePolicy(record.text));
 
-/** Names of policies are not case-sensitive. */
-export function policyName(given: string): string {
-  return given.trim().toLowerCase();
-}
-
-/** In order, each once. */
+/** In lower case and in order, each once. */
 export function policyNames(given: readonly string[]): string[] {
-  return [...new Set(given.map(policyName))].filter((name) => name !== '').sort();
+  return [...new Set(given.map((name) => name.trim().toLowerCase()))]
+    .filter((name) => name !== '')
+    .sort();
 }

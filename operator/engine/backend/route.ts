@@ -1,6 +1,6 @@
 /** A backend is a table of routes. Matching, coercion and the OpenAPI document all come from it. */
 import type { Operation } from '../../../common/api/types.js';
-import type { Mount, MountContext, RequestContext, Result } from './context.js';
+import type { Caller, Login, Mount, MountContext, RequestContext, Result } from './context.js';
 import type { Fields, Input } from './fields.js';
 
 type Eventually<T> = T | Promise<T>;
@@ -30,6 +30,8 @@ interface RouteOf<C, Pattern, F, I> {
   readonly freeForm?: boolean;
   /** `public` needs no token. `sudo` needs that capability beside the usual one. */
   readonly access?: 'public' | 'sudo';
+  /** The handler ignores the case of names, so policies judge the path in lower case. */
+  readonly caseless?: boolean;
   /** With this, a write to what is not there needs `create`. Without it, all need `update`. */
   readonly exists?: (context: C, input: I) => Eventually<boolean>;
   readonly handlers: Readonly<Partial<Record<Operation, Handler<C, I>>>>;
@@ -57,6 +59,11 @@ export interface Backend<C = RequestContext, J = MountContext> {
   readonly routes: readonly Route<C>[];
   /** A job that throws is tried again later. Large work does one page and schedules the next. */
   readonly jobs?: Readonly<Record<string, (context: J, argument: string) => Promise<void>>>;
+  /** Of an auth method: the terms on which one of its tokens is renewed now. Throws to refuse. */
+  readonly renewal?: (
+    context: J,
+    caller: Caller,
+  ) => Promise<Pick<Login, 'ttl' | 'maxTtl' | 'period'>>;
 }
 
 /** Something that can be mounted. */

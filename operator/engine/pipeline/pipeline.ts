@@ -127,7 +127,11 @@ class Attempt {
     const { operation, data, wrapTtl } = this.request;
     const route = target.match?.route;
     const acl = await aclOf(this.scope.root, token);
-    const path = aclPath(token, target.namespace, target.path);
+    const start = target.mount?.path ?? '';
+    const judged = route?.caseless
+      ? start + target.path.slice(start.length).toLowerCase()
+      : target.path;
+    const path = aclPath(token, target.namespace, judged);
     const sudo = route?.access === 'sudo';
     const capability = operation === 'write' ? 'update' : operation;
     const allowed = acl.allows({ path, capability, data, sudo, wrapTtl });

@@ -2,7 +2,7 @@
 import { messageOf } from '../../../common/errors.js';
 import { BUILT_IN_TEXTS, DEFAULT_POLICY, ROOT_POLICY, WRAPPING_POLICY } from '../acl/built-in.js';
 import { policyTextOf } from '../acl/hcl.js';
-import { compiled, findPolicy, policies, policyName } from '../acl/policies.js';
+import { compiled, findPolicy, policies } from '../acl/policies.js';
 import type { Result } from '../backend/context.js';
 import { badRequest } from '../backend/errors.js';
 import { field } from '../backend/fields.js';
@@ -24,8 +24,8 @@ async function read({ root, namespace }: SystemContext, name: string): Promise<s
 }
 
 function write({ root, namespace }: SystemContext, name: string, given: string): void {
-  if (name === '' || name.endsWith('/'))
-    throw badRequest('policy name must be provided in the URL');
+  if (/^\s|[\s/]$/.test(name))
+    throw badRequest('a policy name cannot start with a space, or end in a space or a slash');
   if (given === '') throw badRequest("'policy' parameter not supplied or empty");
   if (name === ROOT_POLICY || name === WRAPPING_POLICY)
     throw badRequest(`cannot update "${name}" policy`);
@@ -42,7 +42,7 @@ function write({ root, namespace }: SystemContext, name: string, given: string):
 }
 
 function remove({ root, namespace }: SystemContext, input: { name: string }): void {
-  const name = policyName(input.name);
+  const name = input.name.toLowerCase();
   if (name === DEFAULT_POLICY) throw badRequest('cannot delete default policy');
   if (name === ROOT_POLICY || BUILT_IN_TEXTS.has(name))
     throw badRequest(`cannot delete "${name}" policy`);
@@ -67,15 +67,16 @@ export const policyRoutes = [
   }),
   systemRoute({
     pattern: 'policies/acl/{name+}',
+    caseless: true,
     summary: 'An ACL policy.',
     fields,
     handlers: {
       async read(context, input) {
-        const name = policyName(input.name);
+        const name = input.name.toLowerCase();
         const policy = await read(context, name);
         return policy === undefined ? undefined : { data: { name, policy } };
       },
-      write: (context, { name, policy }) => write(context, policyName(name), policy),
+      write: (context, { name, policy }) => write(context, name.toLowerCase(), policy),
       delete: remove,
     },
   }),
@@ -86,16 +87,17 @@ export const policyRoutes = [
   }),
   systemRoute({
     pattern: 'policy/{name+}',
+    caseless: true,
     summary: 'An ACL policy, in the older form.',
     fields: { ...fields, rules: field.string('The older name of policy.', '') },
     handlers: {
       async read(context, input) {
-        const name = policyName(input.name);
+        const name = input.name.toLowerCase();
         const rules = await read(context, name);
         return rules === undefined ? undefined : { data: { name, rules }, alsoAtTop: true };
       },
       write(context, { name, policy, rules }) {
-        write(context, policyName(name), policy || rules);
+        write(context, name.toLowerCase(), policy || rules);
         if (!policy) context.warn("'rules' is deprecated, please use 'policy' instead");
       },
       delete: remove,

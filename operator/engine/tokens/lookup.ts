@@ -7,11 +7,17 @@ import { type SystemContext, systemRoute } from '../system/context.js';
 import { callerOf, namedByValue, requireByAccessor } from './caller.js';
 import { lookupOf } from './describe.js';
 import { follow, tokens } from './records.js';
-import { linkTo } from './token.js';
+import { linkTo, type Token } from './token.js';
 import { lineageOf } from './validity.js';
 
 export const tokenField = { token: field.string('The token.', '') };
 export const accessorField = { accessor: field.string('The accessor of the token.', '') };
+
+async function show(context: SystemContext, value: string, token: Token): Promise<Result> {
+  // The record names a parent that was revoked alone until a job has rewritten it.
+  const parent = (await lineageOf(context, token))?.length === 1 ? undefined : token.parent;
+  return { data: lookupOf({ value, token: { ...token, parent } }, context.now) };
+}
 
 async function lookupSelf(context: SystemContext): Promise<Result> {
   let token = callerOf(context);
@@ -19,7 +25,7 @@ async function lookupSelf(context: SystemContext): Promise<Result> {
   if (token.usesLeft > 0) {
     token = (await follow(context.root, linkTo(token))) ?? { ...token, usesLeft: -1 };
   }
-  return { data: lookupOf({ value: context.clientToken ?? '', token }, context.now) };
+  return show(context, context.clientToken ?? '', token);
 }
 
 async function lookup(
@@ -29,7 +35,7 @@ async function lookup(
   if (value === '') return lookupSelf(context);
   const token = await namedByValue(context, value);
   if (!token) throw new ApiError(403, 'bad token');
-  return { data: lookupOf({ value, token }, context.now) };
+  return show(context, value, token);
 }
 
 export const lookupRoutes = [
@@ -51,7 +57,7 @@ export const lookupRoutes = [
     handlers: {
       async write(context, { accessor }) {
         const token = await requireByAccessor(context, accessor);
-        return { data: lookupOf({ value: '', token }, context.now) };
+        return show(context, '', token);
       },
     },
   }),

@@ -1,7 +1,8 @@
 /** The routes that give a token more time. */
-import type { Result } from '../backend/context.js';
+import type { MountContext, Result } from '../backend/context.js';
 import { badRequest } from '../backend/errors.js';
 import { field } from '../backend/fields.js';
+import { findMountById } from '../mounts/table.js';
 import { type SystemContext, systemRoute } from '../system/context.js';
 import { callerOf, namedByValue, requireByAccessor } from './caller.js';
 import { authOf } from './describe.js';
@@ -10,7 +11,7 @@ import { leaseOf, underRole } from './lifetime.js';
 import { accessorField, tokenField } from './lookup.js';
 import { follow, updateToken } from './records.js';
 import { PLAIN_ROLE, roles } from './roles.js';
-import { linkTo } from './token.js';
+import { type Lifetime, linkTo, type Token } from './token.js';
 
 async function renew(context: SystemContext, named: Issued, increment: number): Promise<Result> {
   const { root, now } = context;
@@ -20,20 +21,37 @@ async function renew(context: SystemContext, named: Issued, increment: number): 
   const token = await follow(root, linkTo(named.token));
   if (token?.expiresAt === undefined) throw badRequest('token not found');
 
-  const own = context.builtIn(token.namespace, 'auth/token/');
-  const role = token.role ? await own.storage.get(roles, token.role) : PLAIN_ROLE;
-  if (!role)
-    throw badRequest(`original token role "${token.role ?? ''}" could not be found, not renewing`);
+  const mount = await findMountById(root, token.namespace, token.mountId ?? 'token');
+  if (!mount) throw badRequest('token not found');
+  const issuer = context.mounted(token.namespace, mount);
   const lastTtl = token.expiresAt - (token.renewedAt ?? token.createdAt);
-  const asked = { ...token.lifetime, ttl: increment || (token.mountId ? token.lifetime.ttl : lastTtl) };
-  const { config } = own.mount;
-  const { ttl, warnings } = leaseOf(underRole(asked, role), config, now - token.createdAt);
+  const terms = token.mountId
+    ? await loginTerms({ ...context, ...issuer }, token)
+    : await createdTerms(issuer, token, lastTtl);
+  const asked = { ...terms, ttl: increment || terms.ttl };
+  const { ttl, warnings } = leaseOf(asked, mount.config, now - token.createdAt);
   if (ttl <= 0) throw badRequest('past the max TTL, cannot renew');
   warnings.forEach(context.warn);
 
   const renewed = { ...token, renewedAt: now, expiresAt: now + ttl };
   updateToken(context, token, renewed);
   return { auth: authOf({ value: named.value, token: renewed }, now) };
+}
+
+async function loginTerms(issuer: SystemContext, token: Token): Promise<Lifetime> {
+  const { renewal } = issuer.replica.backendOf(issuer.mount);
+  return { ...token.lifetime, ...(await renewal?.(issuer, token)) };
+}
+
+/** A token that another token made gets as long as it got last time, within its role's limits. */
+async function createdTerms(
+  { storage }: MountContext,
+  token: Token,
+  lastTtl: number,
+): Promise<Lifetime> {
+  const role = token.role ? await storage.get(roles, token.role) : PLAIN_ROLE;
+  if (!role) throw badRequest('original token role could not be found, not renewing');
+  return underRole({ ...token.lifetime, ttl: lastTtl }, role);
 }
 
 const incrementField = {

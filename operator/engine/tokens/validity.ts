@@ -1,4 +1,5 @@
 /** Finds the tokens that are valid now. A record can outlast its token, so nothing else decides. */
+import { findMountById } from '../mounts/table.js';
 import { namespaceExists } from '../namespaces/tree.js';
 import type { Scope } from '../system/context.js';
 import { BATCH_PREFIX, openBatchToken } from './batch.js';
@@ -16,8 +17,9 @@ export async function lineageOf({ root, now }: Scope, token: Token): Promise<Tok
     return undefined;
   const lineage: Token[] = [];
   for (let next: Token | undefined = token; next;) {
-    const { expiresAt, parent }: Token = next;
+    const { expiresAt, mountId, namespace, parent }: Token = next;
     if (expiresAt !== undefined && expiresAt <= now) return undefined;
+    if (mountId && !(await findMountById(root, namespace, mountId))) return undefined;
     lineage.push(next);
     if (!parent) return lineage;
     next = await follow(root, parent);

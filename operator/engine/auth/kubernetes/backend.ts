@@ -3,7 +3,7 @@ import { ApiError } from '../../../../common/api/error.js';
 import type { Login } from '../../backend/context.js';
 import { badRequest } from '../../backend/errors.js';
 import { field } from '../../backend/fields.js';
-import { type BackendType, route, type Route } from '../../backend/route.js';
+import { type Backend, type BackendType, route, type Route } from '../../backend/route.js';
 import { withinCidrs } from '../../tokens/cidrs.js';
 import type { ServiceAccountIdentity, TokenReviewer } from './reviewer.js';
 import { objectionOf, type Role, roleRoutes, roles } from './roles.js';
@@ -78,7 +78,14 @@ const config = route({
   },
 });
 
+const renewal: Backend['renewal'] = async ({ storage }, { meta }) => {
+  const role = await storage.get(roles, meta.role ?? '');
+  if (!role) throw badRequest('the role of this token no longer exists, not renewing');
+  const { ttl, maxTtl, period } = role.token;
+  return { ttl, maxTtl, period };
+};
+
 export function kubernetesAuth(review: TokenReviewer | undefined): BackendType {
-  const backend = { routes: [loginRoute(review), config, ...roleRoutes] };
+  const backend = { routes: [loginRoute(review), config, ...roleRoutes], renewal };
   return { type: 'kubernetes', class: 'auth', backend: () => backend };
 }

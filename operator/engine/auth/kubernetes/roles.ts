@@ -79,6 +79,7 @@ export const roleRoutes = [
     pattern: 'role/{name}',
     summary: 'Write, read or delete a role.',
     fields,
+    caseless: true,
     exists: async ({ storage }, { name }) => !!(await storage.get(roles, name.toLowerCase())),
     handlers: {
       async read({ storage }, { name }) {
