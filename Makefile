@@ -14,6 +14,13 @@ $(DEPS): package-lock.json
 build: $(DEPS) ## Install dependencies and compile to dist/
 	@npm run --silent build
 
+.PHONY: demo dev
+demo: build ## Watch a secret get rendered, and a file get rewrapped after a rotation
+	@node dist/examples/demo.js
+
+dev: build ## Run examples/shop with no cluster, until Ctrl-C
+	@node dist/cli/main.js dev -f examples/shop
+
 .PHONY: crds
 crds: build ## Generate crds/yaml from the schemas in crds/
 	node dist/crds/write-yaml.js

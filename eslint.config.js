@@ -19,7 +19,7 @@ export default defineConfig(
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   {
-    files: ['{cli,common,crds,operator,sidecar}/**/*.ts'],
+    files: ['{cli,common,crds,examples,operator,sidecar}/**/*.ts'],
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {

@@ -4,6 +4,7 @@
 import { Command } from 'commander';
 import { UsageError } from '../common/errors.js';
 import { VERSION } from '../common/version.js';
+import { devCommand } from './dev.js';
 import { encryptCommand } from './encrypt.js';
 import { serverCommand } from './server.js';
 import { sidecarCommand } from './sidecar.js';
@@ -14,6 +15,7 @@ const program = new Command('keyturn')
 
 program.addCommand(serverCommand);
 program.addCommand(sidecarCommand);
+program.addCommand(devCommand);
 program.addCommand(encryptCommand);
 
 try {

@@ -1,0 +1,26 @@
+import { Command } from 'commander';
+import type { DevFlags } from './dev/run.js';
+import { flag, listenFlag, logLevelFlag } from './flags.js';
+import { etcdFlags } from './storage-flags.js';
+
+const filename = flag('-f, --filename <path>', 'a file or folder of manifests; can be repeated')
+  .argParser((path, earlier: string[]) => [...earlier, path])
+  .default([], 'none');
+
+export const devCommand = new Command('dev')
+  .description('Run the engine, the controllers and the sidecars from manifests, with no cluster.')
+  .addOption(filename)
+  .addOption(flag('--out <dir>', 'where sidecars keep their files').default('.keyturn/out'))
+  .addOption(listenFlag('--listen <host:port>', 'where to serve the API', '127.0.0.1:8200'))
+  .addOption(flag('--root-token <token>', 'a root token of your choice'))
+  .addOption(
+    flag(
+      '--data-dir <dir>',
+      'holds the seal key, the statuses and, without --etcd, the data',
+    ).default('.keyturn/data'),
+  );
+for (const option of etcdFlags()) devCommand.addOption(option);
+devCommand.addOption(logLevelFlag()).action(async (flags: DevFlags) => {
+  const { runDev } = await import('./dev/run.js');
+  await runDev(flags);
+});

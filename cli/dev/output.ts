@@ -1,0 +1,35 @@
+/** `keyturn dev` is read by a person, so its log is lines of text. */
+import { createLogger, type Logger, type LogLevel } from '../../common/logger.js';
+
+interface Entry {
+  readonly level: string;
+  readonly time: string;
+  readonly msg?: string;
+  readonly resource?: string;
+  readonly workload?: string;
+  readonly err?: { readonly message: string };
+}
+
+export function createTextLogger(level: LogLevel): Logger {
+  return createLogger(level, { write: (json) => process.stderr.write(format(json)) });
+}
+
+function format(json: string): string {
+  const { level, time, msg = '', resource, workload, err, ...rest } = JSON.parse(json) as Entry;
+  const details = Object.entries(rest).map(
+    ([name, value]) => `${name}=${typeof value === 'string' ? value : JSON.stringify(value)}`,
+  );
+  const parts = [
+    level === 'info' ? undefined : level,
+    resource?.replace('/', ' ') ?? workload,
+    msg,
+    err?.message,
+  ];
+  const line = [parts.filter(Boolean).join(': '), ...details].join(' ');
+  // A manifest's text must not be able to drive the terminal.
+  return `${new Date(time).toTimeString().slice(0, 8)} ${line.replace(/\p{Cc}+/gu, ' ')}\n`;
+}
+
+export function say(text: string): void {
+  process.stdout.write(`${text}\n`);
+}
