@@ -35,8 +35,10 @@ export const secretStoreController: Controller<'SecretStore'> = {
 
     await applyMounts(pass, api);
     if (spec.kv.version === 2) await applyKvSettings(api, spec.kv);
-    status.publicKey = await ensurePublicKey(pass.api);
     status.engineNamespace = namespace;
+    // Keys and secrets need not wait while the first store of an installation makes an RSA key.
+    await pass.saveStatus();
+    status.publicKey = await ensurePublicKey(pass.api);
 
     if (refusals.length > 0) throw new Stalled('InvalidPolicy', refusals.join(' '));
     return { message: `The store is the engine namespace ${namespace}.` };
