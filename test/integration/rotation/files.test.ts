@@ -1,0 +1,203 @@
+import * as fs from 'node:fs';
+import { join } from 'node:path';
+import { afterEach, beforeEach, expect, test } from 'vitest';
+import { start } from '../../support/process.js';
+import { podFor, resource, type Site, startSite, storeFor } from '../../support/site.js';
+import { fileTarget, manage, NOW, versionOf } from './support.js';
+
+const CIPHERTEXT = /vault:v\d+:[\w+/=]+/g;
+const keys = ['orders', 'other', 'ungranted'].map((name) => resource('TransitKey', name, {}));
+
+let site: Site;
+let data: string;
+beforeEach(async () => {
+  site = await startSite(storeFor(['orders', 'other']), ...keys, podFor('a'));
+  data = site.data('a');
+});
+afterEach(() => site.close());
+
+function write(name: string, content: string | Buffer, folder = data) {
+  const path = join(folder, name);
+  fs.mkdirSync(join(path, '..'), { recursive: true });
+  fs.writeFileSync(path, content);
+  return path;
+}
+const read = (path: string) => fs.readFileSync(path, 'latin1');
+const ciphertextsIn = (path: string) => [...(read(path).match(CIPHERTEXT) ?? [])];
+const encrypt = async (text: string, key = 'orders') => (await site.encrypt(key, [text]))[0]!;
+async function rotateBy(count: number) {
+  for (let turn = 0; turn < count; turn++) await site.store.write('transit/keys/orders/rotate');
+}
+
+test.each([
+  ['keeps its length', 1],
+  ['gains a digit', 9],
+])('every other byte, the mode and the inode stay when the version %s', async (_, rotations) => {
+  const [one, two] = await site.encrypt('orders', ['one', 'two']);
+  const text = `\xef\xbb\xbf{"a": "${one}",\r\n\t"\xff\xfe": ['${two}'], "b": "vault:x"}\r\n${one}`;
+  const path = write('deep/.er/a b\n.json', Buffer.from(text, 'latin1'));
+  const unmatched = write('deep/note.txt', one!);
+  fs.chmodSync(path, 0o640);
+  const { ino, mode, uid, gid } = fs.statSync(path);
+  await rotateBy(rotations - 1);
+  const policy = await manage(site, 'orders', { rewrap: [fileTarget(['/data/**/*.json'])] });
+  await policy.rotate();
+  await site.sidecar('a');
+  await policy.reaches({ phase: 'Idle', latestVersion: rotations + 1, progress: '1/1' });
+
+  expect(policy.status().targets).toMatchObject([
+    { scanned: 1, found: 3, rewrapped: 3, failed: 0 },
+  ]);
+  expect(ciphertextsIn(path).map(versionOf)).toEqual(Array(3).fill(rotations + 1));
+  expect(await site.decrypt('orders', ciphertextsIn(path))).toEqual(['one', 'two', 'one']);
+  expect(read(path).replace(CIPHERTEXT, '')).toBe(text.replace(CIPHERTEXT, ''));
+  expect(fs.statSync(path)).toMatchObject({ ino, mode, uid, gid });
+  expect(read(unmatched)).toBe(one);
+  expect(fs.readdirSync(data)).toEqual(['deep']);
+});
+
+test('each pod rewraps its own files, and a silent one blocks retirement', async () => {
+  site.apply(podFor('b'));
+  const paths = [write('x', await encrypt('a')), write('x', await encrypt('b'), site.data('b'))];
+  await site.sidecar('a');
+  const policy = await manage(site, 'orders', { rewrap: [fileTarget()], retire: NOW });
+  await policy.rotate();
+  await expect.poll(() => policy.blocked('NoReport')).toContain('sidecar of b.');
+  await site.sidecar('b');
+  await policy.retired(2);
+  expect(await site.decrypt('orders', paths.map(read))).toEqual(['a', 'b']);
+});
+
+test("another key's ciphertext is left alone, and blocks until it is known for that", async () => {
+  const foreign = [await encrypt('x', 'other'), await encrypt('y', 'ungranted')];
+  const path = write('mixed', [await encrypt('ours'), ...foreign].join('\n'));
+  await site.sidecar('a');
+  const policy = await manage(site, 'orders', { rewrap: [fileTarget()], retire: NOW });
+  await policy.rotate();
+  expect(await policy.blocked('FilesFailed')).toMatch(/\/data\/mixed: version 1: .*authentication/);
+  expect(policy.status().targets).toMatchObject([{ skipped: 1, failed: 1 }]);
+
+  policy.edit({ rewrap: [fileTarget(undefined, { ignoreUnreadable: true })] });
+  await policy.retired(2);
+  const [ours, ...rest] = ciphertextsIn(path);
+  expect([await site.decrypt('orders', [ours!]), rest]).toEqual([['ours'], foreign]);
+});
+
+test('links are followed inside the volume, and never out of it', async () => {
+  const secret = await encrypt('x');
+  const outside = write('outside/a.json', secret, site.dir);
+  const inside = [write('real/one', secret), write('real/two', secret)];
+  fs.symlinkSync('real/one', join(data, 'relative.json'));
+  fs.symlinkSync('/data/real/two', join(data, 'absolute.json'));
+  fs.symlinkSync('.', join(data, 'loop'));
+  fs.symlinkSync('missing', join(data, 'dangling.json'));
+  fs.symlinkSync(join(site.dir, 'outside'), join(data, 'folder'));
+  fs.symlinkSync('../../../outside/a.json', join(data, 'out.json'));
+  await site.sidecar('a');
+  const policy = await manage(site, 'orders', {
+    rewrap: [fileTarget(['/data/**/*.json'])],
+    retire: NOW,
+  });
+  await policy.rotate();
+  expect(await policy.blocked('FilesFailed')).toContain('/data/out.json: a link leads outside');
+  fs.rmSync(join(data, 'out.json'));
+  await policy.retired(2);
+  expect(inside.map(read).map(versionOf)).toEqual([2, 2]);
+  expect(read(outside)).toBe(secret);
+});
+
+test('what cannot be rewrapped safely is named, is untouched, and stops nothing else', async () => {
+  const secret = await encrypt('x');
+  const bad = {
+    binary: Buffer.from(`\0${secret}`),
+    escaped: Buffer.from(`${secret.slice(0, 20)}\\u002B${secret.slice(21)}`),
+    huge: Buffer.alloc(16 * 2 ** 20 + 1, ' '),
+    wide: Buffer.from(secret, 'utf16le'),
+  };
+  for (const [name, bytes] of Object.entries(bad)) write(name, bytes);
+  const good = write('zebra', secret);
+  const policy = await manage(site, 'orders', { rewrap: [fileTarget(['/data'])], retire: NOW });
+  await policy.rotate();
+  await site.sidecar('a');
+  await policy.blocked('FilesFailed');
+  await policy.reaches({ targets: [{ scanned: 5 }] });
+  expect(policy.status().targets[0].failures).toEqual([
+    '/data/binary: not a text file',
+    expect.stringContaining('/data/escaped: version 1: '),
+    '/data/huge: larger than 16 MiB',
+    '/data/wide: UTF-16 text cannot be rewrapped',
+  ]);
+  for (const [name, bytes] of Object.entries(bad)) {
+    expect(fs.readFileSync(join(data, name)).equals(bytes)).toBe(true);
+  }
+  expect(versionOf(read(good))).toBe(2);
+});
+
+test('a path in no rewrap volume, and a missing grant, each block with the remedy', async () => {
+  write('x', await encrypt('x', 'ungranted'));
+  await site.sidecar('a');
+  const policy = await manage(site, 'ungranted', {
+    rewrap: [fileTarget(['/database/*'])],
+    retire: NOW,
+  });
+  await policy.rotate();
+  expect(await policy.blocked('TargetFailed')).toContain('keyturn.dev/rewrap-volumes');
+  policy.edit({ rewrap: [fileTarget()] });
+  await expect.poll(() => policy.blocked('TargetFailed')).toContain('transit.rewrap');
+  site.apply(storeFor(['ungranted']));
+  await policy.retired(2);
+});
+
+test('an app that appends and renames all the while loses nothing', async () => {
+  const secrets = await site.encrypt(
+    'orders',
+    Array.from({ length: 5000 }, (_, at) => `s${at}`),
+  );
+  const log = write('log', `${secrets.join('\n')}\n`);
+  const state = write('state', `0 ${secrets[0]}`);
+  // It holds the log open, and fails if it ever reads back something other than its last write.
+  const app = start(process.execPath, [
+    '-e',
+    `const fs = require('fs'), [log, state] = process.argv.slice(1), fd = fs.openSync(log, 'a');
+     let count = 0;
+     process.on('SIGTERM', () => { console.log(count); process.exit(0); });
+     setInterval(() => {
+       const [seen, secret] = fs.readFileSync(state, 'utf8').split(' ');
+       if (+seen !== count) process.exit(1);
+       fs.writeSync(fd, 'line ' + count++ + '\\n');
+       fs.writeFileSync(state + '.new', count + ' ' + secret);
+       fs.renameSync(state + '.new', state);
+     }, 0);`,
+    ...[log, state],
+  ]);
+  await rotateBy(7);
+  await site.sidecar('a');
+  const policy = await manage(site, 'orders', { rewrap: [fileTarget(['/data/{log,state}'])] });
+  for (const version of [9, 10, 11]) {
+    await policy.rotate();
+    await expect.poll(() => versionOf(ciphertextsIn(log).at(-1))).toBe(version);
+  }
+  await policy.reaches({ phase: 'Idle' });
+  expect(await app.stop()).toBe(0);
+
+  const lines = read(log).split('\n');
+  expect(await site.decrypt('orders', lines.slice(0, 5000))).toEqual(
+    secrets.map((_, at) => `s${at}`),
+  );
+  const appended = Array.from({ length: Number(app.output()) }, (_, at) => `line ${at}`);
+  expect(lines.slice(5000)).toEqual([...appended, '']);
+  expect(await site.decrypt('orders', ciphertextsIn(state))).toEqual(['s0']);
+});
+
+test('two pods that share a volume take turns', async () => {
+  site.apply(podFor('b'));
+  const names = Array.from({ length: 40 }, (_, at) => `f${at}`);
+  const secrets = await site.encrypt('orders', names);
+  const paths = names.map((name, at) => write(name, `${secrets[at]}\n`));
+  await rotateBy(9);
+  await Promise.all(['a', 'b'].map((pod) => site.sidecar(pod, { dir: join(site.dir, 'a') })));
+  const policy = await manage(site, 'orders', { rewrap: [fileTarget()], retire: NOW });
+  await policy.retired(10);
+  for (const path of paths) expect(read(path)).toMatch(/^vault:v10:[\w+/=]+\n$/);
+  expect(await site.decrypt('orders', paths.flatMap(ciphertextsIn))).toEqual(names);
+});

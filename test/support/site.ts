@@ -1,0 +1,191 @@
+import { mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { parseAnnotations } from '../../common/annotations.js';
+import { ApiClient } from '../../common/api/client.js';
+import { openFolder } from '../../operator/cluster/folder/open.js';
+import { CONTROLLER_POLICY, startControllers } from '../../operator/controllers/index.js';
+import { startLocalSidecar, volumeDir } from '../../sidecar/local.js';
+import { startEngine } from './engine.js';
+import { http } from './http.js';
+import { temporaryFolder } from './process.js';
+
+export type Site = Awaited<ReturnType<typeof startSite>>;
+
+export const resource = (kind: string, name: string, spec: object, annotations = {}) => ({
+  apiVersion: 'keyturn.dev/v1alpha1',
+  kind,
+  metadata: { name, namespace: 'shop', annotations },
+  spec:
+    kind === 'SecretStore' || kind === 'RotationPolicy'
+      ? spec
+      : { storeRef: { name: 'main' }, ...spec },
+});
+
+/** The store `main`, in which the ServiceAccount `app` may read `db/*` and use these keys. */
+export const storeFor = (keys: string[], grant = {}, spec = {}) =>
+  resource('SecretStore', 'main', {
+    access: [
+      {
+        serviceAccounts: ['app'],
+        kv: { read: ['db/*'] },
+        transit: { encrypt: keys, decrypt: keys, rewrap: keys },
+        ...grant,
+      },
+    ],
+    ...spec,
+  });
+
+/** A pod labelled `app: app`, with the rewrap volume `data` at /data. */
+export const podFor = (name: string, annotations = {}, serviceAccountName = 'app') => ({
+  apiVersion: 'v1',
+  kind: 'Pod',
+  metadata: {
+    name,
+    namespace: 'shop',
+    labels: { app: 'app' },
+    annotations: {
+      'keyturn.dev/store': 'main',
+      'keyturn.dev/rewrap-volumes': 'data',
+      ...annotations,
+    },
+  },
+  spec: {
+    serviceAccountName,
+    containers: [
+      { name: 'app', image: 'app', volumeMounts: [{ name: 'data', mountPath: '/data' }] },
+    ],
+    volumes: [{ name: 'data', emptyDir: {} }],
+  },
+});
+
+/** One file for each object, so that applying it again replaces it. */
+export function writeManifests(folder: string, ...objects: any[]) {
+  mkdirSync(folder, { recursive: true });
+  for (const object of objects) {
+    const file = join(folder, `${object.kind}-${object.metadata.name}.yaml`);
+    writeFileSync(`${file}.new`, JSON.stringify(object));
+    renameSync(`${file}.new`, file);
+  }
+}
+
+export const base64 = (text: string) => Buffer.from(text).toString('base64');
+
+/** Batches of transit calls, for any client of the store. */
+export function transitOf(client: ApiClient) {
+  const batch = async (path: string, items: object[]) => {
+    const results = [];
+    for (let at = 0; at < items.length; at += 2000) {
+      const batch_input: any = items.slice(at, at + 2000);
+      results.push(...(await client.write<any>(path, { batch_input })).data.batch_results);
+    }
+    return results;
+  };
+  const contextAt = (contexts: string[] | undefined, at: number) =>
+    contexts && base64(contexts[at]!);
+  return {
+    async encrypt(key: string, texts: string[], contexts?: string[]): Promise<string[]> {
+      const items = texts.map((text, at) => ({
+        plaintext: base64(text),
+        context: contextAt(contexts, at),
+      }));
+      return (await batch(`transit/encrypt/${key}`, items)).map(({ ciphertext }) => ciphertext);
+    },
+    async decrypt(key: string, ciphertexts: string[], contexts?: string[]): Promise<string[]> {
+      const items = ciphertexts.map((ciphertext, at) => ({
+        ciphertext,
+        context: contextAt(contexts, at),
+      }));
+      const results = await batch(`transit/decrypt/${key}`, items);
+      return results.map(({ plaintext }) => Buffer.from(plaintext, 'base64').toString());
+    },
+  };
+}
+
+/**
+ * The engine, the controllers on a folder of manifests, and sidecars that the test starts and
+ * stops, all in this process. A pod's ServiceAccount token is its name.
+ */
+export async function startSite(...manifests: object[]) {
+  const dir = temporaryFolder();
+  const folder = join(dir, 'manifests');
+  writeManifests(folder, ...manifests);
+  const clock = Date.now;
+  const kit = await startEngine({
+    clock,
+    async tokenReviewer(jwt) {
+      const pod = (await cluster.listPods('shop')).find(({ name }) => name === jwt);
+      return pod && { namespace: 'shop', name: pod.serviceAccountName, uid: 'uid', pod };
+    },
+  });
+  const { engine, logger } = kit;
+  const server = await kit.listen();
+  const stateFile = join(dir, 'state.json');
+  const { cluster, follow } = await openFolder({
+    paths: [folder],
+    ignored: [],
+    stateFile,
+    logger,
+    clock,
+  });
+  const stop = new AbortController();
+  const following = follow(async () => undefined, stop.signal);
+  const token = engine.grantLocal('controllers', CONTROLLER_POLICY);
+  const runControllers = (transport = engine.handle) =>
+    startControllers({
+      ...{ cluster, logger, clock },
+      api: new ApiClient(transport, { token }),
+      subscribe: (request, listener) => engine.subscribe({ ...request, token }, listener),
+    });
+  const sidecars: { close(): Promise<void> }[] = [];
+  const store = kit.client.with({ namespace: 'shop/main/' });
+  const status = (kind: any, name: string): any =>
+    cluster.get(kind, { namespace: 'shop', name })?.status;
+
+  const site = {
+    ...{ kit, server, cluster, dir, folder, store, status, runControllers, ...transitOf(store) },
+    controllers: runControllers(),
+    apply: (...objects: object[]) => writeManifests(folder, ...objects),
+    remove: (kind: string, name: string) => rmSync(join(folder, `${kind}-${name}.yaml`)),
+    async ready(kind: string, name: string) {
+      await expect
+        .poll(() => status(kind, name)?.conditions?.[0])
+        .toMatchObject({ status: 'True' });
+    },
+    /** The folder that stands for a pod's /data. */
+    data(pod: string) {
+      const path = volumeDir(join(dir, pod), 'data');
+      mkdirSync(path, { recursive: true });
+      return path;
+    },
+    async sidecar(pod: string, options = {}) {
+      const find = () => cluster.workloads().find(({ name }) => name === pod)!;
+      await expect.poll(find).toBeDefined();
+      const sidecar = await startLocalSidecar({
+        address: server.url,
+        podNamespace: 'shop',
+        serviceAccount: find().serviceAccountName,
+        readJwt: async () => pod,
+        settings: parseAnnotations(find().annotations)!,
+        dir: join(dir, pod),
+        volumeMounts: find().volumeMounts,
+        listen: { host: '127.0.0.1', port: 0 },
+        logger,
+        ...options,
+      });
+      sidecars.push(sidecar);
+      return { ...sidecar, dir: join(dir, pod), api: http(sidecar.url) };
+    },
+    async close() {
+      await Promise.all(sidecars.map((sidecar) => sidecar.close()));
+      stop.abort();
+      await Promise.all([following, site.controllers.stop()]);
+      await kit.close();
+      rmSync(dir, { recursive: true, force: true });
+    },
+  };
+  for (const { kind, metadata } of manifests as any[]) {
+    if (kind !== 'Pod') await site.ready(kind, metadata.name);
+  }
+  return site;
+}
