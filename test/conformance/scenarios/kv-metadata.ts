@@ -71,11 +71,14 @@ scenario('patches metadata', async (api) => {
     await api.patch(path, patch);
     await api.read(path, METADATA);
   }
-  await api.patch(path, { delete_version_after: null });
-  await api.read(path, {
-    differs: { ...METADATA.differs, 'kv-patch-null': ['data.delete_version_after'] },
-    ours: { data: { delete_version_after: '0s' } },
-  });
+  for (const delete_version_after of [null, '0s']) {
+    await api.patch(path, { delete_version_after: '2h' });
+    await api.patch(path, { delete_version_after });
+    await api.read(path, {
+      differs: { ...METADATA.differs, 'kv-patch-reset': ['data.delete_version_after'] },
+      ours: { data: { delete_version_after: '0s' } },
+    });
+  }
 });
 
 scenario('limits custom metadata', async (api) => {

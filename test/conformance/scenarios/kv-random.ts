@@ -28,11 +28,11 @@ const mountSettings = some({
   cas_required: rarely,
   delete_version_after: lifetime,
 });
-const secretSettings = (label: fc.Arbitrary<unknown>): fc.Arbitrary<object> =>
+const secretSettings = (label: fc.Arbitrary<unknown>, after = lifetime): fc.Arbitrary<object> =>
   some({
     max_versions: fc.constantFrom(0, 3, 5),
     cas_required: rarely,
-    delete_version_after: lifetime,
+    delete_version_after: after,
     custom_metadata: map(label),
   });
 
@@ -50,6 +50,8 @@ function action<T extends unknown[]>(
 const versions = fc.array(version, { minLength: 1, maxLength: 3 });
 const change = fc.constantFrom('delete', 'undelete', 'undelete', 'destroy');
 const label = fc.constantFrom('red', 'green');
+/** Never `0s`, which is `kv-patch-reset`. */
+const settingsPatch = secretSettings(fc.option(label), fc.constantFrom('1h', '5h'));
 
 const v2 = fc.oneof(
   action(8, [path, write], (api, kv, at, body) => api.write(`${kv}/data/${at}`, body)),
@@ -65,9 +67,7 @@ const v2 = fc.oneof(
   action(1, [path, secretSettings(label)], (api, kv, at, body) =>
     api.write(`${kv}/metadata/${at}`, body),
   ),
-  action(1, [path, secretSettings(fc.option(label))], (api, kv, at, body) =>
-    api.patch(`${kv}/metadata/${at}`, body),
-  ),
+  action(1, [path, settingsPatch], (api, kv, at, body) => api.patch(`${kv}/metadata/${at}`, body)),
   action(1, [path], (api, kv, at) => api.delete(`${kv}/metadata/${at}`)),
   action(1, [folder], (api, kv, at) => api.list(`${kv}/metadata/${at}`)),
   action(1, [mountSettings], (api, kv, body) => api.write(`${kv}/config`, body)),

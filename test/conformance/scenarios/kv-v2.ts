@@ -242,5 +242,6 @@ scenario('upgrades a version 1 mount', async (api) => {
   await api.read(`${kv}/data/a?version=1`);
   await tune('1');
   await tune('2');
+  await api.write(`sys/mounts/${kv}/tune`, { options: {}, description: 'still versioned' });
   await api.read(`${kv}/data/a`);
 });

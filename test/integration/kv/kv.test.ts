@@ -3,6 +3,7 @@ import { afterEach, beforeEach, describe, expect, test } from 'vitest';
 import type { ApiClient } from '../../../common/api/client.js';
 import type { ApiEvent } from '../../../common/api/types.js';
 import { HOUR } from '../../../common/duration.js';
+import type { JsonObject } from '../../../common/json.js';
 import { http } from '../../support/http.js';
 import { startEngine, type TestEngine } from '../../support/engine.js';
 
@@ -98,6 +99,29 @@ test('deletes a version when its time comes, and undeletes it for as long again'
     expect(await readable()).toBe(false);
     await client.write('v2/undelete/a', { versions: [1] });
   }
+});
+
+test('dates a secret by its first write and its latest version', async () => {
+  const times: string[] = [];
+  const later = async (path: string, body: JsonObject): Promise<void> => {
+    t.advance(HOUR);
+    times.push(new Date(t.clock()).toISOString());
+    await client.write(path, body);
+  };
+  await later('v2/metadata/a', { max_versions: 5 });
+  await later('v2/data/a', { data: {} });
+  await later('v2/data/a', { data: {} });
+  await later('v2/delete/a', { versions: [1] });
+  await later('v2/delete/a', { versions: [1] });
+  await later('v2/metadata/a', { max_versions: 6 });
+  expect(await client.read('v2/metadata/a')).toMatchObject({
+    created_time: times[0],
+    updated_time: times[2],
+    versions: {
+      1: { created_time: times[1], deletion_time: times[3] },
+      2: { created_time: times[2], deletion_time: '' },
+    },
+  });
 });
 
 test('keeps a version 1 secret past its ttl', async () => {
@@ -197,7 +221,7 @@ test('emits each type of event, and none for what failed or changed nothing', as
       event('kv-v2/data-write', 'v2/data/a', {
         ...data,
         current_version: '1',
-        oldest_version: '0',
+        oldest_version: '1',
       }),
       event('kv-v2/data-patch', 'v2/data/a', { ...data, ...second }),
       event('kv-v2/data-delete', 'v2/data/a', { ...second, deleted_versions: '[2]' }),
