@@ -30,6 +30,13 @@ const SCHEMA = CORE_SCHEMA.withTags(mergeTag, boolYaml11Tag);
 /** Aliases can make a small text stand for a huge value. */
 const MAX_NODES = 200_000;
 
+/** What comes along with text from a web page, and the parser's own message does not name. */
+const PASTED: readonly [RegExp, string][] = [
+  [/^```/m, 'remove the Markdown fence'],
+  [/^ *(- )?([\w./-]+:)?\u00a0/m, 'this line has a no-break space where a plain one belongs'],
+  [/^[ \t]*\/\/ /m, 'a comment starts with #, not //'],
+];
+
 /** Each document is parsed alone, so that a mistake in one leaves the others readable. */
 export function readDocuments(text: string): (Document | SyntaxProblem)[] {
   let nextLine = 1;
@@ -57,6 +64,12 @@ function readPart(source: string, firstLine: number): (Document | SyntaxProblem)
     }));
   } catch (error) {
     if (!(error instanceof YAMLException)) throw error;
+    for (const [pattern, cause] of PASTED) {
+      const at = source.search(pattern);
+      if (at < 0) continue;
+      const line = firstLine + lineBreaks(source.slice(0, at));
+      return [{ line, message: `invalid YAML: ${cause}` }];
+    }
     return [{ line: firstLine + (error.mark?.line ?? 0), message: explain(error.reason) }];
   }
 }

@@ -76,11 +76,18 @@ export class Scanner {
     const last = this.known?.get(file) ?? { seen: '', read: '', reading: NOTHING };
     if (last.read === seen || (this.known && last.seen !== seen)) return { ...last, seen };
     const reading = await readFile(file).then(
-      (bytes) => readManifests(file, bytes),
+      (bytes) => (bytes.length > 0 ? readManifests(file, bytes) : emptied(file, last.reading)),
       (error: unknown) => ({ objects: [], problems: [unreadable(file, error)] }),
     );
     return { seen, read: seen, reading };
   }
+}
+
+/** A failed `helm template > file` leaves no bytes, and must not delete what the file declared. */
+function emptied(file: string, before: Reading): Reading {
+  if (before.objects.length + before.problems.length === 0) return NOTHING;
+  const message = 'the file is now empty; to delete what it declared, remove the file';
+  return { objects: [], problems: [{ file, message }] };
 }
 
 function unreadable(file: string, error: unknown): Problem {

@@ -86,7 +86,7 @@ test('a resource that moves to another file is the same resource', async () => {
   save('a.yaml', secret());
   const { scan, settle, db } = await open();
   const { uid } = db().metadata;
-  save('a.yaml', '');
+  save('a.yaml', '# Moved.');
   await settle();
   await scan(REMOVAL_DELAY - 1);
   save('b.yaml', secret());
@@ -108,7 +108,7 @@ test('a removed resource waits for its finalizer, and takes its Secret along', a
   await scan(REMOVAL_DELAY);
   expect(db().metadata.deletionTimestamp).toBeUndefined();
 
-  save('b.yaml', '');
+  save('b.yaml', '# Mended.');
   await settle();
   await scan(REMOVAL_DELAY);
   expect(db().metadata.deletionTimestamp).toBeDefined();
@@ -150,6 +150,16 @@ test('backups, hidden files, the output and a loop of links are passed over', as
   const { cluster, scan } = await open([dir, join(dir, 'a.yaml')]);
   expect(await scan()).toEqual([]);
   expect(cluster.list('KvSecret')).toHaveLength(1);
+});
+
+test('a file that is left with no bytes removes nothing', async () => {
+  save('a.yaml', secret());
+  save('always-empty.yaml', '');
+  const { scan, settle, db } = await open();
+  save('a.yaml', '');
+  await settle();
+  expect(await scan(REMOVAL_DELAY)).toEqual([expect.stringMatching(/^a\.yaml: .* now empty/)]);
+  expect(db()).toBeDefined();
 });
 
 test('a folder that vanishes removes nothing', async () => {

@@ -88,6 +88,9 @@ describe('a mistake gives file, line, field and cause', () => {
     ['  data:', '  data:\n    a b: {value: c}', /:10: spec\.data\.a b: expected a key of/],
     ['  data:', '  data:\n    __proto__: {value: c}', /:10: spec\.data\.__proto__: /],
     ['  data:', '  path: again\n  data:', /^a\.yaml:9: invalid YAML: duplicated mapping key/],
+    ['kind: ', 'kind:\u00a0', /^a\.yaml:2: invalid YAML: .*no-break space/],
+    ['apiVersion', '```yaml\napiVersion', /^a\.yaml:1: invalid YAML: remove the Markdown fence/],
+    ['spec:', '// The secret.\nspec:', /^a\.yaml:6: invalid YAML: a comment starts with #/],
     ['  path:', '\tpath:', /^a\.yaml:8: invalid YAML: /],
   ])('%j as %j', (from, to, problem) => {
     expect(read(SECRET.replace(from, to))).toEqual({
