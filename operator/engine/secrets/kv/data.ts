@@ -24,7 +24,7 @@ import {
   secretExists,
   secrets,
 } from './store.js';
-import { deleteLatest } from './versions.js';
+import { applyToVersions } from './versions.js';
 import { versionView } from './views.js';
 
 const versionField = field.integer('The version to read. Zero means the latest.', 0);
@@ -110,7 +110,7 @@ export const dataRoute = route({
       return writeVersion(context, 'data-patch', { path, secret, mount }, value);
     },
 
-    delete: (context, { path }) => deleteLatest(context, path),
+    delete: (context, { path }) => applyToVersions(context, 'data-delete', path),
   },
 });
 

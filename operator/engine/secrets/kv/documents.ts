@@ -15,7 +15,8 @@ export function mergePatch(target: Json | undefined, patch: JsonObject): JsonObj
 export function subkeysOf(data: JsonObject, depth: number): JsonObject {
   return Object.fromEntries(
     Object.entries(data).map(([key, value]) => {
-      const isBranch = (depth === 0 || depth > 1) && isJsonObject(value) && Object.keys(value).length > 0;
+      const isBranch =
+        (depth === 0 || depth > 1) && isJsonObject(value) && Object.keys(value).length > 0;
       return [key, isBranch ? subkeysOf(value, Math.max(depth - 1, 0)) : null];
     }),
   );

@@ -16,7 +16,7 @@ const ROUTES = {
   'metadata-delete': ['metadata/'],
 } as const;
 
-export type EventName = keyof typeof ROUTES;
+type EventName = keyof typeof ROUTES;
 
 /** Emits `kv-v2/<operation>` about the secret at `path`. */
 export function announce(

@@ -57,9 +57,10 @@ export const metadataRoute = route({
       const secret = await storage.get(secrets, path);
       if (!secret) return undefined;
       // An event needs a commit. A store that takes no writes must still answer reads.
-      await aside((note) => Promise.resolve(announce(note, 'metadata-read', path))).catch(
-        () => undefined,
-      );
+      await aside((note) => {
+        announce(note, 'metadata-read', path);
+        return Promise.resolve();
+      }).catch(() => undefined);
       return { data: secretView(secret) };
     },
 

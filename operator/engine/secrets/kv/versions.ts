@@ -2,92 +2,77 @@
 import type { MountContext } from '../../backend/context.js';
 import { badRequest } from '../../backend/errors.js';
 import { field } from '../../backend/fields.js';
-import { route } from '../../backend/route.js';
+import { route, type Route } from '../../backend/route.js';
 import { announce, versionRange } from './events.js';
-import { changeVersions, deletionTime, isReadable, type Secret, type Version } from './secret.js';
+import { changeVersions, deletionTime, isReadable, type Settings, type Version } from './secret.js';
 import { erase, mountSettings, secrets } from './store.js';
 
-const LISTED_AS = {
-  'data-delete': 'deleted_versions',
-  delete: 'deleted_versions',
-  undelete: 'undeleted_versions',
-  destroy: 'destroyed_versions',
-} as const;
+/** Undefined leaves the version as it is. */
+type Transition = (
+  version: Version,
+  now: number,
+  secret: Settings,
+  mount: Settings,
+) => Version | undefined;
+
+const softDelete: Transition = (version, now) =>
+  isReadable(version, now) ? [version[0], now, false] : undefined;
+
+const undelete: Transition = ([created, deletion], now, secret, mount) => {
+  const next = deletionTime(secret, mount, now);
+  return next === deletion ? undefined : [created, next, false];
+};
+
+const destroy: Transition = ([created, deletion]) => [created, deletion, true];
+
+const OPERATIONS = {
+  'data-delete': { next: softDelete, listedAs: 'deleted_versions' },
+  delete: { next: softDelete, listedAs: 'deleted_versions' },
+  undelete: { next: undelete, listedAs: 'undeleted_versions' },
+  destroy: { next: destroy, listedAs: 'destroyed_versions' },
+};
 
 /** Without `numbers`, changes the latest version. */
-async function change(
+export async function applyToVersions(
   context: MountContext,
-  operation: keyof typeof LISTED_AS,
-  { path, numbers }: { path: string; numbers?: readonly number[] },
-  next: (version: Version, secret: Secret) => Version | undefined,
+  operation: keyof typeof OPERATIONS,
+  path: string,
+  numbers?: readonly number[],
 ): Promise<void> {
+  const { next, listedAs } = OPERATIONS[operation];
   const before = await context.storage.get(secrets, path);
   if (!before) return;
+  const mount = await mountSettings(context.storage);
   const { secret, changed } = changeVersions(before, numbers ?? [before.current], (version) =>
-    next(version, before),
+    next(version, context.now, before, mount),
   );
   if (changed.length === 0) return;
   context.storage.put(secrets, path, secret);
   if (operation === 'destroy') erase(context, secret.id, changed);
   announce(context, operation, path, {
     ...versionRange(secret),
-    [LISTED_AS[operation]]: JSON.stringify(changed),
+    [listedAs]: JSON.stringify(changed),
   });
 }
 
-const deletedAt =
-  (now: number) =>
-  (version: Version): Version | undefined =>
-    isReadable(version, now) ? [version[0], now, false] : undefined;
-
-export function deleteLatest(context: MountContext, path: string): Promise<void> {
-  return change(context, 'data-delete', { path }, deletedAt(context.now));
+function versionRoute(operation: 'delete' | 'undelete' | 'destroy', summary: string): Route {
+  // Vault's texts differ in their first letter.
+  const missing = `${operation === 'destroy' ? 'no' : 'No'} version number provided`;
+  return route({
+    pattern: `${operation}/{path*}` as const,
+    summary,
+    fields: { versions: field.integers('The numbers of the versions.', []) },
+    handlers: {
+      async write(context, { path, versions }) {
+        if (versions.length === 0) throw badRequest(missing);
+        await applyToVersions(context, operation, path, versions);
+      },
+    },
+  });
 }
 
-const fields = { versions: field.integers('The numbers of the versions.', []) };
-
 export const versionRoutes = [
-  route({
-    pattern: 'delete/{path*}',
-    summary: 'Soft-delete versions of a secret.',
-    fields,
-    handlers: {
-      async write(context, { path, versions: numbers }) {
-        if (numbers.length === 0) throw badRequest('No version number provided');
-        await change(context, 'delete', { path, numbers }, deletedAt(context.now));
-      },
-    },
-  }),
-
-  route({
-    pattern: 'undelete/{path*}',
-    summary: 'Make soft-deleted versions readable again.',
-    fields,
-    handlers: {
-      async write(context, { path, versions: numbers }) {
-        if (numbers.length === 0) throw badRequest('No version number provided');
-        const mount = await mountSettings(context.storage);
-        await change(context, 'undelete', { path, numbers }, ([created, deletion], secret) => {
-          const next = deletionTime(secret, mount, context.now);
-          return next === deletion ? undefined : [created, next, false];
-        });
-      },
-    },
-  }),
-
-  route({
-    pattern: 'destroy/{path*}',
-    summary: 'Remove the values of versions for good.',
-    fields,
-    handlers: {
-      async write(context, { path, versions: numbers }) {
-        if (numbers.length === 0) throw badRequest('no version number provided');
-        await change(context, 'destroy', { path, numbers }, ([created, deletion]) => [
-          created,
-          deletion,
-          true,
-        ]);
-      },
-    },
-  }),
+  versionRoute('delete', 'Soft-delete versions of a secret.'),
+  versionRoute('undelete', 'Make soft-deleted versions readable again.'),
+  versionRoute('destroy', 'Remove the values of versions for good.'),
 ];
