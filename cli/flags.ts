@@ -31,3 +31,7 @@ export function listenFlag(syntax: string, description: string, fallback: string
 export function logLevelFlag(): Option {
   return flag('--log-level <level>', 'least severity to log').choices(LOG_LEVELS).default('info');
 }
+
+export function kubeconfigFlag(): Option {
+  return flag('--kubeconfig <file>', 'the cluster to use, when not running in one of its pods');
+}

@@ -6,6 +6,8 @@ import { UsageError } from '../common/errors.js';
 import { VERSION } from '../common/version.js';
 import { devCommand } from './dev.js';
 import { encryptCommand } from './encrypt.js';
+import { operatorCommand } from './operator.js';
+import { releaseFinalizersCommand } from './release-finalizers.js';
 import { serverCommand } from './server.js';
 import { sidecarCommand } from './sidecar.js';
 
@@ -14,6 +16,8 @@ const program = new Command('keyturn')
   .version(VERSION);
 
 program.addCommand(serverCommand);
+program.addCommand(operatorCommand);
+program.addCommand(releaseFinalizersCommand);
 program.addCommand(sidecarCommand);
 program.addCommand(devCommand);
 program.addCommand(encryptCommand);

@@ -1,0 +1,144 @@
+import { networkInterfaces } from 'node:os';
+import { Command } from 'commander';
+import { type ListenAddress, parseListenAddress } from '../common/address.js';
+import { parseDuration, SECOND } from '../common/duration.js';
+import { UsageError } from '../common/errors.js';
+import { isJsonObject, parseJson, stringifyJson } from '../common/json.js';
+import { createLogger, type LogLevel } from '../common/logger.js';
+import { SERVICE_PORT } from '../operator/bootstrap/names.js';
+import type { ObjectKey } from '../operator/cluster/port.js';
+import type { EtcdOptions } from '../operator/engine/storage/etcd/members.js';
+import type { Resources } from '../operator/webhook/tuning.js';
+import { flag, kubeconfigFlag, logLevelFlag } from './flags.js';
+import { terminated } from './signals.js';
+import { type EtcdFlags, etcdFlags, etcdOptions } from './storage-flags.js';
+
+interface Flags extends EtcdFlags {
+  readonly kubeconfig?: string;
+  readonly namespace: string;
+  readonly listen?: ListenAddress;
+  readonly etcdCertificates: 'files' | 'issue';
+  readonly tlsSecret?: string;
+  readonly tlsHosts: string[];
+  readonly administrators: string[];
+  readonly recoveryShares: number;
+  readonly recoveryThreshold: number;
+  readonly kubernetesSecrets: 'on' | 'off';
+  readonly sidecarImage: string;
+  readonly sidecarImagePullPolicy: string;
+  readonly sidecarImagePullSecrets: string[];
+  readonly sidecarResources: Resources;
+  readonly shutdownDelay: number;
+  readonly logLevel: LogLevel;
+}
+
+const list: typeof flag = (syntax, description) =>
+  flag(syntax, description, (text) => text.split(',').filter(Boolean)).default([], 'none');
+
+const options = [
+  kubeconfigFlag(),
+  flag(
+    '--namespace <name>',
+    "the namespace of Keyturn's Service, Secrets and Lease",
+  ).makeOptionMandatory(),
+  flag(
+    '--listen <host:port>',
+    `where to serve (default: port ${SERVICE_PORT} of every address)`,
+    parseListenAddress,
+  ),
+  ...etcdFlags(),
+  flag('--etcd-certificates <source>', "issue those of the chart's etcd, or take ours from files")
+    .choices(['files', 'issue'])
+    .default('files'),
+  flag('--tls-secret <name>', 'serve with the certificate in this Secret, and issue none'),
+  list('--tls-hosts <hosts>', 'more names for the certificate that is issued'),
+  list(
+    '--administrators <accounts>',
+    'ServiceAccounts that may do everything: [NAMESPACE/]NAME,...',
+  ),
+  flag('--recovery-shares <count>', 'shares to make at the first start', parseCount).default(5),
+  flag('--recovery-threshold <count>', 'how many of them are needed', parseCount).default(3),
+  flag('--kubernetes-secrets <state>', 'whether KvSecrets may read and write Kubernetes Secrets')
+    .choices(['on', 'off'])
+    .default('on'),
+  flag('--sidecar-image <image>', 'the image to inject').makeOptionMandatory(),
+  flag('--sidecar-image-pull-policy <policy>', 'when to pull it')
+    .choices(['Always', 'IfNotPresent', 'Never'])
+    .default('IfNotPresent'),
+  list('--sidecar-image-pull-secrets <names>', "Secrets to pull it with, in the pod's namespace"),
+  flag('--sidecar-resources <json>', 'its requests and limits', parseResources).default({}, 'none'),
+  flag('--shutdown-delay <duration>', 'how long to serve on after SIGTERM', parseDuration).default(
+    5 * SECOND,
+    '5s',
+  ),
+  logLevelFlag(),
+];
+
+export const operatorCommand = new Command('operator')
+  .description('Run in a cluster: the engine, the controllers and the webhooks.')
+  .action(run);
+for (const option of options) operatorCommand.addOption(option);
+
+async function run(flags: Flags): Promise<void> {
+  const stopping = new AbortController();
+  void terminated().then(() => stopping.abort());
+  const settings = {
+    ...flags,
+    listen: flags.listen ?? { host: wildcardHost(), port: SERVICE_PORT },
+    etcd: etcdOf(flags),
+    issueEtcdCertificates: flags.etcdCertificates === 'issue',
+    recovery: { shares: flags.recoveryShares, threshold: flags.recoveryThreshold },
+    administrators: flags.administrators.map((account) => parseAccount(account, flags.namespace)),
+    kubernetesSecrets: flags.kubernetesSecrets === 'on',
+    sidecar: {
+      image: flags.sidecarImage,
+      imagePullPolicy: flags.sidecarImagePullPolicy,
+      imagePullSecrets: flags.sidecarImagePullSecrets,
+      resources: flags.sidecarResources,
+    },
+    logger: createLogger(flags.logLevel),
+  };
+  const { runOperator } = await import('../operator/operator.js');
+  await runOperator(settings, stopping.signal);
+}
+
+function etcdOf(flags: Flags): EtcdOptions {
+  const { etcd: endpoints, etcdPrefix: prefix } = flags;
+  if (endpoints && flags.etcdCertificates === 'issue') return { endpoints, prefix };
+  const etcd = etcdOptions(flags);
+  if (!etcd) throw new UsageError('say where the data goes, with --etcd');
+  return etcd;
+}
+
+/** `::` takes IPv4 too, but cannot be bound where IPv6 is turned off. */
+function wildcardHost(): string {
+  const addresses = Object.values(networkInterfaces()).flat();
+  return addresses.some((address) => address?.family === 'IPv6') ? '::' : '0.0.0.0';
+}
+
+function parseCount(text: string): number {
+  if (/^[1-9]\d*$/.test(text)) return Number(text);
+  throw new UsageError('expected a whole number above 0');
+}
+
+/** Strict, because a `*` in a role would let every account in. */
+function parseAccount(text: string, ownNamespace: string): ObjectKey {
+  const [, namespace = ownNamespace, name] = /^(?:([a-z\d-]+)\/)?([a-z\d.-]+)$/.exec(text) ?? [];
+  if (name !== undefined) return { namespace, name };
+  throw new UsageError(`--administrators: expected NAME or NAMESPACE/NAME, and got "${text}"`);
+}
+
+function parseResources(text: string): Resources {
+  const malformed = new UsageError('expected JSON such as {"limits": {"memory": "256Mi"}}');
+  const resources = parseJson(text);
+  if (!isJsonObject(resources)) throw malformed;
+  const groups = Object.entries(resources).map(([group, sizes]) => {
+    if (!['requests', 'limits'].includes(group) || !isJsonObject(sizes)) throw malformed;
+    const asText = Object.entries(sizes).map(([name, size]) => [
+      name,
+      typeof size === 'string' ? size : stringifyJson(size),
+    ]);
+    return [group, Object.fromEntries(asText) as Record<string, string>];
+  });
+  return Object.fromEntries(groups) as Resources;
+}

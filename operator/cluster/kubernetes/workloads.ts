@@ -1,0 +1,72 @@
+/** Pods, workloads and claims, cut down to what the port shows. */
+import type {
+  V1ObjectMeta,
+  V1PersistentVolumeClaim,
+  V1Pod,
+  V1PodTemplateSpec,
+} from '@kubernetes/client-node';
+import type { ObjectKey, Pod, VolumeClaim, Workload, WorkloadKind } from '../port.js';
+
+export const WORKLOAD_KINDS: readonly WorkloadKind[] = [
+  'Deployment',
+  'StatefulSet',
+  'DaemonSet',
+  'Job',
+  'CronJob',
+];
+
+export interface WorkloadObject {
+  readonly metadata: V1ObjectMeta;
+  readonly spec: {
+    readonly replicas?: number;
+    readonly template?: V1PodTemplateSpec;
+    readonly jobTemplate?: { readonly spec?: { readonly template: V1PodTemplateSpec } };
+    readonly volumeClaimTemplates?: readonly V1PersistentVolumeClaim[];
+  };
+}
+
+export function toPod(pod: V1Pod): Pod {
+  const key = keyOf(pod.metadata);
+  const template = toTemplate(pod);
+  // Kubernetes makes a claim for a generic ephemeral volume, and names it after the pod.
+  const ephemeral = (pod.spec?.volumes ?? []).flatMap(({ name, ephemeral }) =>
+    ephemeral ? [[name, `${key.name}-${name}`] as const] : [],
+  );
+  return {
+    ...key,
+    ...template,
+    uid: pod.metadata?.uid ?? '',
+    phase: (pod.status?.phase ?? 'Unknown') as Pod['phase'],
+    claims: { ...template.claims, ...Object.fromEntries(ephemeral) },
+  };
+}
+
+export function toWorkload(kind: WorkloadKind, { metadata, spec }: WorkloadObject): Workload {
+  return {
+    kind,
+    ...keyOf(metadata),
+    replicas: spec.replicas,
+    template: toTemplate(spec.template ?? spec.jobTemplate?.spec?.template ?? {}),
+    claimTemplates: (spec.volumeClaimTemplates ?? []).map((claim) => keyOf(claim.metadata).name),
+  };
+}
+
+export function toVolumeClaim({ metadata }: V1PersistentVolumeClaim): VolumeClaim {
+  return { ...keyOf(metadata), labels: metadata?.labels ?? {} };
+}
+
+function toTemplate({ metadata, spec }: V1PodTemplateSpec): Workload['template'] {
+  const claims = (spec?.volumes ?? []).flatMap(({ name, persistentVolumeClaim }) =>
+    persistentVolumeClaim ? [[name, persistentVolumeClaim.claimName] as const] : [],
+  );
+  return {
+    labels: metadata?.labels ?? {},
+    annotations: metadata?.annotations ?? {},
+    serviceAccountName: spec?.serviceAccountName ?? 'default',
+    claims: Object.fromEntries(claims),
+  };
+}
+
+function keyOf({ namespace = '', name = '' }: V1ObjectMeta = {}): ObjectKey {
+  return { namespace, name };
+}

@@ -1,0 +1,110 @@
+/** Any pod can read these, so no label names a namespace, a resource or a path. */
+import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
+import type { Transport } from '../common/api/types.js';
+import { SECOND } from '../common/duration.js';
+import { VERSION } from '../common/version.js';
+import { KINDS, readyCondition } from '../crds/index.js';
+import type { Cluster } from './cluster/port.js';
+import type { Webhook } from './webhook/router.js';
+
+/** Read at each scrape. */
+export interface MetricSources {
+  readonly isReady: () => Promise<boolean>;
+  /** Undefined while another replica leads. */
+  readonly leading: () => Cluster | undefined;
+  /** When each certificate ends. */
+  readonly expiries: () => Readonly<Record<string, number>>;
+}
+
+export class Metrics {
+  readonly registry = new Registry();
+
+  private readonly requests = new Counter({
+    name: 'keyturn_api_requests_total',
+    help: 'Calls to the API, by operation and HTTP status.',
+    labelNames: ['operation', 'code'],
+    registers: [this.registry],
+  });
+
+  private readonly durations = new Histogram({
+    name: 'keyturn_api_request_duration_seconds',
+    help: 'Time that the engine took to answer a call.',
+    labelNames: ['operation'],
+    buckets: [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5],
+    registers: [this.registry],
+  });
+
+  private readonly admissions = new Counter({
+    name: 'keyturn_admissions_total',
+    help: 'Answers of the admission webhooks.',
+    labelNames: ['webhook', 'allowed'],
+    registers: [this.registry],
+  });
+
+  constructor({ isReady, leading, expiries }: MetricSources) {
+    collectDefaultMetrics({ register: this.registry });
+    this.gauge('build_info', 'Always 1.', ['version'], (gauge) =>
+      gauge.set({ version: VERSION }, 1),
+    );
+    this.gauge('ready', '1 while this replica can serve.', [], async (gauge) => {
+      gauge.set(Number(await isReady()));
+    });
+    this.gauge('leader', '1 while this replica runs the controllers.', [], (gauge) => {
+      gauge.set(leading() ? 1 : 0);
+    });
+    this.gauge(
+      'resources',
+      'Resources, from the leader only.',
+      ['kind', 'ready', 'reason'],
+      (gauge) => {
+        for (const { kind, status } of KINDS.flatMap((each) => leading()?.list(each) ?? [])) {
+          const { status: ready, reason = 'Pending' } = readyCondition(status) ?? {};
+          gauge.inc({ kind, ready: String(ready === 'True'), reason });
+        }
+      },
+    );
+    this.gauge(
+      'certificate_expiry_timestamp_seconds',
+      'When a certificate in use ends.',
+      ['certificate'],
+      (gauge) => {
+        for (const [certificate, time] of Object.entries(expiries())) {
+          gauge.set({ certificate }, time / SECOND);
+        }
+      },
+    );
+  }
+
+  measured(handle: Transport): Transport {
+    return async (request) => {
+      const { operation } = request;
+      const started = performance.now();
+      const response = await handle(request);
+      this.durations.observe({ operation }, (performance.now() - started) / SECOND);
+      this.requests.inc({ operation, code: response.status });
+      return response;
+    };
+  }
+
+  readonly answered = (webhook: Webhook, allowed: boolean): void => {
+    this.admissions.inc({ webhook, allowed: String(allowed) });
+  };
+
+  private gauge(
+    name: string,
+    help: string,
+    labelNames: string[],
+    fill: (gauge: Gauge) => void | Promise<void>,
+  ): void {
+    const gauge: Gauge = new Gauge({
+      name: `keyturn_${name}`,
+      help,
+      labelNames,
+      registers: [this.registry],
+      collect: () => {
+        gauge.reset();
+        return fill(gauge);
+      },
+    });
+  }
+}

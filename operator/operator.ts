@@ -1,0 +1,146 @@
+/** One replica in a cluster: the order in which its parts start and stop. */
+import type { ListenAddress } from '../common/address.js';
+import { ApiClient } from '../common/api/client.js';
+import { messageOf, UsageError } from '../common/errors.js';
+import type { Logger } from '../common/logger.js';
+import { sleep } from '../common/time.js';
+import { createApp } from './app.js';
+import { setAdministrators, SETUP_POLICY } from './bootstrap/administrators.js';
+import type { CertificateSettings } from './bootstrap/certificates.js';
+import { openEngine } from './bootstrap/first-start.js';
+import { keepTrying } from './bootstrap/keep-trying.js';
+import { SERVICE_PORT, serviceHost } from './bootstrap/names.js';
+import { OwnSecrets } from './bootstrap/own-secrets.js';
+import { TlsKeeper } from './bootstrap/tls-keeper.js';
+import { expiryOf } from './bootstrap/x509.js';
+import { KubernetesApi } from './cluster/kubernetes/api.js';
+import { tokenReviewer } from './cluster/kubernetes/token-review.js';
+import type { ObjectKey } from './cluster/port.js';
+import type { Engine } from './engine/engine.js';
+import { checkSharing, type Sharing } from './engine/seal/shares.js';
+import type { EtcdOptions, EtcdTls } from './engine/storage/etcd/members.js';
+import { openStore } from './engine/storage/open.js';
+import { serveApi } from './http/server.js';
+import { Leadership } from './leadership.js';
+import { Metrics } from './metrics.js';
+import type { SidecarDefaults } from './webhook/sidecar.js';
+
+export interface OperatorOptions extends CertificateSettings {
+  readonly kubeconfig?: string;
+  readonly namespace: string;
+  readonly listen: ListenAddress;
+  readonly etcd: EtcdOptions;
+  readonly recovery: Sharing;
+  readonly administrators: readonly ObjectKey[];
+  readonly kubernetesSecrets: boolean;
+  readonly sidecar: Omit<SidecarDefaults, 'engineUrl'>;
+  /** How long to go on serving after the signal, while Kubernetes stops routing calls here. */
+  readonly shutdownDelay: number;
+  readonly logger: Logger;
+}
+
+interface Parts {
+  readonly api: KubernetesApi;
+  readonly tls: TlsKeeper;
+  readonly engine: Engine;
+  readonly etcdTls: () => EtcdTls | undefined;
+  readonly appoint: () => Promise<void>;
+}
+
+/** Resolves after the signal has aborted and all has stopped. */
+export async function runOperator(options: OperatorOptions, stop: AbortSignal): Promise<void> {
+  const { namespace, logger } = options;
+  const attempt = <T>(goal: string, step: () => Promise<T>): Promise<T> =>
+    keepTrying(goal, step, logger, stop);
+  try {
+    checkSharing(options.recovery);
+  } catch (error) {
+    throw new UsageError(`recovery shares: ${messageOf(error)}`);
+  }
+  const api = KubernetesApi.connect(options.kubeconfig);
+  const closers: (() => void | Promise<void>)[] = [() => api.close()];
+  try {
+    // Before etcd is asked anything: the chart's etcd cannot start without its certificate.
+    const secrets = new OwnSecrets(api, namespace);
+    const tls = await attempt('get certificates', () => TlsKeeper.open(api, secrets, options));
+
+    const supplied = options.etcd.tls;
+    const etcdTls = (): EtcdTls | undefined =>
+      tls.current.etcd ?? (typeof supplied === 'function' ? supplied() : supplied);
+    const first = etcdTls();
+    const etcd = { ...options.etcd, tls: first && ((): EtcdTls => etcdTls() ?? first) };
+    const store = await openStore({ etcd }, logger);
+    closers.unshift(() => store.close());
+
+    const engine = await attempt('open the data in etcd', () =>
+      openEngine(secrets, options.recovery, { store, logger, tokenReviewer: tokenReviewer(api) }),
+    );
+    closers.unshift(() => engine.close());
+
+    // Here, so that a replica is ready only once they can log in. And again by each new leader,
+    // because during an upgrade a replica of the old release may start last.
+    const setup = new ApiClient(engine.handle, { token: engine.grantLocal('setup', SETUP_POLICY) });
+    const appoint = (): Promise<void> => setAdministrators(setup, options.administrators);
+    await attempt('set the administrators', appoint);
+
+    await serve(options, { api, tls, engine, etcdTls, appoint }, stop);
+  } catch (error) {
+    if (!stop.aborted || error !== stop.reason) throw error;
+  } finally {
+    for (const close of closers) await close();
+  }
+}
+
+async function serve(options: OperatorOptions, parts: Parts, stop: AbortSignal): Promise<void> {
+  const { namespace, listen, logger } = options;
+  const { api, tls, engine } = parts;
+  const isReady = async (): Promise<boolean> =>
+    !stop.aborted && (await engine.status().catch(() => undefined))?.sealed === false;
+
+  const leadership = new Leadership({
+    api,
+    engine,
+    logger,
+    ownNamespace: namespace,
+    secrets: options.kubernetesSecrets,
+    isFit: isReady,
+    prepare: parts.appoint,
+  });
+  const metrics = new Metrics({
+    isReady,
+    leading: () => leadership.cluster,
+    expiries: () => expiries(parts),
+  });
+  const webhooks = {
+    sidecar: { ...options.sidecar, engineUrl: `https://${serviceHost(namespace)}:${SERVICE_PORT}` },
+    ca: () => tls.current.serving.ca,
+    answered: metrics.answered,
+  };
+  const server = await serveApi({
+    engine: { handle: metrics.measured(engine.handle), subscribe: engine.subscribe },
+    listen,
+    tls: tls.current.serving,
+    logger,
+    fallback: createApp({ isReady, registry: metrics.registry, webhooks, logger }),
+  });
+  logger.info({ url: server.url }, 'listening');
+
+  await Promise.all([leadership.run(stop), tls.run((next) => server.setTls(next), logger, stop)]);
+  logger.info('draining');
+  await sleep(options.shutdownDelay);
+  await server.close();
+}
+
+function expiries({ tls, etcdTls }: Parts): Record<string, number> {
+  const { serving } = tls.current;
+  const etcd = etcdTls();
+  const inUse = {
+    serving: serving.cert,
+    'serving-ca': serving.ca,
+    'etcd-client': etcd?.cert,
+    'etcd-ca': etcd?.ca,
+  };
+  return Object.fromEntries(
+    Object.entries(inUse).flatMap(([name, pem]) => (pem ? [[name, expiryOf(String(pem))]] : [])),
+  );
+}
