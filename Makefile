@@ -34,6 +34,15 @@ conformance: build ## Send the same requests to Keyturn and to OpenBao, and comp
 	test/support/tools/install etcd bao
 	$(BIN)/vitest run --project conformance
 
+.PHONY: e2e image
+e2e: build ## Run the cluster tests, on a cluster of their own or on E2E_KUBECONFIG
+	test/cluster/run
+
+IMAGE = localhost/keyturn:$(shell sed -n 's/^appVersion: //p' charts/keyturn/Chart.yaml)
+BUILDER = docker
+image: ## Build the container image; set IMAGE to name it, BUILDER to use podman
+	$(BUILDER) build --tag $(IMAGE) .
+
 lint: $(DEPS) ## Check style and import rules in all code
 	$(BIN)/eslint --max-warnings 0 .
 	$(BIN)/prettier --check --log-level warn .

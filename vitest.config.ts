@@ -7,9 +7,22 @@ const suite = (name: string, options = {}) => ({
 // Timeouts only stop a hang. No test measures speed.
 const slow = { testTimeout: 120_000, hookTimeout: 120_000, expect: { poll: { timeout: 30_000 } } };
 
+// The files share one cluster, and a test can wait for many pods in a row.
+const cluster = {
+  fileParallelism: false,
+  testTimeout: 600_000,
+  hookTimeout: 600_000,
+  expect: { poll: { timeout: 180_000, interval: 500 } },
+};
+
 export default defineConfig({
   test: {
     maxWorkers: 2,
-    projects: [suite('unit', slow), suite('integration', slow), suite('conformance', slow)],
+    projects: [
+      suite('unit', slow),
+      suite('integration', slow),
+      suite('conformance', slow),
+      suite('cluster', cluster),
+    ],
   },
 });

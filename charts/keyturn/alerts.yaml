@@ -1,0 +1,54 @@
+groups:
+  - name: keyturn
+    rules:
+      - alert: KeyturnDown
+        expr: absent(keyturn_ready == 1)
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: No Keyturn replica can serve. Annotated pods cannot start, and API calls fail.
+      - alert: KeyturnNoLeader
+        expr: max(keyturn_leader) == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: No replica runs the controllers. Resources and rotations are waiting.
+      - alert: KeyturnServerErrors
+        expr: >-
+          sum(rate(keyturn_api_requests_total{code=~"5.."}[5m]))
+          / sum(rate(keyturn_api_requests_total[5m])) > 0.01
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: More than 1% of Keyturn's API calls end in a server error.
+      - alert: KeyturnResourcesNotReady
+        expr: sum by (kind, reason) (keyturn_resources{ready="false"}) > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} {{ $labels.kind }} resources report {{ $labels.reason }}."
+      - alert: KeyturnDataLost
+        expr: sum by (kind) (keyturn_resources{reason="DataLost"}) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "The engine lacks data that a {{ $labels.kind }} once had."
+      - alert: KeyturnCertificateExpiring
+        expr: min by (certificate) (keyturn_certificate_expiry_timestamp_seconds) - time() < 14 * 86400
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "Keyturn's {{ $labels.certificate }} certificate expires within 14 days."
+      - alert: KeyturnEtcdMemberDown
+        expr: up{job="keyturn-etcd"} == 0 or etcd_server_has_leader{job="keyturn-etcd"} == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The etcd member {{ $labels.pod }} is down or cut off."
+      - alert: KeyturnEtcdFilling
+        expr: >-
+          etcd_mvcc_db_total_size_in_bytes{job="keyturn-etcd"}
+          / etcd_server_quota_backend_bytes{job="keyturn-etcd"} > 0.8
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The etcd member {{ $labels.pod }} has used 80% of its quota. At 100%, writes fail."

@@ -1,0 +1,12 @@
+{{- /* What values.schema.json cannot say. */ -}}
+{{- with .Values.recovery }}
+{{- if or (gt (int .threshold) (int .shares)) (and (gt (int .shares) 1) (eq (int .threshold) 1)) }}
+{{- fail "recovery.threshold must be from 2 to recovery.shares, or both must be 1" }}
+{{- end }}
+{{- end }}
+{{- if ne (empty .Values.etcd.tls.memberSecret) (empty .Values.etcd.tls.clientSecret) }}
+{{- fail "set both etcd.tls.memberSecret and etcd.tls.clientSecret, or neither" }}
+{{- end }}
+{{- if ne (empty .Values.externalEtcd.endpoints) (empty .Values.externalEtcd.clientSecret) }}
+{{- fail "set both externalEtcd.endpoints and externalEtcd.clientSecret, or neither" }}
+{{- end }}

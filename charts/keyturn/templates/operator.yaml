@@ -1,0 +1,101 @@
+{{- $endpoints := .Values.externalEtcd.endpoints }}
+{{- $clientSecret := .Values.externalEtcd.clientSecret }}
+{{- if not $endpoints }}
+{{- $clientSecret = .Values.etcd.tls.clientSecret }}
+{{- range until (int .Values.etcd.replicas) }}
+{{- $endpoints = append $endpoints (printf "https://%s:2379" (include "keyturn.etcdHost" (list $ .))) }}
+{{- end }}
+{{- end }}
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  {{- include "keyturn.metadata" (list . "keyturn" "operator") | nindent 2 }}
+spec:
+  replicas: {{ .Values.operator.replicas }}
+  strategy:
+    rollingUpdate: {maxUnavailable: 0, maxSurge: 1}
+  selector:
+    matchLabels:
+      {{- include "keyturn.selector" "operator" | nindent 6 }}
+  template:
+    metadata:
+      labels:
+        {{- include "keyturn.labels" (list . "operator") | nindent 8 }}
+      {{- with .Values.operator.podAnnotations }}
+      annotations: {{ toJson . }}
+      {{- end }}
+    spec:
+      serviceAccountName: keyturn
+      terminationGracePeriodSeconds: 45
+      {{- include "keyturn.placement" (list . .Values.operator "operator") | nindent 6 }}
+      containers:
+        - name: operator
+          image: {{ include "keyturn.image" . | quote }}
+          imagePullPolicy: {{ .Values.image.pullPolicy }}
+          args:
+            - operator
+            - --namespace={{ .Release.Namespace }}
+            - --log-level={{ .Values.operator.logLevel }}
+            - --etcd={{ join "," $endpoints }}
+            {{- if .Values.externalEtcd.endpoints }}
+            - {{ printf "--etcd-prefix=%s" .Values.externalEtcd.prefix | quote }}
+            {{- end }}
+            {{- if $clientSecret }}
+            - --etcd-ca=/etcd/ca.crt
+            - --etcd-cert=/etcd/tls.crt
+            - --etcd-key=/etcd/tls.key
+            {{- else }}
+            - --etcd-certificates=issue
+            {{- end }}
+            {{- with .Values.tls.existingSecret }}
+            - --tls-secret={{ . }}
+            {{- end }}
+            {{- with .Values.tls.extraHosts }}
+            - {{ printf "--tls-hosts=%s" (join "," .) | quote }}
+            {{- end }}
+            - --administrators={{ join "," .Values.administrators }}
+            - --recovery-shares={{ .Values.recovery.shares }}
+            - --recovery-threshold={{ .Values.recovery.threshold }}
+            - --kubernetes-secrets={{ ternary "on" "off" .Values.rbac.secrets }}
+            - {{ printf "--sidecar-image=%s" (include "keyturn.image" .) | quote }}
+            - --sidecar-image-pull-policy={{ .Values.image.pullPolicy }}
+            - --sidecar-image-pull-secrets={{ join "," .Values.sidecar.imagePullSecrets }}
+            - {{ printf "--sidecar-resources=%s" (toJson (.Values.sidecar.resources | default dict)) | quote }}
+          ports:
+            - {name: https, containerPort: 8200}
+          # The port opens once etcd answers, which at an install can take minutes.
+          startupProbe:
+            httpGet: {scheme: HTTPS, port: https, path: /livez}
+            periodSeconds: 1
+            timeoutSeconds: 5
+            failureThreshold: 900
+          livenessProbe:
+            httpGet: {scheme: HTTPS, port: https, path: /livez}
+            periodSeconds: 20
+            timeoutSeconds: 10
+          readinessProbe:
+            httpGet: {scheme: HTTPS, port: https, path: /readyz}
+            periodSeconds: 5
+            timeoutSeconds: 5
+          resources: {{ toJson .Values.operator.resources }}
+          {{- include "keyturn.containerSecurity" . | nindent 10 }}
+          {{- with $clientSecret }}
+          volumeMounts:
+            - {name: etcd, mountPath: /etcd, readOnly: true}
+      volumes:
+        - {name: etcd, secret: {secretName: {{ quote . }}}}
+          {{- end }}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  {{- include "keyturn.metadata" (list . "keyturn" "operator") | nindent 2 }}
+spec:
+  selector:
+    {{- include "keyturn.selector" "operator" | nindent 4 }}
+  ports:
+    - {name: https, port: 8200, targetPort: https, appProtocol: https}
+{{- if gt (int .Values.operator.replicas) 1 }}
+---
+{{ include "keyturn.disruptionBudget" (list . "keyturn" "operator") }}
+{{- end }}

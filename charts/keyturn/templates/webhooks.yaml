@@ -1,0 +1,51 @@
+{{- /* The operator sets caBundle. It is left out here, so that an upgrade leaves it alone. */ -}}
+apiVersion: admissionregistration.k8s.io/v1
+kind: MutatingWebhookConfiguration
+metadata:
+  name: keyturn
+  labels:
+    {{- include "keyturn.labels" (list . "operator") | nindent 4 }}
+webhooks:
+  - name: pods.keyturn.dev
+    admissionReviewVersions: [v1]
+    sideEffects: None
+    # A pod that asked for secrets never starts without them. No other pod depends on Keyturn.
+    failurePolicy: Fail
+    reinvocationPolicy: IfNeeded
+    clientConfig:
+      service: {name: keyturn, namespace: {{ quote .Release.Namespace }}, port: 8200, path: /webhook/pods}
+    rules:
+      - {operations: [CREATE], apiGroups: [""], apiVersions: [v1], resources: [pods]}
+    matchConditions:
+      # A rotation marks the workloads that it restarts, also those with no sidecar.
+      - name: opted-in
+        expression: >-
+          has(object.metadata.annotations) && object.metadata.annotations.exists(name,
+          name.startsWith('keyturn.dev/') && !name.startsWith('keyturn.dev/restarted-'))
+      - name: not-keyturn-itself
+        expression: >-
+          !(request.namespace == '{{ .Release.Namespace }}' && has(object.metadata.labels) &&
+          'app.kubernetes.io/name' in object.metadata.labels &&
+          object.metadata.labels['app.kubernetes.io/name'] == 'keyturn')
+---
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingWebhookConfiguration
+metadata:
+  name: keyturn
+  labels:
+    {{- include "keyturn.labels" (list . "operator") | nindent 4 }}
+webhooks:
+  - name: resources.keyturn.dev
+    admissionReviewVersions: [v1]
+    sideEffects: None
+    # The controllers make the same checks, so resources may be applied while the operator is down.
+    failurePolicy: Ignore
+    timeoutSeconds: 5
+    clientConfig:
+      service: {name: keyturn, namespace: {{ quote .Release.Namespace }}, port: 8200, path: /webhook/resources}
+    rules:
+      - {operations: [CREATE, UPDATE], apiGroups: [keyturn.dev], apiVersions: ["*"], resources: ["*"]}
+    matchConditions:
+      # Whatever is wrong with a spec, a finalizer can be taken off.
+      - name: spec-changed
+        expression: oldObject == null || object.spec != oldObject.spec

@@ -1,0 +1,94 @@
+# docs/install.md explains each of these.
+
+# The operator and the sidecar share one image, which you build with `make image`.
+image:
+  repository: localhost/keyturn
+  tag: "" # Empty: the chart's appVersion.
+  pullPolicy: IfNotPresent
+# Names of Secrets in the release's namespace.
+imagePullSecrets: []
+
+# ServiceAccounts that may do everything: NAME in the release's namespace, or NAMESPACE/NAME.
+# The chart creates keyturn-admin while this list names it.
+administrators: [keyturn-admin]
+
+# Read at the first start only.
+recovery:
+  shares: 5
+  threshold: 3
+
+operator:
+  replicas: 3
+  logLevel: info
+  resources:
+    requests: {cpu: 100m, memory: 256Mi}
+    limits: {memory: 1Gi}
+  podAnnotations: {}
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+  priorityClassName: ""
+
+sidecar:
+  # Names of Secrets that are added to each injected pod. They must exist in the pod's namespace.
+  imagePullSecrets: []
+  resources:
+    requests: {cpu: 10m, memory: 64Mi}
+    limits: {memory: 256Mi}
+
+tls:
+  # A Secret with tls.crt, tls.key and ca.crt to serve with. Empty: the operator issues its own.
+  existingSecret: ""
+  # More DNS names or IP addresses for the certificate that the operator issues.
+  extraHosts: []
+
+etcd:
+  # 1, 3 or 5. It cannot be changed after the install.
+  replicas: 3
+  image:
+    repository: gcr.io/etcd-development/etcd
+    tag: v3.7.4
+    pullPolicy: IfNotPresent
+  storage:
+    size: 8Gi
+    className: "" # Empty: the cluster's default.
+  # "existing" only while a member that has lost its volume is replaced.
+  initialClusterState: new
+  tls:
+    # Secrets with tls.crt, tls.key and ca.crt. Set both or neither.
+    memberSecret: ""
+    clientSecret: ""
+  resources:
+    requests: {cpu: 100m, memory: 256Mi}
+    limits: {memory: 2Gi}
+  podAnnotations: {}
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+  priorityClassName: ""
+  # etcd's image names no user but root. Ignored on OpenShift, which assigns one.
+  runAsUser: 65532
+
+# With endpoints here, the chart runs no etcd.
+externalEtcd:
+  endpoints: []
+  prefix: keyturn
+  # A Secret with tls.crt, tls.key and ca.crt.
+  clientSecret: ""
+
+rbac:
+  # Read and write Secrets in every namespace, for a KvSecret's secretKeyRef and syncTo.
+  secrets: true
+  # Patch Deployments, StatefulSets and DaemonSets, for a RotationPolicy's restart.
+  restarts: true
+  # Let the built-in roles admin and edit manage Keyturn's resources.
+  aggregate: true
+
+networkPolicy:
+  enabled: true
+
+# These need the Prometheus Operator.
+monitoring:
+  serviceMonitor: false
+  alerts: false
+  labels: {}

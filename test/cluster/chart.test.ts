@@ -1,0 +1,126 @@
+import { loadAll } from 'js-yaml';
+import { describe, expect, test } from 'vitest';
+import { SECRETS } from '../../operator/bootstrap/names.js';
+import { CHART, renderChart } from '../support/cluster/commands.js';
+
+async function render(values: object = {}, ...args: string[]) {
+  const all = loadAll(await renderChart(values, ...args)).filter(Boolean) as any[];
+  const ofKind = (kind: string) => all.filter((object) => object.kind === kind);
+  const find = (kind: string, name = 'keyturn') =>
+    ofKind(kind).find((o) => o.metadata.name === name);
+  const operatorArgs: string[] = find('Deployment').spec.template.spec.containers[0].args;
+  return { all, ofKind, find, operatorArgs };
+}
+
+const external = { externalEtcd: { endpoints: ['https://etcd:2379'], clientSecret: 'client' } };
+
+test('renders the same twice, and no Secret', async () => {
+  expect(await renderChart()).toBe(await renderChart());
+  expect((await render()).ofKind('Secret')).toEqual([]);
+});
+
+test('runs three of each by default, spread out and with disruption budgets', async () => {
+  const { find, ofKind } = await render();
+  for (const { spec } of [find('Deployment'), find('StatefulSet', 'keyturn-etcd')]) {
+    expect(spec.replicas).toBe(3);
+    expect(spec.template.spec.topologySpreadConstraints).toContainEqual(
+      expect.objectContaining({
+        topologyKey: 'kubernetes.io/hostname',
+        labelSelector: spec.selector,
+      }),
+    );
+    expect(ofKind('PodDisruptionBudget').map((budget) => budget.spec)).toContainEqual({
+      maxUnavailable: 1,
+      selector: spec.selector,
+    });
+  }
+});
+
+test('runs one of each on a laptop', async () => {
+  const { find, ofKind } = await render({}, '--values', `${CHART}/values-laptop.yaml`);
+  expect(find('Deployment').spec.replicas).toBe(1);
+  expect(find('StatefulSet', 'keyturn-etcd').spec.replicas).toBe(1);
+  expect(ofKind('PodDisruptionBudget')).toEqual([]);
+});
+
+test('runs no etcd when given one', async () => {
+  const { all, find, operatorArgs } = await render(external);
+  expect(all.filter(({ metadata }) => metadata.name === 'keyturn-etcd')).toEqual([]);
+  expect(operatorArgs).toEqual(
+    expect.arrayContaining(['--etcd=https://etcd:2379', '--etcd-cert=/etcd/tls.crt']),
+  );
+  expect(find('Deployment').spec.template.spec.volumes[0].secret.secretName).toBe('client');
+});
+
+test('names no user on OpenShift', async () => {
+  const { all } = await render({}, '--api-versions', 'security.openshift.io/v1');
+  const workloads = all.filter(({ spec }) => spec?.template);
+  expect(workloads).toHaveLength(3);
+  expect(JSON.stringify(workloads)).not.toMatch(/runAsUser|fsGroup/);
+});
+
+test('keeps the CRDs at uninstall', async () => {
+  const crds = (await render()).ofKind('CustomResourceDefinition');
+  const policies = crds.map(({ metadata }) => metadata.annotations['helm.sh/resource-policy']);
+  expect(policies).toEqual(['keep', 'keep', 'keep', 'keep']);
+});
+
+test('lets only the operator and other members reach etcd', async () => {
+  const { spec } = (await render()).find('NetworkPolicy', 'keyturn-etcd');
+  const allowed = spec.ingress.map(({ ports, from }: any) => [
+    ports[0].port,
+    from[0].podSelector.matchLabels['app.kubernetes.io/component'],
+  ]);
+  expect(allowed).toEqual([
+    [2380, 'etcd'],
+    [2379, 'operator'],
+  ]);
+});
+
+test('adds a ServiceMonitor and alerts when asked', async () => {
+  expect((await render()).all.filter((o) => o.apiVersion.startsWith('monitoring'))).toEqual([]);
+  const monitoring = { serviceMonitor: true, alerts: true, labels: { release: 'prometheus' } };
+  const { find } = await render({ monitoring });
+  expect(find('ServiceMonitor').metadata.labels.release).toBe('prometheus');
+  expect(find('ServiceMonitor').spec.endpoints[0].tlsConfig.serverName).toBe('keyturn.keyturn.svc');
+  expect(find('PrometheusRule').spec.groups[0].rules[0].alert).toBe('KeyturnDown');
+});
+
+describe('RBAC', () => {
+  const verbsOn = (role: any, resource: string) =>
+    role.rules
+      .filter((rule: any) => rule.resources.includes(resource))
+      .flatMap((rule: any) => rule.verbs);
+
+  test('has no wildcard', async () => {
+    const { ofKind } = await render();
+    const rules = [...ofKind('ClusterRole'), ...ofKind('Role')].flatMap((role) => role.rules);
+    expect(rules.length).toBeGreaterThan(0);
+    expect(JSON.stringify(rules)).not.toContain('*');
+  });
+
+  test("can do without other namespaces' Secrets and workloads", async () => {
+    const { find, operatorArgs } = await render({ rbac: { secrets: false, restarts: false } });
+    expect(verbsOn(find('ClusterRole'), 'secrets')).toEqual([]);
+    expect(verbsOn(find('ClusterRole'), 'deployments')).toEqual(['list']);
+    expect(operatorArgs).toContain('--kubernetes-secrets=off');
+    const own = find('Role').rules.find((rule: any) => rule.resourceNames?.includes(SECRETS.seal));
+    expect(own.resourceNames).toEqual(Object.values(SECRETS));
+  });
+});
+
+test.each([
+  [{ replicas: 3 }, "'replicas' not allowed"],
+  [{ etcd: { storage: { class: 'fast' } } }, "'class' not allowed"],
+  [{ etcd: { replicas: 2 } }, '/etcd/replicas'],
+  [{ administrators: ['a,b'] }, '/administrators/0'],
+  [{ recovery: { threshold: 6 } }, 'recovery.threshold must be'],
+  [{ etcd: { tls: { memberSecret: 'member' } } }, 'set both etcd.tls'],
+  [{ externalEtcd: { endpoints: ['https://etcd:2379'] } }, 'set both externalEtcd'],
+  [
+    { externalEtcd: { ...external.externalEtcd, endpoints: ['http://etcd'] } },
+    '/externalEtcd/endpoints/0',
+  ],
+])('refuses the values %j', async (values, message) => {
+  await expect(renderChart(values)).rejects.toThrow(message);
+});
