@@ -5,28 +5,31 @@ import { tool } from './tools.js';
 
 export type Etcd = Awaited<ReturnType<typeof startEtcd>>;
 
-/** A real etcd cluster on loopback. */
-export async function startEtcd({ size = 1, flags = [] as string[] } = {}) {
+/** A real etcd cluster on loopback. With `tls`, clients must show that same certificate. */
+export async function startEtcd({ size = 1, flags = [] as string[], tls = undefined as { cert: string; key: string } | undefined } = {}) {
   const folder = temporaryFolder();
   const addresses = [];
   for (let index = 0; index < size; index++) {
     const [url, peer] = [await freePort(), await freePort()].map((p) => `http://127.0.0.1:${p}`);
-    addresses.push({ name: `m${index}`, url: url!, peer: peer! });
+    const client = tls ? url!.replace('http', 'https') : url!;
+    const health = `http://127.0.0.1:${await freePort()}`;
+    addresses.push({ name: `m${index}`, url: client, peer: peer!, health });
   }
   const cluster = addresses.map(({ name, peer }) => `${name}=${peer}`).join(',');
 
-  const members = addresses.map(({ name, url, peer }) => {
+  const members = addresses.map(({ name, url, peer, health }) => {
     const launch = () =>
       start(tool('etcd'), [
         ...['--name', name, '--data-dir', join(folder, name), '--log-level', 'error'],
         ...['--listen-client-urls', url, '--advertise-client-urls', url],
         ...['--listen-peer-urls', peer, '--initial-advertise-peer-urls', peer],
-        ...['--initial-cluster', cluster, ...flags],
+        ...['--initial-cluster', cluster, '--listen-metrics-urls', health, ...flags],
+        ...(tls ? ['--cert-file', tls.cert, '--key-file', tls.key, '--trusted-ca-file', tls.cert] : []),
       ]);
     const member = {
       url,
       process: launch(),
-      ready: () => member.process.until(async () => (await fetch(`${url}/health`)).ok),
+      ready: () => member.process.until(async () => (await fetch(`${health}/health`)).ok),
       /** After it was stopped. Does not wait: a member is ready only with a quorum. */
       restart: () => void (member.process = launch()),
     };
@@ -38,6 +41,14 @@ export async function startEtcd({ size = 1, flags = [] as string[] } = {}) {
     endpoints: members.map(({ url }) => url),
     members,
     folder,
+    /** Forgets every revision but the newest. */
+    async compact() {
+      const call = (route: string, body: object) =>
+        fetch(`${members[0]!.url}/v3/kv/${route}`, { method: 'POST', body: JSON.stringify(body) });
+      const { header } = await (await call('range', { key: 'AA==' })).json();
+      const answer = await call('compaction', { revision: header.revision, physical: true });
+      if (!answer.ok) throw new Error(`etcd did not compact: ${await answer.text()}`);
+    },
     async stop() {
       await Promise.all(members.map((member) => member.process.stop('SIGKILL')));
       rmSync(folder, { recursive: true, force: true });
