@@ -6,6 +6,7 @@ import { UsageError } from '../common/errors.js';
 import { VERSION } from '../common/version.js';
 import { devCommand } from './dev.js';
 import { encryptCommand } from './encrypt.js';
+import { eventsCommand } from './events.js';
 import { operatorCommand } from './operator.js';
 import { releaseFinalizersCommand } from './release-finalizers.js';
 import { serverCommand } from './server.js';
@@ -21,6 +22,7 @@ program.addCommand(releaseFinalizersCommand);
 program.addCommand(sidecarCommand);
 program.addCommand(devCommand);
 program.addCommand(encryptCommand);
+program.addCommand(eventsCommand);
 
 try {
   await program.parseAsync();

@@ -6,7 +6,11 @@ import { tool } from './tools.js';
 export type Etcd = Awaited<ReturnType<typeof startEtcd>>;
 
 /** A real etcd cluster on loopback. With `tls`, clients must show that same certificate. */
-export async function startEtcd({ size = 1, flags = [] as string[], tls = undefined as { cert: string; key: string } | undefined } = {}) {
+export async function startEtcd({
+  size = 1,
+  flags = [] as string[],
+  tls = undefined as { cert: string; key: string } | undefined,
+} = {}) {
   const folder = temporaryFolder();
   const addresses = [];
   for (let index = 0; index < size; index++) {
@@ -24,7 +28,9 @@ export async function startEtcd({ size = 1, flags = [] as string[], tls = undefi
         ...['--listen-client-urls', url, '--advertise-client-urls', url],
         ...['--listen-peer-urls', peer, '--initial-advertise-peer-urls', peer],
         ...['--initial-cluster', cluster, '--listen-metrics-urls', health, ...flags],
-        ...(tls ? ['--cert-file', tls.cert, '--key-file', tls.key, '--trusted-ca-file', tls.cert] : []),
+        ...(tls
+          ? ['--cert-file', tls.cert, '--key-file', tls.key, '--trusted-ca-file', tls.cert]
+          : []),
       ]);
     const member = {
       url,

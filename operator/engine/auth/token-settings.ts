@@ -1,7 +1,6 @@
 /** The `token_*` fields, which the roles of every auth method have. */
 import { wholeSeconds } from '../../../common/duration.js';
 import type { JsonObject } from '../../../common/json.js';
-import { policyNames } from '../acl/policies.js';
 import type { Login } from '../backend/context.js';
 import { badRequest } from '../backend/errors.js';
 import { field, type Input } from '../backend/fields.js';
@@ -39,7 +38,7 @@ export function tokenSettings(
   }
   const settings: TokenSettings = {
     type,
-    policies: policyNames(input.token_policies ?? input.policies ?? before?.policies ?? []),
+    policies: input.token_policies ?? input.policies ?? before?.policies ?? [],
     noDefaultPolicy: input.token_no_default_policy ?? before?.noDefaultPolicy ?? false,
     ttl: input.token_ttl ?? input.ttl ?? before?.ttl ?? 0,
     maxTtl: input.token_max_ttl ?? input.max_ttl ?? before?.maxTtl ?? 0,

@@ -1,14 +1,15 @@
 import { VERSION } from '../../../common/version.js';
-import { aclOf } from '../acl/acl.js';
+import type { Result } from '../backend/context.js';
 import { type MountedRoutes, openApiPaths } from '../backend/openapi.js';
 import { isAuthPath } from '../mounts/paths.js';
 import { mountsOf } from '../mounts/table.js';
 import { sealRoutes } from '../seal/routes.js';
+import { aclOfCaller } from './caller-acl.js';
 import { type SystemContext, systemRoute } from './context.js';
-import type { Result } from '../backend/context.js';
 
-async function document({ root, namespace, caller, replica }: SystemContext): Promise<Result> {
-  const acl = caller && (await aclOf(root, caller));
+async function document(context: SystemContext): Promise<Result> {
+  const { root, namespace, clientToken, replica } = context;
+  const acl = clientToken ? await aclOfCaller(context) : undefined;
   const mounts = (await mountsOf(root, namespace))
     .filter(({ path }) => acl?.touches(namespace.path + path))
     .map((mount): MountedRoutes => {
@@ -30,6 +31,7 @@ export const openApiRoutes = [
   systemRoute({
     pattern: 'internal/specs/openapi',
     summary: 'Describe the routes of the mounts on which the caller has any grant.',
+    access: 'public',
     handlers: { read: document, write: document },
   }),
 ];

@@ -57,7 +57,7 @@ export const remountRoutes = [
         const move = await storage.get(moves, migration_id);
         if (!move) return undefined;
         const info = { source_mount: move.from, target_mount: move.to, status: 'success' };
-        return { data: { migration_id, migration_info: info }, alsoAtTop: true };
+        return { data: { migration_id, migration_info: info } };
       },
     },
   }),

@@ -1,21 +1,13 @@
 /** What a client asks before `kv get`, to learn the version of a mount. Any grant on it suffices. */
 import { ApiError } from '../../../common/api/error.js';
 import type { JsonObject } from '../../../common/json.js';
-import { type Acl, aclOf } from '../acl/acl.js';
 import type { Mount } from '../backend/context.js';
 import { describeMount } from '../mounts/config.js';
 import { asFolder, isAuthPath, shortPath } from '../mounts/paths.js';
 import { findMount, mountsOf } from '../mounts/table.js';
 import { locate } from '../namespaces/tree.js';
-import { authenticate } from '../tokens/store.js';
-import { type SystemContext, systemRoute } from './context.js';
-
-async function aclOfCaller(context: SystemContext): Promise<Acl> {
-  const { clientToken, remoteAddress } = context;
-  const token = clientToken ? await authenticate(context, clientToken, remoteAddress) : undefined;
-  if (!token) throw new ApiError(403, 'permission denied');
-  return aclOf(context.root, token);
-}
+import { aclOfCaller } from './caller-acl.js';
+import { systemRoute } from './context.js';
 
 function visiblePart(mount: Mount, granted: boolean): JsonObject | undefined {
   if (granted) return describeMount(mount);

@@ -37,7 +37,10 @@ const STREAM = 'path "sys/events/subscribe/*" { capabilities = ["read"] }\n';
 
 async function tokenWith(policy: string, settings = {}) {
   await kt.client.write('sys/policies/acl/listener', { policy });
-  const { auth } = await kt.client.write('auth/token/create', { policies: ['listener'], ...settings });
+  const { auth } = await kt.client.write('auth/token/create', {
+    policies: ['listener'],
+    ...settings,
+  });
   return auth!.client_token;
 }
 
@@ -70,7 +73,9 @@ test('a refused write has no event, and a type can have wildcards', async () => 
 });
 
 test('a subscriber hears only the paths and types that its policy grants', async () => {
-  await expect(listen({ token: await tokenWith(grant('*')) })).rejects.toMatchObject({ status: 403 });
+  await expect(listen({ token: await tokenWith(grant('*')) })).rejects.toMatchObject({
+    status: 403,
+  });
   const token = await tokenWith(
     STREAM +
       grant('ours/*', '"kv-v2/data-w*"') +
@@ -163,7 +168,11 @@ test('the WebSocket sends CloudEvents in JSON, or protobuf, and never the secret
   const messages = Promise.all(clients.map((client) => once(client, 'message')));
   await put('db');
   const [[text, textIsBinary], [bytes, isBinary]] = (await messages) as [any[], any[]];
-  expect([textIsBinary, isBinary, `${text}${bytes}`.includes('hunter2')]).toEqual([false, true, false]);
+  expect([textIsBinary, isBinary, `${text}${bytes}`.includes('hunter2')]).toEqual([
+    false,
+    true,
+    false,
+  ]);
 
   const event = JSON.parse(text);
   const metadata = { path: 'secret/data/db', data_path: 'secret/data/db', modified: 'true' };
@@ -203,13 +212,19 @@ test.each([
   ['absent/sys/events/subscribe/*', undefined, 404],
   ['secret/data/db', undefined, 404],
 ])('the WebSocket refuses %s before it opens', async (target, token, status) => {
-  const [, response] = await once(socket((await kt.listen()).url, target, token), 'unexpected-response');
+  const [, response] = await once(
+    socket((await kt.listen()).url, target, token),
+    'unexpected-response',
+  );
   expect(response.statusCode).toBe(status);
 });
 
 test('a subscriber that stops reading is dropped, and the others miss nothing', async () => {
   const { url } = await kt.listen();
-  const [slow, quick] = [0, 1].map(() => socket(url, 'sys/events/subscribe/*?json=true')) as [WebSocket, WebSocket];
+  const [slow, quick] = [0, 1].map(() => socket(url, 'sys/events/subscribe/*?json=true')) as [
+    WebSocket,
+    WebSocket,
+  ];
   await Promise.all([once(slow, 'open'), once(quick, 'open')]);
   const heard = { slow: 0, quick: 0 };
   slow.on('message', () => heard.slow++).pause();
@@ -246,7 +261,9 @@ test('keyturn events subscribe prints a line for each event, and goes on after a
   await put('meanwhile');
   await kt.listen(server.address.port);
   await put('after');
-  await expect.poll(paths).toEqual(['before', 'meanwhile', 'after'].map((name) => `secret/data/${name}`));
+  await expect
+    .poll(paths)
+    .toEqual(['before', 'meanwhile', 'after'].map((name) => `secret/data/${name}`));
   expect(await child.stop()).toBe(0);
 
   const refused = await run(process.execPath, command, { env: { ...env, VAULT_TOKEN: 'wrong' } });

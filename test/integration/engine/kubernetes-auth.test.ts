@@ -31,7 +31,11 @@ const login = (jwt: string, role = 'web') =>
 
 test('gives a token with the role’s policies, which names its pod and expires', async () => {
   const { auth } = await login('shop:job-7:keyturn');
-  expect(auth).toMatchObject({ policies: ['default', 'web'], lease_duration: 3600, renewable: true });
+  expect(auth).toMatchObject({
+    policies: ['default', 'web'],
+    lease_duration: 3600,
+    renewable: true,
+  });
   const client = kt.client.with({ token: auth!.client_token });
   expect(await client.read(LOOKUP)).toMatchObject({
     display_name: 'kubernetes-shop-job-7',

@@ -37,9 +37,9 @@ test('deleting a namespace ends its tokens and leaves nothing for the next of th
   await expect(shop.read('secret/data/s1')).rejects.toThrow('namespace not found');
   await kt.client.write('sys/namespaces/shop');
   await expect(shop.read('secret/data/s1')).rejects.toThrow('no handler for route');
-  await expect(shop.with({ token: auth!.client_token }).read('auth/token/lookup-self')).rejects.toThrow(
-    'permission denied',
-  );
+  await expect(
+    shop.with({ token: auth!.client_token }).read('auth/token/lookup-self'),
+  ).rejects.toThrow('permission denied');
   await kt.engine.runDueJobs();
   expect(await kt.keys(`data/ns/${id}/`)).toEqual([]);
 });
@@ -50,7 +50,9 @@ test('a token with every grant in its namespace has none beside or above it', as
   }
   const shop = kt.client.with({ namespace: 'shop' });
   const capabilities = '["create", "read", "update", "delete", "list", "sudo"]';
-  await shop.write('sys/policies/acl/all', { policy: `path "*" { capabilities = ${capabilities} }` });
+  await shop.write('sys/policies/acl/all', {
+    policy: `path "*" { capabilities = ${capabilities} }`,
+  });
   const token = (await shop.write('auth/token/create', { policies: ['all'] })).auth!.client_token;
   const status = async (namespace: string, path: string, operation: 'read' | 'write' = 'read') =>
     (await kt.client.with({ token, namespace }).send(operation, path)).status;
@@ -80,7 +82,9 @@ test('of a mount and a namespace that race for one name, one gets it', async () 
 test('the routes for secrets engines cannot add or remove an auth method, which needs sudo', async () => {
   await kt.client.write('sys/auth/cluster', { type: 'kubernetes' });
   await expect(kt.client.delete('sys/mounts/auth/cluster')).rejects.toThrow('cannot unmount');
-  await expect(kt.client.write('sys/mounts/auth/x', { type: 'kubernetes' })).rejects.toThrow('cannot mount');
+  await expect(kt.client.write('sys/mounts/auth/x', { type: 'kubernetes' })).rejects.toThrow(
+    'cannot mount',
+  );
   expect(await kt.client.read('sys/auth')).toHaveProperty(['cluster/']);
 });
 

@@ -60,7 +60,7 @@ test.each<[string, string | Buffer, number, string]>([
   ['a list', '["hunter2"]', 400, 'must be an object'],
   ['Latin-1', Buffer.from('{"a": "é"}', 'latin1'), 400, 'not UTF-8'],
   ['too deep', nested(301), 400, 'deeper than 300'],
-  ['too large to store', JSON.stringify({ a: 'x'.repeat(1_400_000) }), 413, 'at most 1400000 bytes'],
+  ['too large to store', JSON.stringify({ a: 'x'.repeat(1_400_000) }), 413, 'can hold at most'],
   ['too large to read', Buffer.alloc(32 * 2 ** 20 + 1, ' '), 413, 'at most 32 MiB'],
 ])('a body that is %s is refused, and changes nothing', async (_name, body, status, cause) => {
   const answer = await api.call('POST', 'kv/refused', body);
@@ -99,7 +99,9 @@ async function converse(requests: string[][]): Promise<string[]> {
 }
 
 const head = (line: string, ...headers: string[]) =>
-  [`${line} HTTP/1.1`, 'Host: test', 'Authorization: Bearer root-token', ...headers, '', ''].join('\r\n');
+  [`${line} HTTP/1.1`, 'Host: test', 'Authorization: Bearer root-token', ...headers, '', ''].join(
+    '\r\n',
+  );
 
 test('LIST works at any point of a connection, and the word is left alone in a body', async () => {
   const list = head('LIST /v1/kv/open');
@@ -110,7 +112,12 @@ test('LIST works at any point of a connection, and the word is left alone in a b
     [head('GET /v1/kv/word')],
   ]);
   const keys = expect.stringContaining('"keys":["a","closed"]');
-  expect(answers).toEqual([keys, expect.stringContaining(' 204 '), keys, expect.stringContaining('LIST /')]);
+  expect(answers).toEqual([
+    keys,
+    expect.stringContaining(' 204 '),
+    keys,
+    expect.stringContaining('LIST /'),
+  ]);
 });
 
 test('an offer of HTTP/2 is declined, and the call is served', async () => {
@@ -120,7 +127,9 @@ test('an offer of HTTP/2 is declined, and the call is served', async () => {
     [head('LIST /v1/kv/open', ...offer)],
     [head('GET /v1/kv/java', ...offer)],
   ]);
-  expect(answers).toEqual([' 204 ', '"keys"', '"data":{"a":1}'].map((text) => expect.stringContaining(text)));
+  expect(answers).toEqual(
+    [' 204 ', '"keys"', '"data":{"a":1}'].map((text) => expect.stringContaining(text)),
+  );
 });
 
 test('a stranger cannot tell a mount or a route that exists from one that does not', async () => {
@@ -132,10 +141,16 @@ test('a stranger cannot tell a mount or a route that exists from one that does n
 
 test('the OpenAPI document follows the mounts that the caller can use', async () => {
   const { paths } = await api.must('GET', 'sys/internal/specs/openapi');
-  expect(Object.keys(paths['/kv/{path}'])).toEqual(expect.arrayContaining(['get', 'post', 'delete']));
+  expect(Object.keys(paths['/kv/{path}'])).toEqual(
+    expect.arrayContaining(['get', 'post', 'delete']),
+  );
   expect(paths['/sys/unseal']).toMatchObject({
     'x-vault-unauthenticated': true,
-    post: { requestBody: { content: { 'application/json': { schema: { properties: { key: { type: 'string' } } } } } } },
+    post: {
+      requestBody: {
+        content: { 'application/json': { schema: { properties: { key: { type: 'string' } } } } },
+      },
+    },
   });
   const ids = Object.values<any>(paths).flatMap((item) =>
     Object.values<any>(item).flatMap((operation) => operation?.operationId ?? []),

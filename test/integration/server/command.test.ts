@@ -53,7 +53,10 @@ test('the stock bao command initialises, unseals, and uses KV and transit', asyn
     expect(code, stderr).toBe(0);
     return stdout.trim();
   };
-  expect(await command(['status'])).toMatchObject({ code: 2, stdout: expect.stringMatching(/Initialized +false/) });
+  expect(await command(['status'])).toMatchObject({
+    code: 2,
+    stdout: expect.stringMatching(/Initialized +false/),
+  });
   const init = JSON.parse(await bao('operator init -key-shares=5 -key-threshold=3 -format=json'));
   for (const share of init.unseal_keys_b64.slice(2)) await bao(`operator unseal ${share}`);
   expect(await bao('status')).toMatch(/Sealed +false/);
@@ -66,10 +69,14 @@ test('the stock bao command initialises, unseals, and uses KV and transit', asyn
   expect(JSON.parse(await bao('kv list -format=json secret/db'))).toEqual(['main']);
   const ciphertext = await bao('write -field=ciphertext transit/encrypt/orders plaintext=aGk=');
   expect(ciphertext).toMatch(/^vault:v1:/);
-  expect(await bao(`write -field=plaintext transit/decrypt/orders ciphertext=${ciphertext}`)).toBe('aGk=');
+  expect(await bao(`write -field=plaintext transit/decrypt/orders ciphertext=${ciphertext}`)).toBe(
+    'aGk=',
+  );
 
   await bao('operator seal');
-  expect(await command(['kv', 'get', 'secret/db/main'])).toMatchObject({ stderr: expect.stringMatching(/Vault is sealed/) });
+  expect(await command(['kv', 'get', 'secret/db/main'])).toMatchObject({
+    stderr: expect.stringMatching(/Vault is sealed/),
+  });
 });
 
 test('with a seal key, replicas initialise once and unseal by themselves', async () => {
@@ -92,12 +99,16 @@ test('with a seal key, replicas initialise once and unseal by themselves', async
   );
   expect(inits.map(({ status }) => status).toSorted()).toEqual([200, 400, 400]);
   const init = inits.find(({ status }) => status === 200)!.body;
-  const mounts = (n: number) => apis[n]!.call('GET', 'sys/mounts', undefined, { token: init.root_token });
+  const mounts = (n: number) =>
+    apis[n]!.call('GET', 'sys/mounts', undefined, { token: init.root_token });
   for (const n of [0, 1, 2]) await expect.poll(() => mounts(n)).toMatchObject({ status: 200 });
 
   // Sealing is per replica, and holds until a quorum undoes it.
   await apis[0]!.must('PUT', 'sys/seal', {}, { token: init.root_token });
-  expect(await apis[0]!.must('GET', 'sys/seal-status')).toMatchObject({ sealed: true, recovery_seal: true });
+  expect(await apis[0]!.must('GET', 'sys/seal-status')).toMatchObject({
+    sealed: true,
+    recovery_seal: true,
+  });
   expect([(await mounts(0)).status, (await mounts(1)).status]).toEqual([503, 200]);
   for (const key of init.recovery_keys.slice(1)) await apis[0]!.must('PUT', 'sys/unseal', { key });
   expect((await mounts(0)).status).toBe(200);
@@ -120,7 +131,10 @@ test('speaks TLS to clients and mutual TLS to etcd', async () => {
   expect(url).toMatch(/^https:/);
   const init = await baoCommand(url, '', { BAO_CACERT: cert })(['operator', 'init']);
   expect(init).toMatchObject({ code: 0, stdout: expect.stringMatching(/Initial Root Token/) });
-  expect(await baoCommand(url, '')(['status'])).toMatchObject({ code: 1, stderr: expect.stringMatching(/certificate/) });
+  expect(await baoCommand(url, '')(['status'])).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/certificate/),
+  });
 });
 
 test('ends cleanly on SIGTERM, and keeps a second server out of its folder until then', async () => {
@@ -144,7 +158,10 @@ test('names the flag that is wrong', async () => {
     [[...data, '--listen', '8200'], 'expected HOST:PORT'],
     [[...data, '--tls-cert', one.cert], 'go together'],
     [[...data, '--tls-cert', one.cert, '--tls-key', other.key], 'no PEM pair'],
-    [[...data, '--seal-key-file', join(folder, 'absent')], 'cannot read the file of --seal-key-file'],
+    [
+      [...data, '--seal-key-file', join(folder, 'absent')],
+      'cannot read the file of --seal-key-file',
+    ],
     [[...data, '--seal-key-file', file('short', 'ab'.repeat(16))], 'openssl rand'],
   ];
   for (const [flags, message, env] of cases) expect(await refusal(flags, env)).toContain(message);

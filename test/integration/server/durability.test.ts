@@ -75,9 +75,13 @@ test.each(['etcd', 'data folder'])(
       await api.must('PUT', 'sys/unseal', { key: share });
     }
 
-    const reads = await Promise.all(acknowledged.map((n) => api.must('GET', `secret/data/item${n}`)));
+    const reads = await Promise.all(
+      acknowledged.map((n) => api.must('GET', `secret/data/item${n}`)),
+    );
     expect(reads.map(({ data }) => data.data.value)).toEqual(acknowledged.map((n) => marker + n));
-    expect((await api.must('POST', 'transit/decrypt/k', { ciphertext })).data).toEqual({ plaintext });
+    expect((await api.must('POST', 'transit/decrypt/k', { ciphertext })).data).toEqual({
+      plaintext,
+    });
 
     const places = [...contentsOf(folder), Buffer.from(logs + server.output())];
     const isSomewhere = (bytes: Buffer) => places.some((place) => place.includes(bytes));

@@ -25,7 +25,10 @@ afterAll(async () => {
 });
 
 /** Takes turns in which server acts and which one checks. */
-async function eachWay(rounds: number, round: (one: Http, other: Http, n: number) => Promise<void>) {
+async function eachWay(
+  rounds: number,
+  round: (one: Http, other: Http, n: number) => Promise<void>,
+) {
   for (let n = 1; n <= rounds; n++) await (n % 2 ? round(a, b, n) : round(b, a, n));
 }
 
@@ -51,7 +54,8 @@ test('a rotation on one holds on the other at the next request', async () => {
 
 test('a revocation on one holds on the other at the next request', async () => {
   await eachWay(50, async (one, other) => {
-    const token = (await one.must('POST', 'auth/token/create', { policies: ['default'] })).auth.client_token;
+    const token = (await one.must('POST', 'auth/token/create', { policies: ['default'] })).auth
+      .client_token;
     const lookup = () => other.call('GET', 'auth/token/lookup-self', undefined, { token });
     expect((await lookup()).status).toBe(200);
     await one.must('POST', 'auth/token/revoke', { token });
@@ -77,7 +81,9 @@ test('of 50 racing check-and-set writes, exactly one wins', async () => {
 
 test('50 racing writes without it each get a version of their own', async () => {
   const answers = await Promise.all(
-    Array.from({ length: 50 }, (_, n) => (n % 2 ? a : b).must('POST', 'secret/data/all', { data: { n } })),
+    Array.from({ length: 50 }, (_, n) =>
+      (n % 2 ? a : b).must('POST', 'secret/data/all', { data: { n } }),
+    ),
   );
   expect(new Set(answers.map(({ data }) => data.version)).size).toBe(50);
 });
@@ -86,7 +92,9 @@ test('a token with one use serves one of 20 racing requests', async () => {
   const { auth } = await a.must('POST', 'auth/token/create', { num_uses: 1 });
   const options = { token: auth.client_token };
   const answers = await Promise.all(
-    Array.from({ length: 20 }, (_, n) => (n % 2 ? a : b).call('GET', 'sys/mounts', undefined, options)),
+    Array.from({ length: 20 }, (_, n) =>
+      (n % 2 ? a : b).call('GET', 'sys/mounts', undefined, options),
+    ),
   );
   expect(answers.map(({ status }) => status).toSorted()).toEqual([200, ...Array(19).fill(403)]);
 });
@@ -96,7 +104,10 @@ test('without etcd a server answers 503, not from its cache, and then recovers',
   await a.must('GET', 'secret/data/kept');
   const [member] = etcd.members;
   await member!.process.stop('SIGKILL');
-  const refusals = await Promise.all([a.call('GET', 'secret/data/kept'), a.call('GET', 'sys/health')]);
+  const refusals = await Promise.all([
+    a.call('GET', 'secret/data/kept'),
+    a.call('GET', 'sys/health'),
+  ]);
   expect(refusals).toMatchObject([{ status: 503 }, { status: 503 }]);
   expect(refusals[0].body.errors[0]).toContain('etcd has no quorum');
   member!.restart();

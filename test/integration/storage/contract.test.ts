@@ -32,7 +32,10 @@ describe.each(ADAPTERS)('the %s store', (adapter) => {
     const first = await store.commit([], [{ key: 'a', value }]);
     const second = await put(store, { empty: '' });
     expect(second).toBeGreaterThan(first!);
-    expect(await store.get('a')).toEqual({ entry: { key: 'a', value, revision: first }, revision: second });
+    expect(await store.get('a')).toEqual({
+      entry: { key: 'a', value, revision: first },
+      revision: second,
+    });
     expect((await store.get('empty')).entry?.value).toHaveLength(0);
     expect((await store.get('absent')).entry).toBeUndefined();
   });
@@ -46,7 +49,9 @@ describe.each(ADAPTERS)('the %s store', (adapter) => {
     expect(await keys({ from: 'p/b' }, 2)).toEqual(['p/b', 'p/\uffff']);
     expect(await keys({ from: 'a', before: 'p/b' })).toEqual(['p/a']);
     expect(await keys({ from: 'q' })).toEqual([]);
-    expect(shown(await store.range({ prefix: 'p/' }, { limit: 1, keysOnly: true }))).toEqual(['p/a=']);
+    expect(shown(await store.range({ prefix: 'p/' }, { limit: 1, keysOnly: true }))).toEqual([
+      'p/a=',
+    ]);
   });
 
   test('reads the past', async () => {
@@ -55,7 +60,10 @@ describe.each(ADAPTERS)('the %s store', (adapter) => {
     await put(store, { a: undefined, aa: '2', b: '2' });
     await put(store, { b: '3' });
     expect(await all(store, revision)).toEqual(['a=1', 'b=1', 'c=1']);
-    expect(shown(await store.range({ prefix: '' }, { limit: 2, revision }))).toEqual(['a=1', 'b=1']);
+    expect(shown(await store.range({ prefix: '' }, { limit: 2, revision }))).toEqual([
+      'a=1',
+      'b=1',
+    ]);
     expect((await store.get('aa', { revision })).entry).toBeUndefined();
     expect((await store.get('b', { revision })).entry).toMatchObject({ revision });
     expect(await all(store)).toEqual(['aa=2', 'b=3', 'c=1']);
@@ -94,7 +102,9 @@ describe.each(ADAPTERS)('the %s store', (adapter) => {
 
   test('takes a commit that is at every limit', async () => {
     const store = await open();
-    const keys = Array.from({ length: MAX_OPERATIONS }, (_, n) => `${n}`.padEnd(MAX_KEY_BYTES, '.'));
+    const keys = Array.from({ length: MAX_OPERATIONS }, (_, n) =>
+      `${n}`.padEnd(MAX_KEY_BYTES, '.'),
+    );
     const value = Buffer.alloc(MAX_COMMIT_BYTES / MAX_OPERATIONS - 2 * MAX_KEY_BYTES);
     await store.commit(
       keys.map((key) => ({ key, revision: 0 })),

@@ -94,7 +94,10 @@ test('a replica whose feed has gone quiet never serves what it has cached', asyn
 test('a replica whose feed was compacted away starts afresh', async () => {
   const { prefix, replica } = await setUp();
   const relay = await startRelay(etcd.endpoints[0]!);
-  const [writer, reader] = [await replica(), await replica(await emptyStore('etcd', [relay.url], prefix))];
+  const [writer, reader] = [
+    await replica(),
+    await replica(await emptyStore('etcd', [relay.url], prefix)),
+  ];
   await writer.increment();
   expect(await reader.read()).toBe(1);
 
@@ -160,6 +163,9 @@ test('a full etcd refuses writes, says why, and goes on reading', async () => {
       await writer.run((storage) => storage.put(text, `${stored}`, 'x'.repeat(100_000)));
     }
   };
-  await expect(fill()).rejects.toMatchObject({ fault: 'full', message: expect.stringMatching(/quota/) });
+  await expect(fill()).rejects.toMatchObject({
+    fault: 'full',
+    message: expect.stringMatching(/quota/),
+  });
   expect(await writer.run((storage) => storage.list(text, ''))).toHaveLength(stored);
 });

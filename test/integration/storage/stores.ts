@@ -47,7 +47,9 @@ export async function replicasOf(store: Store) {
     const run = <T>(work: (storage: Storage) => T | Promise<T>) =>
       database.transact(async (transaction) => work(new View(transaction)));
     const increment = (name = 'n') =>
-      run(async (storage) => storage.put(numbers, name, ((await storage.get(numbers, name)) ?? 0) + 1));
+      run(async (storage) =>
+        storage.put(numbers, name, ((await storage.get(numbers, name)) ?? 0) + 1),
+      );
     const read = (name = 'n') => run((storage) => storage.get(numbers, name));
     return { database, run, increment, read };
   };

@@ -40,7 +40,9 @@ describe.each(ADAPTERS)('transactions on the %s store', (adapter) => {
   test('read one snapshot while others commit', async () => {
     const { a, b } = await setUp();
     const set = (value: number) =>
-      b.run((storage) => ['x', 'y', `z${value}`].forEach((name) => storage.put(numbers, name, value)));
+      b.run((storage) =>
+        ['x', 'y', `z${value}`].forEach((name) => storage.put(numbers, name, value)),
+      );
     await set(1);
     const seen = await a.run(async (storage) => {
       const x = await storage.get(numbers, 'x');
@@ -58,12 +60,18 @@ describe.each(ADAPTERS)('transactions on the %s store', (adapter) => {
     ['an entry goes', (storage) => storage.delete(numbers, 'set/a'), 2],
   ])('run again when %s in what they listed', async (_name, interfere, expected) => {
     const { a, b } = await setUp();
-    await a.run((storage) => ['a', 'b'].forEach((name, n) => storage.put(numbers, `set/${name}`, n + 1)));
+    await a.run((storage) =>
+      ['a', 'b'].forEach((name, n) => storage.put(numbers, `set/${name}`, n + 1)),
+    );
     let attempts = 0;
     await a.run(async (storage) => {
       const entries = await storage.list(numbers, 'set/');
       if (attempts++ === 0) await b.run(interfere);
-      storage.put(numbers, 'n', entries.reduce((sum, [, value]) => sum + value, 0));
+      storage.put(
+        numbers,
+        'n',
+        entries.reduce((sum, [, value]) => sum + value, 0),
+      );
     });
     expect([attempts, await a.read()]).toEqual([2, expected]);
   });
@@ -98,33 +106,45 @@ describe.each(ADAPTERS)('transactions on the %s store', (adapter) => {
   test('list as a sorted map does, with their own writes', async () => {
     const { a } = await setUp();
     const name = fc
-      .array(fc.constantFrom('a', 'b', '/', '.', '0', '😀', '\uffff'), { minLength: 1, maxLength: 4 })
+      .array(fc.constantFrom('a', 'b', '/', '.', '0', '😀', '\uffff'), {
+        minLength: 1,
+        maxLength: 4,
+      })
       .map((parts) => parts.join(''));
     const names = fc.array(name, { maxLength: 25 });
     const page = fc.record({ after: fc.option(name, { nil: undefined }), limit: fc.nat(4) });
     const folder = fc.constantFrom('', 'a/');
     let round = 0;
     await fc.assert(
-      fc.asyncProperty(names, names, names, folder, page, async (stored, added, gone, at, paging) => {
-        const prefix = `round${round++}/`;
-        await a.run((root) => stored.forEach((key) => root.within(prefix).put(numbers, key, 1)));
-        const model = [...new Set([...stored, ...added])]
-          .filter((key) => !gone.includes(key) && key.startsWith(at))
-          .sort(compareKeys);
-        const paged = (items: string[]) =>
-          items
-            .filter((item) => !paging.after || compareKeys(item, paging.after) > 0)
-            .slice(0, paging.limit || undefined);
-        await a.run(async (root) => {
-          const storage = root.within(prefix);
-          added.forEach((key) => storage.put(numbers, key, 2));
-          gone.forEach((key) => storage.delete(numbers, key));
-          const listed = await storage.list(numbers, at, paging);
-          expect(listed.map(([key]) => key)).toEqual(paged(model));
-          const children = model.map((key) => key.slice(at.length).replace(/\/.*/su, '/'));
-          expect(await storage.children(numbers, at, paging)).toEqual(paged([...new Set(children)]));
-        });
-      }),
+      fc.asyncProperty(
+        names,
+        names,
+        names,
+        folder,
+        page,
+        async (stored, added, gone, at, paging) => {
+          const prefix = `round${round++}/`;
+          await a.run((root) => stored.forEach((key) => root.within(prefix).put(numbers, key, 1)));
+          const model = [...new Set([...stored, ...added])]
+            .filter((key) => !gone.includes(key) && key.startsWith(at))
+            .sort(compareKeys);
+          const paged = (items: string[]) =>
+            items
+              .filter((item) => !paging.after || compareKeys(item, paging.after) > 0)
+              .slice(0, paging.limit || undefined);
+          await a.run(async (root) => {
+            const storage = root.within(prefix);
+            added.forEach((key) => storage.put(numbers, key, 2));
+            gone.forEach((key) => storage.delete(numbers, key));
+            const listed = await storage.list(numbers, at, paging);
+            expect(listed.map(([key]) => key)).toEqual(paged(model));
+            const children = model.map((key) => key.slice(at.length).replace(/\/.*/su, '/'));
+            expect(await storage.children(numbers, at, paging)).toEqual(
+              paged([...new Set(children)]),
+            );
+          });
+        },
+      ),
       { seed: 3, numRuns: 80 },
     );
   });
