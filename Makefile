@@ -43,6 +43,11 @@ BUILDER = docker
 image: ## Build the container image; set IMAGE to name it, BUILDER to use podman
 	$(BUILDER) build --tag $(IMAGE) .
 
+.PHONY: bench
+bench: build ## Measure Keyturn on etcd against OpenBao on raft; wants a quiet machine
+	test/support/tools/install etcd bao wrk
+	@$(BIN)/tsx test/bench/main.ts
+
 lint: $(DEPS) ## Check style and import rules in all code
 	$(BIN)/eslint --max-warnings 0 .
 	$(BIN)/prettier --check --log-level warn .
