@@ -1,0 +1,3 @@
+module keyturn.dev/test/gotemplate
+
+go 1.24
