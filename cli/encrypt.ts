@@ -6,7 +6,7 @@ export const encryptCommand = new Command('encrypt')
   .description("Encrypt standard input for a KvSecret's `encrypted` field. Needs no connection.")
   .addOption(
     flag(
-      '--namespace <name>',
+      '-n, --namespace <name>',
       'the only Kubernetes namespace that can use the value',
     ).makeOptionMandatory(),
   )

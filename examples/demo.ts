@@ -35,10 +35,12 @@ class Dev {
   }
 
   async until<T>(what: string, probe: () => T | undefined | Promise<T | undefined>): Promise<T> {
-    for (const deadline = Date.now() + 2 * MINUTE; Date.now() < deadline; await sleep(50)) {
+    const deadline = Date.now() + 2 * MINUTE;
+    while (Date.now() < deadline) {
       if ((this.child.exitCode ?? this.child.signalCode) !== null) break;
       const found = await probe();
       if (found !== undefined) return found;
+      await sleep(50);
     }
     throw new Error(`gave up waiting for ${what}`);
   }

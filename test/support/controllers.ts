@@ -33,7 +33,7 @@ export async function startWorld() {
 
   /** Every request of the controllers. `intercept` can answer one in the engine's place. */
   const requests: ApiRequest[] = [];
-  const hooks = { intercept: (_request: ApiRequest): any => undefined };
+  const hooks: { intercept(request: ApiRequest): any } = { intercept: () => undefined };
   const start = () =>
     startControllers({
       cluster,

@@ -3,6 +3,7 @@ import type { z } from 'zod';
 import {
   AnnotationError,
   parseAnnotations,
+  REWRAP_VOLUMES_ANNOTATION,
   STORE_ANNOTATION,
 } from '../../../common/annotations.js';
 import { isJsonObject, member } from '../../../common/json.js';
@@ -155,8 +156,12 @@ function workloadFrom(
     const cause = `has no effect here; it belongs under ${at.join('.')}.metadata.annotations`;
     if (at.length > 0) refuse(['metadata', 'annotations', STORE_ANNOTATION], cause);
   }
+  const volumeMounts = [...spec.initContainers, ...spec.containers].flatMap((c) => c.volumeMounts);
   try {
-    parseAnnotations(metadata.annotations);
+    for (const volume of parseAnnotations(metadata.annotations)?.rewrapVolumes ?? []) {
+      if (volumeMounts.some(({ name }) => name === volume)) continue;
+      throw new AnnotationError(REWRAP_VOLUMES_ANNOTATION, `no container mounts "${volume}"`);
+    }
   } catch (error) {
     if (!(error instanceof AnnotationError)) throw error;
     refuse([...at, 'metadata', 'annotations', error.annotation], error.problem);
@@ -167,7 +172,7 @@ function workloadFrom(
     name: own.name,
     ...metadata,
     serviceAccountName: spec.serviceAccountName ?? spec.serviceAccount ?? 'default',
-    volumeMounts: [...spec.initContainers, ...spec.containers].flatMap((c) => c.volumeMounts),
+    volumeMounts,
   };
 }
 

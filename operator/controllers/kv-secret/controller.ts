@@ -43,7 +43,10 @@ export const kvSecretController: Controller<'KvSecret'> = {
 
     await syncSecret(pass, data);
     const version = current.number > 0 ? `, as version ${current.number}` : '';
-    return { message: `The secret is at ${KV_MOUNT}/${path}${version}.` };
+    return {
+      message: `The secret is at ${KV_MOUNT}/${path}${version}.`,
+      requeueAfter: current.expiresAt && current.expiresAt - pass.clock(),
+    };
   },
 
   async deleteData(pass) {

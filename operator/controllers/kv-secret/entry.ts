@@ -8,6 +8,8 @@ export interface Version {
   /** Undefined when the version does not exist, is deleted or is destroyed. */
   readonly data?: JsonObject;
   readonly createdTime?: string;
+  /** When `deleteVersionAfter` will delete it, which raises no event. */
+  readonly expiresAt?: number;
   /** It is deleted, and not destroyed. */
   readonly recoverable?: boolean;
 }
@@ -15,6 +17,8 @@ export interface Version {
 interface VersionMetadata {
   readonly version: number;
   readonly created_time: string;
+  /** Empty for never. */
+  readonly deletion_time: string;
 }
 
 interface Metadata {
@@ -35,9 +39,10 @@ export class KvEntry {
     const readable = await this.read();
     if (readable) return readable;
     const metadata = await this.api.read<Metadata>(this.route('metadata/'));
-    const number = metadata?.current_version ?? 0;
+    if (!metadata) return { number: 0 };
+    const number = metadata.current_version;
+    const recoverable = metadata.versions[number]?.destroyed === false;
     // A write may have come between the two reads.
-    const recoverable = metadata?.versions[number]?.destroyed === false;
     return (recoverable && (await this.read(number))) || { number, recoverable };
   }
 
@@ -75,5 +80,6 @@ export class KvEntry {
 }
 
 function versionOf(metadata: VersionMetadata, data: JsonObject): Version {
-  return { number: metadata.version, createdTime: metadata.created_time, data };
+  const expiresAt = metadata.deletion_time ? Date.parse(metadata.deletion_time) : undefined;
+  return { number: metadata.version, createdTime: metadata.created_time, expiresAt, data };
 }

@@ -39,8 +39,9 @@ export async function followEngine(
 function topicsOf({ data }: ApiEvent): string[] {
   const { path, modified } = data.event.metadata;
   if (path === undefined || modified === 'false') return [];
-  const [mount = '', _route, ...rest] = path.split('/');
   // KV version 1 has no segment for the route.
-  const subject = data.event_type.startsWith('kv-v1/') ? path : [mount, ...rest].join('/');
+  const subject = data.event_type.startsWith('kv-v1/')
+    ? path
+    : path.split('/').toSpliced(1, 1).join('/');
   return [engineTopic(data.namespace, subject)];
 }

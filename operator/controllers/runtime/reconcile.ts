@@ -3,8 +3,12 @@ import { ApiError } from '../../../common/api/error.js';
 import { MINUTE } from '../../../common/duration.js';
 import { messageOf } from '../../../common/errors.js';
 import { FINALIZER } from '../../../crds/definition.js';
-import { type CommonStatus, type Kind, readyCondition } from '../../../crds/index.js';
-import type { StoredResource } from '../../../crds/index.js';
+import {
+  type CommonStatus,
+  type Kind,
+  readyCondition,
+  type StoredResource,
+} from '../../../crds/index.js';
 import { describeProblem } from '../../../crds/problems.js';
 import { ConflictError } from '../../cluster/port.js';
 import { conditionsFor, type Verdict } from './conditions.js';
@@ -30,9 +34,13 @@ export async function reconcile<K extends Kind>(turn: Turn<K>): Promise<Next> {
   const { services, controller, stored, follow } = turn;
   const writer = new ResourceWriter(services.cluster, stored);
   const { deletionTimestamp, finalizers = [] } = stored.metadata;
-  if (deletionTimestamp && !finalizers.includes(FINALIZER)) return 'forget';
-
   const { value: resource, problems } = parseResource<K>(stored);
+  if (deletionTimestamp && (problems || !finalizers.includes(FINALIZER))) {
+    // Another finalizer may hold it for long, and a spec that cannot be read deletes nothing.
+    await controller.removed?.(services, stored.metadata);
+    await writer.setFinalizer(FINALIZER, false);
+    return 'forget';
+  }
   if (problems) {
     const message = problems.map(describeProblem).join('; ');
     return report(

@@ -37,9 +37,13 @@ export function policyFor(grants: readonly Grant[], kvVersion: number): string {
     ...SIDECAR_RULES,
     ...grants.flatMap(({ kv, transit }) => [...kvRules(kv, kvVersion), ...transitRules(transit)]),
   ];
-  const generated = [...new Set(rules.map(([path]) => path))].sort().map((path) => {
+  const byPath = new Map<string, Set<string>>();
+  for (const [path, allows] of rules) {
+    byPath.set(path, new Set([...(byPath.get(path) ?? []), ...allows]));
+  }
+  const generated = [...byPath.keys()].sort().map((path) => {
     // The engine heeds only the closest match, so a rule repeats what wider ones allow.
-    const allowed = rules.flatMap(([wider, allows]) => (covers(wider, path) ? allows : []));
+    const allowed = patternsOver(path).flatMap((wider) => [...(byPath.get(wider) ?? [])]);
     return pathBlock(path, {
       capabilities: [...new Set(allowed)].sort(),
       ...(allowed.includes('subscribe') && { subscribe_event_types: ['*'] }),
@@ -53,8 +57,9 @@ export function policyFor(grants: readonly Grant[], kvVersion: number): string {
   ].join('\n');
 }
 
-function covers(wider: string, path: string): boolean {
-  return wider.endsWith('*') ? path.startsWith(wider.slice(0, -1)) : wider === path;
+/** The path itself, and every pattern that matches all that it does. */
+function patternsOver(path: string): string[] {
+  return [path, ...Array.from(path, (_, index) => `${path.slice(0, index + 1)}*`)];
 }
 
 function kvRules({ read, write }: Grant['kv'], version: number): Rule[] {

@@ -53,7 +53,10 @@ export const secretStoreController: Controller<'SecretStore'> = {
   /** Data outlives its resource. Access does not. */
   async removed({ api }, key) {
     const store = await findStore(api, key);
-    if (store) await revokeAllBut(store, new Set());
+    // An administrator's own namespace can look like a store, but has no such mount.
+    if (store && (await findMount(store, 'sys/mounts', ROTATION_MOUNT))) {
+      await revokeAllBut(store, new Set());
+    }
   },
 
   async traces({ api }) {

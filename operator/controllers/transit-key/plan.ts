@@ -56,7 +56,7 @@ export function findMismatches(spec: Spec, key: EngineKey): string[] {
 
 /** What to write to the key's config. Empty when nothing differs. */
 export function configChanges(spec: Spec, status: Status, key: EngineKey): JsonObject {
-  const { minDecryptionVersion: oldest, minEncryptionVersion } = spec;
+  const { minDecryptionVersion: oldest } = spec;
   // The field is a floor, since a rotation retires further. Only an edit of it brings versions back.
   const edited =
     status.latestVersion !== undefined &&
@@ -65,6 +65,10 @@ export function configChanges(spec: Spec, status: Status, key: EngineKey): JsonO
   const movesOldest =
     oldest !== undefined &&
     (edited ? oldest !== key.min_decryption_version : oldest > key.min_decryption_version);
+  // The engine lets no version encrypt that does not decrypt.
+  const minEncryptionVersion =
+    spec.minEncryptionVersion &&
+    Math.max(spec.minEncryptionVersion, movesOldest ? oldest : key.min_decryption_version);
   return {
     ...(spec.exportable && !key.exportable && { exportable: true }),
     ...(spec.allowPlaintextBackup &&

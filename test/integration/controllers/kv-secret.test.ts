@@ -118,6 +118,19 @@ describe('drift is put right', () => {
     await expect.poll(values).toEqual(before);
   });
 
+  test('after deleteVersionAfter has deleted it', async () => {
+    const ns = it.world.namespace('expiring');
+    ns.apply('SecretStore', 'main', { kv: { deleteVersionAfter: '2s' } });
+    ns.apply('KvSecret', 'db', { path: 'db', data: BASIC });
+    const read = () => ns.api.read<any>('secret/data/db');
+    await ns.reaches('KvSecret', 'db');
+    let first;
+    await expect.poll(async () => (first = await read())).toBeDefined();
+    await expect.poll(Date.now).toBeGreaterThan(Date.parse(first.metadata.deletion_time));
+    await expect.poll(read).toMatchObject({ data: first.data });
+    await ns.remove('KvSecret', 'db');
+  });
+
   test('after a secret with nothing generated is destroyed', async () => {
     await apply({ user: { value: 'app' } });
     await it.ns.api.delete('secret/metadata/db/main');

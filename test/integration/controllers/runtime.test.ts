@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { FINALIZER } from '../../../crds/definition.js';
 import { KINDS } from '../../../crds/index.js';
 import { useWorld } from '../../support/controllers.js';
 
@@ -36,8 +37,7 @@ test('the four kinds become Ready in every order of arrival, with their specs un
     }
     for (const kind of KINDS) {
       await ns.reaches(kind, 'main');
-      const { storeRef: _, ...spec } = ns.get(kind, 'main').spec;
-      expect(spec).toEqual(SPECS[kind]);
+      expect({ ...ns.get(kind, 'main').spec, storeRef: undefined }).toEqual(SPECS[kind]);
     }
   }
 });
@@ -99,7 +99,7 @@ test('a finalizer stays until the data is really gone', async () => {
   expect(await ns.api.read('transit/keys/k')).toBeUndefined();
 });
 
-test('a spec that the API server let through is checked again', async () => {
+test('a spec that the API server let through is checked again, and can still be deleted', async () => {
   const { ns, world } = it;
   const spec = { kv: { deleteVersionAfter: '999999999d' } };
   const manifest = { kind: 'SecretStore', namespace: ns.name, name: 'bad', spec, fixed: {} } as any;
@@ -107,4 +107,6 @@ test('a spec that the API server let through is checked again', async () => {
   expect(await ns.reaches('SecretStore', 'bad', 'InvalidSpec')).toBe(
     'spec.kv.deleteVersionAfter: a duration can be at most 292 years',
   );
+  await world.cluster.writeFinalizers(ns.get('SecretStore', 'bad'), [FINALIZER]);
+  await ns.remove('SecretStore', 'bad');
 });

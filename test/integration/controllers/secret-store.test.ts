@@ -205,6 +205,20 @@ describe('deleting a store', () => {
     expect(await client.read('secret/data/a')).toMatchObject({ data: { a: 'b' } });
   });
 
+  test("does not reach into an administrator's own namespaces", async () => {
+    const { ns, world } = it;
+    const own = ns.api.with({ namespace: `${ns.name}/own/` });
+    await ns.api.with({ namespace: ns.name }).write('sys/namespaces/own');
+    const path = 'sys/policies/acl/serviceaccount-mine';
+    await own.write(path, { policy: 'path "a" { capabilities = ["read"] }' });
+    await world.whileStopped();
+    await expect
+      .poll(() => world.requests.some(({ namespace }) => namespace === `${ns.name}/own/`))
+      .toBe(true);
+    await world.whileStopped();
+    expect(await own.read(path)).toBeDefined();
+  });
+
   test('with Delete removes the data, and its resources can still go afterwards', async () => {
     const { ns, world } = it;
     const deletionPolicy = 'Delete';

@@ -59,6 +59,14 @@ test('minDecryptionVersion is a floor, and lowering it brings versions back', as
   expect((await key()).min_decryption_version).toBe(1);
 });
 
+test('minEncryptionVersion gives way to a retirement beyond it', async () => {
+  await apply({ minEncryptionVersion: 1 });
+  await rotateTo(3);
+  await it.ns.api.write(`${PATH}/config`, { min_decryption_version: 2, min_encryption_version: 2 });
+  await apply({ minEncryptionVersion: 1, exportable: true });
+  expect(await key()).toMatchObject({ min_decryption_version: 2, min_encryption_version: 2 });
+});
+
 test('a lost key is reported and not replaced, until it is restored', async () => {
   const spec = { exportable: true, allowPlaintextBackup: true };
   const backup = async () => ({ ...(await it.ns.api.read('transit/backup/k')), force: true });
@@ -67,7 +75,7 @@ test('a lost key is reported and not replaced, until it is restored', async () =
   await rotateTo(2);
   const recent = await backup();
 
-  await destroy();
+  await it.world.whileStopped(destroy);
   await it.ns.reaches('TransitKey', 'k', 'DataLost');
   expect(status().conditions).toContainEqual(expect.objectContaining({ type: 'Stalled' }));
   expect(await key()).toBeUndefined();

@@ -179,6 +179,13 @@ spec:
     ]);
   });
 
+  test('so is a rewrap volume that no container mounts', () => {
+    const annotations = '{keyturn.dev/store: main, keyturn.dev/rewrap-volumes: date}';
+    expect(read(cronJob(annotations)).problems).toEqual([
+      expect.stringMatching(/^a\.yaml:9: .*rewrap-volumes: no container mounts "date"$/),
+    ]);
+  });
+
   test('an annotation on the workload instead of its pods is pointed out', () => {
     expect(read(cronJob('{}', '{keyturn.dev/store: main}')).problems).toEqual([
       expect.stringMatching(/^a\.yaml:3: .*belongs under spec\.jobTemplate\.spec\.template/),
