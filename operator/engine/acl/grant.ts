@@ -49,11 +49,7 @@ export function mergeGrants(grants: readonly Grant[]): Grant {
   return {
     capabilities: new Set(grants.flatMap((grant) => [...grant.capabilities])),
     allowedParameters: mergeValues(grants.map((grant) => grant.allowedParameters)),
-    deniedParameters: new Map([
-      ...mergeValues(grants.map((grant) => grant.deniedParameters)),
-      // A rule that denies every value is not narrowed by one that denies some.
-      ...grants.flatMap((grant) => [...grant.deniedParameters].filter(([, all]) => !all.length)),
-    ]),
+    deniedParameters: mergeValues(grants.map((grant) => grant.deniedParameters)),
     requiredParameters: grants.flatMap((grant) => grant.requiredParameters),
     minWrappingTtl: grants.map((grant) => grant.minWrappingTtl).reduce(lowerBound, 0),
     maxWrappingTtl: grants.map((grant) => grant.maxWrappingTtl).reduce(lowerBound, 0),
@@ -61,14 +57,20 @@ export function mergeGrants(grants: readonly Grant[]): Grant {
   };
 }
 
+/** A rule that names every value is not narrowed by one that names some. */
 function mergeValues(maps: readonly ParameterValues[]): ParameterValues {
-  const merged = new Map<string, Json[]>();
+  const lists = new Map<string, (readonly Json[])[]>();
   for (const [name, values] of maps.flatMap((map) => [...map])) {
-    const all = merged.get(name) ?? [];
-    for (const value of values) all.push(value);
-    merged.set(name, all);
+    const all = lists.get(name) ?? [];
+    all.push(values);
+    lists.set(name, all);
   }
-  return merged;
+  return new Map(
+    Array.from(lists, ([name, all]) => [
+      name,
+      all.some((values) => values.length === 0) ? [] : all.flat(),
+    ]),
+  );
 }
 
 /** The lower of two bounds, where zero is no bound. */

@@ -1,6 +1,6 @@
 /**
  * Reads the first version of HCL, in which Vault's policies are written, and JSON, into one tree.
- * The HCL libraries for Node read the second version, which refuses policies that Vault takes.
+ * The maintained HCL libraries for Node read the second version, which is another language.
  */
 import { HclError, type Lexeme, lex } from './hcl-lexer.js';
 

@@ -15,7 +15,7 @@ export function envelope(
   mountType: string,
 ): JsonObject {
   const body = {
-    request_id: randomUUID(),
+    request_id: result.wrapInfo ? '' : randomUUID(),
     lease_id: '',
     renewable: false,
     lease_duration: result.leaseDuration ?? 0,

@@ -88,7 +88,11 @@ class Attempt {
     if (isChange && path.endsWith('/') && mount.type !== 'system' && mount.type !== 'token') {
       throw badRequest("cannot write to a path ending in '/'");
     }
-    if (!match || !handler) throw unsupported(match);
+    if (!match || !handler) {
+      // A path that can only be listed is known without its slash too.
+      const { routes } = this.services.replica.backendOf(mount);
+      throw unsupported(match ?? findRoute(routes, 'list', `${path.slice(mount.path.length)}/`));
+    }
 
     const input = inputOf(match, request.data);
     const context = this.contextFor(namespace, mount, path.slice(mount.path.length));

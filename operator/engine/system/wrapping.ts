@@ -1,4 +1,5 @@
 /** `sys/wrapping/*`. To hold a wrapping token is the right to look it up and to unwrap it. */
+import { ApiError } from '../../../common/api/error.js';
 import { wholeSeconds } from '../../../common/duration.js';
 import { rfc3339 } from '../../../common/time.js';
 import { aclOf } from '../acl/acl.js';
@@ -37,7 +38,7 @@ async function lookup(context: SystemContext, input: { token: string }): Promise
 async function authorizeThirdParty(context: SystemContext): Promise<void> {
   const { clientToken = '', remoteAddress, data, wrapTtl } = context;
   const caller = await authenticate(context, clientToken, remoteAddress);
-  if (!caller) throw permissionDenied();
+  if (!caller) throw new ApiError(403, 'permission denied');
   const acl = await aclOf(context.root, caller);
   const path = caller.namespace.path + context.mount.path + context.path;
   if (!acl.allows({ path, capability: 'update', data, wrapTtl })) throw permissionDenied();

@@ -64,7 +64,8 @@ function getsDefault({ noDefault, role }: PolicyRequest): boolean {
 }
 
 function withDefault(names: readonly string[], request: PolicyRequest): string[] {
-  return policyNames(getsDefault(request) ? [...names, DEFAULT_POLICY] : names);
+  const adds = getsDefault(request) && !names.includes(ROOT_POLICY);
+  return policyNames(adds ? [...names, DEFAULT_POLICY] : names);
 }
 
 function hasAllowList(role: TokenRole): boolean {

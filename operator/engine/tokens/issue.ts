@@ -13,7 +13,7 @@ export const MAX_POLICIES = 64;
 /** Well inside what servers and proxies take as a header. */
 const MAX_BATCH_TOKEN_LENGTH = 8000;
 
-export type TokenSettings = Pick<Token, 'namespace' | 'path' | 'policies'> &
+export type NewToken = Pick<Token, 'namespace' | 'path' | 'policies'> &
   Partial<Omit<Token, 'id' | 'name' | 'accessor' | 'createdAt' | 'expiresAt'>>;
 
 export interface Issued {
@@ -22,7 +22,7 @@ export interface Issued {
 }
 
 /** It has no record and no accessor yet. With no `lifetime.ttl`, it never expires. */
-export function draftToken(settings: TokenSettings, now: number): Token {
+export function draftToken(settings: NewToken, now: number): Token {
   const { id, path } = settings.namespace;
   const { lifetime = FOR_EVER } = settings;
   return {
@@ -46,7 +46,7 @@ export function draftToken(settings: TokenSettings, now: number): Token {
 
 export async function issueToken(
   scope: Scope,
-  settings: TokenSettings,
+  settings: NewToken,
   chosen?: string,
 ): Promise<Issued> {
   if (settings.policies.length > MAX_POLICIES) {
