@@ -1,6 +1,6 @@
 import { Command } from 'commander';
 import type { DevFlags } from './dev/run.js';
-import { flag, listenFlag, logLevelFlag } from './flags.js';
+import { flag, listenFlag, logLevelFlag, vaultAgentFlag } from './flags.js';
 import { etcdFlags } from './storage-flags.js';
 
 const filename = flag('-f, --filename <path>', 'a file or folder of manifests; can be repeated')
@@ -12,6 +12,7 @@ export const devCommand = new Command('dev')
   .addOption(filename)
   .addOption(flag('--out <dir>', 'where sidecars keep their files').default('.keyturn/out'))
   .addOption(listenFlag('--listen <host:port>', 'where to serve the API', '127.0.0.1:8200'))
+  .addOption(vaultAgentFlag())
   .addOption(flag('--root-token <token>', 'a root token of your choice'))
   .addOption(
     flag(

@@ -1,5 +1,6 @@
 import { InvalidArgumentError, Option } from 'commander';
 import { parseListenAddress } from '../common/address.js';
+import { parseStoreName } from '../common/annotations.js';
 import { messageOf } from '../common/errors.js';
 import { LOG_LEVELS } from '../common/logger.js';
 
@@ -26,6 +27,11 @@ export function listenFlag(syntax: string, description: string, fallback: string
     parseListenAddress(fallback),
     fallback,
   );
+}
+
+export function vaultAgentFlag(): Option {
+  const description = "serve pods that have Vault Agent's annotations, from this SecretStore";
+  return flag('--vault-agent-store <name>', description, parseStoreName);
 }
 
 export function logLevelFlag(): Option {

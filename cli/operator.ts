@@ -9,7 +9,7 @@ import { SERVICE_PORT } from '../operator/bootstrap/names.js';
 import type { ObjectKey } from '../operator/cluster/port.js';
 import type { EtcdOptions } from '../operator/engine/storage/etcd/members.js';
 import type { Resources } from '../operator/webhook/tuning.js';
-import { flag, kubeconfigFlag, logLevelFlag } from './flags.js';
+import { flag, kubeconfigFlag, logLevelFlag, vaultAgentFlag } from './flags.js';
 import { terminated } from './signals.js';
 import { type EtcdFlags, etcdFlags, etcdOptions } from './storage-flags.js';
 
@@ -28,6 +28,7 @@ interface Flags extends EtcdFlags {
   readonly sidecarImagePullPolicy: string;
   readonly sidecarImagePullSecrets: string[];
   readonly sidecarResources: Resources;
+  readonly vaultAgentStore?: string;
   readonly shutdownDelay: number;
   readonly logLevel: LogLevel;
 }
@@ -67,6 +68,7 @@ const options = [
     .default('IfNotPresent'),
   list('--sidecar-image-pull-secrets <names>', "Secrets to pull it with, in the pod's namespace"),
   flag('--sidecar-resources <json>', 'its requests and limits', parseResources).default({}, 'none'),
+  vaultAgentFlag(),
   flag('--shutdown-delay <duration>', 'how long to serve on after SIGTERM', parseDuration).default(
     5 * SECOND,
     '5s',
@@ -95,6 +97,7 @@ async function run(flags: Flags): Promise<void> {
       imagePullPolicy: flags.sidecarImagePullPolicy,
       imagePullSecrets: flags.sidecarImagePullSecrets,
       resources: flags.sidecarResources,
+      vaultAgentStore: flags.vaultAgentStore,
     },
     logger: createLogger(flags.logLevel),
   };

@@ -10,7 +10,7 @@ import {
 import { UsageError } from '../common/errors.js';
 import { isJsonArray, isJsonObject, parseJson } from '../common/json.js';
 import { createLogger, type LogLevel } from '../common/logger.js';
-import { PROXY_ADDRESS, type RewrapMount, SECRETS_DIR } from '../common/pod.js';
+import { PROXY_ADDRESS, type RewrapMount, SECRETS_DIR, TEMPLATES_DIR } from '../common/pod.js';
 import { flag, listenFlag, logLevelFlag } from './flags.js';
 import { terminated } from './signals.js';
 
@@ -47,7 +47,9 @@ export const sidecarCommand = new Command('sidecar')
     ).default([], 'none'),
   )
   .addOption(listenFlag('--listen <host:port>', "the app's API; loopback only", PROXY_ADDRESS))
-  .addOption(flag('--probe-listen <host:port>', "the kubelet's probes", parseListenAddress))
+  .addOption(
+    flag('--probe-listen <host:port>', "the kubelet's probes, and metrics", parseListenAddress),
+  )
   .addOption(logLevelFlag())
   .action(async ({ engine, annotations, tokenFile, logLevel, ...flags }: Flags) => {
     const { readFile } = await import('node:fs/promises');
@@ -57,6 +59,9 @@ export const sidecarCommand = new Command('sidecar')
       ...flags,
       address: engine,
       settings: annotations,
+      templatesDir: TEMPLATES_DIR,
+      environment: process.env,
+      sendsSignals: true,
       readJwt: () => readFile(tokenFile, 'utf8'),
       logger: createLogger(logLevel),
     });
@@ -66,7 +71,9 @@ export const sidecarCommand = new Command('sidecar')
 
 function parseSettings(text: string): PodSettings {
   const annotations = parseJson(text);
-  const settings = isJsonObject(annotations) && parseAnnotations(annotations as Annotations);
+  const given = (isJsonObject(annotations) ? annotations : {}) as Annotations;
+  // The webhook passes Vault Agent's annotations on only where they count.
+  const settings = parseAnnotations(given, given[STORE_ANNOTATION]);
   if (!settings) throw new UsageError(`expected a JSON object that has ${STORE_ANNOTATION}`);
   return settings;
 }

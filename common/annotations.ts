@@ -1,12 +1,20 @@
 /** A pod's `keyturn.dev/*` annotations. The webhook, `keyturn dev` and the sidecar all read them. */
+import { AGENT_PREFIX, AGENT_STATUS, type AgentSettings } from './annotations/agent.js';
+import { asksForAgent, parseAgent } from './annotations/agent.js';
+import { AnnotationError, type Annotations, clash, type Format } from './annotations/files.js';
+import { FORMATS, HOOK_RULE, hookOf, MODE_RULE, modeOf } from './annotations/files.js';
+import type { PodFile, SecretFile } from './annotations/files.js';
 import { UsageError } from './errors.js';
 import { member } from './json.js';
+
+export { AnnotationError, type Annotations };
 
 export const ANNOTATION_PREFIX = 'keyturn.dev/';
 export const STORE_ANNOTATION = `${ANNOTATION_PREFIX}store`;
 export const REWRAP_VOLUMES_ANNOTATION = `${ANNOTATION_PREFIX}rewrap-volumes`;
+const RESTART_PREFIX = `${ANNOTATION_PREFIX}restarted-`;
 /** A RotationPolicy sets this on a pod template to roll the pods. */
-export const RESTART_ANNOTATION = `${ANNOTATION_PREFIX}restarted-at`;
+export const RESTART_ANNOTATION = `${RESTART_PREFIX}at`;
 
 /** How the sidecar is injected. Only the webhook reads these. */
 export const INJECTION_ANNOTATIONS = {
@@ -23,34 +31,22 @@ export const INJECTION_ANNOTATIONS = {
 /** Annotations that are valid on a pod, and that the sidecar does not read. */
 const READ_ELSEWHERE: readonly string[] = Object.values(INJECTION_ANNOTATIONS);
 
-export const FORMATS = ['json', 'yaml', 'env', 'properties', 'files'] as const;
-export type Format = (typeof FORMATS)[number];
-
-export type Annotations = Readonly<Record<string, string>>;
-
-/** A whole secret in a format, or the bare value of one of its keys. */
-export type SecretFile = { readonly file: string; readonly path: string } & (
-  { readonly format: Format } | { readonly key: string }
-);
-
 export interface PodSettings {
   readonly store: string;
-  readonly secrets: readonly SecretFile[];
+  /** Every file to render. */
+  readonly secrets: readonly PodFile[];
   readonly rewrapVolumes: readonly string[];
+  /** Present for a pod that asks for Vault Agent. */
+  readonly agent?: AgentSettings;
 }
 
-export class AnnotationError extends UsageError {
-  constructor(
-    readonly annotation: string,
-    readonly problem: string,
-  ) {
-    super(`annotation ${annotation}: ${problem}`);
-  }
-}
-
-const PER_FILE = /^keyturn\.dev\/(secret|format|template)-(.*)$/s;
+const POD_WIDE = /^keyturn\.dev\/(store|rewrap-volumes|mode|notify)$/;
+const PER_FILE = /^keyturn\.dev\/(secret|format|template|mode|notify)-(.*)$/s;
+/** Linux starts no program with a variable above 128 KiB. */
+const LONGEST_ENCODING = 120 * 1024;
 const FILE_NAME = /^(?!\.\.)[\w.-]*[a-z\d]$/i;
 const RESOURCE_NAME = /^[a-z\d]([a-z\d.-]{0,251}[a-z\d])?$/;
+const STORE_RULE = "expected a SecretStore's name, such as main";
 const VOLUME_NAME = /^[a-z\d]([a-z\d-]{0,61}[a-z\d])?$/;
 const EXTENSIONS: Readonly<Record<string, Format>> = {
   yaml: 'yaml',
@@ -59,37 +55,69 @@ const EXTENSIONS: Readonly<Record<string, Format>> = {
   properties: 'properties',
 };
 
-/** Undefined for a pod that did not opt in. Throws an AnnotationError. */
-export function parseAnnotations(annotations: Annotations = {}): PodSettings | undefined {
+/**
+ * Undefined for a pod that did not opt in. Vault Agent's annotations count only with `agentStore`,
+ * which is the store of such a pod unless it names one. Throws an AnnotationError.
+ */
+export function parseAnnotations(
+  annotations: Annotations = {},
+  agentStore?: string,
+): PodSettings | undefined {
+  const agent = isAgentPod(annotations, agentStore) ? parseAgent(annotations) : undefined;
   const names = settingNames(annotations);
-  const [first] = names;
-  if (first === undefined) return undefined;
   for (const name of names) checkName(name, annotations);
 
-  const store = annotations[STORE_ANNOTATION];
+  const store = annotations[STORE_ANNOTATION] ?? (agent && agentStore);
   if (store === undefined) {
-    throw new AnnotationError(first, `needs ${STORE_ANNOTATION}, which names the SecretStore`);
+    if (names[0] === undefined) return undefined;
+    throw new AnnotationError(names[0], `needs ${STORE_ANNOTATION}, which names the SecretStore`);
   }
-  if (!RESOURCE_NAME.test(store)) {
-    throw new AnnotationError(STORE_ANNOTATION, "expected a SecretStore's name, such as main");
-  }
-  const secrets = names.flatMap((name) => {
-    const [, kind, file = ''] = PER_FILE.exec(name) ?? [];
-    return kind === 'secret' ? [parseSecret(file, annotations)] : [];
-  });
-  return { store, secrets, rewrapVolumes: parseVolumes(annotations[REWRAP_VOLUMES_ANNOTATION]) };
+  if (!RESOURCE_NAME.test(store)) throw new AnnotationError(STORE_ANNOTATION, STORE_RULE);
+
+  const mode = optional(annotations, 'mode', modeOf, MODE_RULE);
+  const notify = optional(annotations, 'notify', hookOf, HOOK_RULE);
+  const own = [...new Set(names.flatMap((name) => PER_FILE.exec(name)?.[2] ?? []))].sort();
+  const secrets = [...own.map((file) => parseFile(file, annotations)), ...(agent?.files ?? [])].map(
+    (file) => ({ ...file, mode: file.mode ?? mode, notify: file.notify ?? notify }),
+  );
+  checkDistinct(secrets);
+  const rewrapVolumes = parseVolumes(annotations[REWRAP_VOLUMES_ANNOTATION]);
+  return { store, secrets, rewrapVolumes, agent };
+}
+
+/** For the flag that gives `agentStore`. */
+export function parseStoreName(text: string): string {
+  if (!RESOURCE_NAME.test(text)) throw new UsageError(STORE_RULE);
+  return text;
 }
 
 /** The value of `KEYTURN_ANNOTATIONS`. It holds no `$`, which the kubelet would expand. */
-export function encodeAnnotations(annotations: Annotations): string {
-  const settings = settingNames(annotations).map((name) => [name, annotations[name]]);
-  return JSON.stringify(Object.fromEntries(settings)).replaceAll('$', '\\u0024');
+export function encodeAnnotations(annotations: Annotations, agentStore?: string): string {
+  const names = settingNames(annotations);
+  const forAgent = isAgentPod(annotations, agentStore);
+  if (forAgent) {
+    const isAgents = (name: string): boolean =>
+      name.startsWith(AGENT_PREFIX) && name !== AGENT_STATUS;
+    names.push(...Object.keys(annotations).filter(isAgents).sort());
+  }
+  const encoded = JSON.stringify({
+    ...(forAgent && { [STORE_ANNOTATION]: agentStore }),
+    ...Object.fromEntries(names.map((name) => [name, annotations[name]])),
+  }).replaceAll('$', '\\u0024');
+  if (Buffer.byteLength(encoded) <= LONGEST_ENCODING) return encoded;
+  const size = (name: string): number => annotations[name]?.length ?? 0;
+  const longest = names.reduce((a, b) => (size(b) > size(a) ? b : a));
+  throw new AnnotationError(longest, "together, the sidecar's annotations can be at most 120 KiB");
+}
+
+function isAgentPod(annotations: Annotations, agentStore: string | undefined): boolean {
+  return agentStore !== undefined && asksForAgent(annotations);
 }
 
 function settingNames(annotations: Annotations): string[] {
   return Object.keys(annotations)
     .filter((name) => name.startsWith(ANNOTATION_PREFIX))
-    .filter((name) => name !== RESTART_ANNOTATION && !READ_ELSEWHERE.includes(name))
+    .filter((name) => !name.startsWith(RESTART_PREFIX) && !READ_ELSEWHERE.includes(name))
     .sort();
 }
 
@@ -98,17 +126,55 @@ function checkName(name: string, annotations: Annotations): void {
     throw new AnnotationError(name, problem);
   };
   if (typeof annotations[name] !== 'string') refuse('expected text; put the value in quotes');
-  if (name === STORE_ANNOTATION || name === REWRAP_VOLUMES_ANNOTATION) return;
+  if (POD_WIDE.test(name)) return;
   const [, kind, file = ''] = PER_FILE.exec(name) ?? [];
   if (kind === undefined) {
-    refuse('unknown; expected store, secret-<file>, format-<file> or rewrap-volumes');
+    refuse(
+      'unknown; expected store, rewrap-volumes, mode, notify, or one of secret, format, template, ' +
+        'mode and notify followed by -<file>',
+    );
   }
-  if (kind === 'template') refuse('templates are not supported; use secret-<file> with a format');
   if (!FILE_NAME.test(file)) {
     refuse('a file name has letters, digits, ".", "-" and "_", and ends in a letter or digit');
   }
   const secret = `${ANNOTATION_PREFIX}secret-${file}`;
-  if (!Object.hasOwn(annotations, secret)) refuse(`needs ${secret}, which names the secret`);
+  if (Object.hasOwn(annotations, `${ANNOTATION_PREFIX}template-${file}`)) {
+    if (kind === 'format') refuse('this file has a template, which decides its format');
+  } else if (!Object.hasOwn(annotations, secret)) {
+    refuse(`needs ${secret}, which names the secret`);
+  }
+}
+
+function optional<T>(
+  annotations: Annotations,
+  setting: string,
+  parse: (text: string) => T | undefined,
+  rule: string,
+): T | undefined {
+  const text = annotations[ANNOTATION_PREFIX + setting];
+  const value = text === undefined ? undefined : parse(text);
+  if (text === undefined || value !== undefined) return value;
+  throw new AnnotationError(ANNOTATION_PREFIX + setting, rule);
+}
+
+/** As in Vault Agent, a template takes the place of a secret of the same name. */
+function parseFile(file: string, annotations: Annotations): PodFile {
+  const annotation = `${ANNOTATION_PREFIX}template-${file}`;
+  const template = annotations[annotation];
+  return {
+    ...(template === undefined ? parseSecret(file, annotations) : { file, annotation, template }),
+    mode: optional(annotations, `mode-${file}`, modeOf, MODE_RULE),
+    notify: optional(annotations, `notify-${file}`, hookOf, HOOK_RULE),
+  };
+}
+
+/** Only Vault Agent's annotations can give two files one name, and its files come last. */
+function checkDistinct(files: readonly PodFile[]): void {
+  for (const [at, later] of files.entries()) {
+    if (!files.slice(0, at).some(({ file }) => clash(file, later.file))) continue;
+    const name = 'annotation' in later ? later.annotation : `${AGENT_PREFIX}agent-inject-token`;
+    throw new AnnotationError(name, `another annotation also writes ${later.file}`);
+  }
 }
 
 function parseSecret(file: string, annotations: Annotations): SecretFile {

@@ -1,11 +1,14 @@
 /** What an injected pod looks like from inside. The webhook and the sidecar must agree. */
 
 export const SECRETS_DIR = '/keyturn/secrets';
+/** The sidecar sees the app's volumes that hold template files below this. */
+export const TEMPLATES_DIR = '/keyturn/templates';
 export const PROXY_ADDRESS = '127.0.0.1:8200';
 
 /** Answers 200 once the sidecar has logged in and rendered every file, and from then on. */
 export const STARTUP_PROBE_PATH = '/ready';
 export const LIVENESS_PROBE_PATH = '/live';
+export const METRICS_PATH = '/metrics';
 
 /** One mount of a rewrap volume in one of the app's containers. */
 export interface RewrapMount {

@@ -1,7 +1,6 @@
 /** Reads the store's KV secrets, whichever version its mount has. */
 import type { ApiClient } from '../common/api/client.js';
 import { ApiError } from '../common/api/error.js';
-import type { ApiEvent } from '../common/api/types.js';
 import { type Json, type JsonObject, member, stringifyJson } from '../common/json.js';
 import { KV_MOUNT } from '../common/names.js';
 
@@ -47,13 +46,6 @@ export class KvReader {
     const mount = await this.client.read<Mount>(`sys/internal/ui/mounts/${KV_MOUNT}`);
     return mount?.options?.version === '2';
   }
-}
-
-/** The path of the secret that an event is about. */
-export function changedSecret({ data }: ApiEvent): string | undefined {
-  const [mount, ...segments] = data.event.metadata.path?.split('/') ?? [];
-  if (mount !== KV_MOUNT || data.event.metadata.modified === 'false') return undefined;
-  return segments.slice(data.event_type.startsWith('kv-v2/') ? 1 : 0).join('/');
 }
 
 /** Text as it is, and any other value as JSON. */

@@ -6,7 +6,10 @@ import { type Sidecar, type SidecarOptions, startSidecar } from './sidecar.js';
 
 const VOLUMES = 'volumes';
 
-export interface LocalSidecarOptions extends Omit<SidecarOptions, 'secretsDir' | 'rewrapMounts'> {
+export interface LocalSidecarOptions extends Omit<
+  SidecarOptions,
+  'secretsDir' | 'templatesDir' | 'rewrapMounts'
+> {
   /** Secrets are rendered here, and each rewrap volume is `volumes/<name>` below it. */
   readonly dir: string;
   /** The `volumeMounts` of all the workload's containers. */
@@ -32,5 +35,6 @@ export async function startLocalSidecar(options: LocalSidecarOptions): Promise<S
     }));
   await mkdir(dir, { recursive: true, mode: 0o700 });
   for (const mount of rewrapMounts) await mkdir(mount.dir, { recursive: true });
-  return startSidecar({ ...options, secretsDir: dir, rewrapMounts });
+  const templatesDir = volumeDir(dir, 'agent-templates');
+  return startSidecar({ ...options, secretsDir: dir, templatesDir, rewrapMounts });
 }

@@ -16,6 +16,8 @@ export interface SessionOptions {
   readonly store: string;
   readonly readJwt: () => Promise<string>;
   readonly logger: Logger;
+  /** Told of each attempt. */
+  readonly onLogin?: (succeeded: boolean) => void;
 }
 
 export class LoginError extends Error {
@@ -110,6 +112,7 @@ export class Session {
       this.auth = auth;
       this.failure = undefined;
       this.onLogin?.();
+      this.options.onLogin?.(true);
       logger.info({ store, serviceAccount }, 'logged in');
       return auth.client_token;
     } catch (cause) {
@@ -120,6 +123,7 @@ export class Session {
       const who = `ServiceAccount ${serviceAccount} cannot log in to store ${store}`;
       const error = new LoginError(`${who}: ${messageOf(cause)}${advice}`, refused);
       if (error.message !== this.failure?.error.message) logger.warn(error.message);
+      this.options.onLogin?.(false);
       this.failure = { error, at: performance.now() };
       throw error;
     }

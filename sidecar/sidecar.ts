@@ -2,40 +2,35 @@
 import { setMaxListeners } from 'node:events';
 import { mkdir } from 'node:fs/promises';
 import type { Server } from 'node:http';
-import { formatAddress, listen, type ListenAddress } from '../common/address.js';
-import type { PodSettings } from '../common/annotations.js';
+import { formatAddress, isLoopback, listen, type ListenAddress } from '../common/address.js';
 import { ApiClient } from '../common/api/client.js';
 import { Endpoint, type EndpointOptions } from '../common/api/endpoint.js';
 import { httpTransport } from '../common/api/http.js';
 import { webSocketSubscribe } from '../common/api/websocket.js';
 import { SECOND } from '../common/duration.js';
 import { messageOf, UsageError } from '../common/errors.js';
-import type { Logger } from '../common/logger.js';
 import { storeNamespace } from '../common/names.js';
 import type { RewrapMount } from '../common/pod.js';
 import { sleep } from '../common/time.js';
 import { followEvents } from './events.js';
 import { KvReader } from './kv.js';
+import { Metrics } from './metrics.js';
 import { createProbes } from './probes.js';
-import { createProxy, isLoopback } from './proxy/server.js';
+import { createProxy } from './proxy/server.js';
 import { CALL_DEADLINE, Upstream } from './proxy/upstream.js';
-import { Renderer } from './render/renderer.js';
+import { createRenderer, type RenderOptions } from './render/index.js';
 import { RewrapWorker } from './rewrap/worker.js';
 import { Session } from './session.js';
 
-export interface SidecarOptions extends EndpointOptions {
-  readonly podNamespace: string;
+export interface SidecarOptions extends EndpointOptions, RenderOptions {
   readonly serviceAccount: string;
   /** Gives the ServiceAccount's token. Called at each login, because the kubelet replaces it. */
   readonly readJwt: () => Promise<string>;
-  readonly settings: PodSettings;
-  readonly secretsDir: string;
   readonly rewrapMounts: readonly RewrapMount[];
   readonly listen: ListenAddress;
   readonly probeListen?: ListenAddress;
   /** How long a call is retried for, in milliseconds. */
   readonly deadline?: number;
-  readonly logger: Logger;
 }
 
 export interface Sidecar {
@@ -68,24 +63,31 @@ export async function startSidecar(options: SidecarOptions): Promise<Sidecar> {
   const namespace = storeNamespace(podNamespace, settings.store);
   const endpoint = new Endpoint(options);
   const direct = httpTransport((request) => endpoint.send(request, LOGIN_TIMEOUT));
-  const session = new Session({
+  const metrics = new Metrics();
+  const session: Session = new Session({
     ...options,
     client: new ApiClient(direct, { namespace }),
     store: `${podNamespace}/${settings.store}`,
+    onLogin(succeeded) {
+      metrics.add('logins_total', { result: succeeded ? 'success' : 'failure' });
+      if (succeeded) renderer.resync();
+    },
   });
   const upstream = new Upstream({ endpoint, session, namespace, deadline, signal });
   const client = new ApiClient(httpTransport((request) => upstream.send(request)));
   const kv = new KvReader(client);
-  const renderer = new Renderer({ kv, dir: secretsDir, files: settings.secrets, logger });
+  const renderer = await createRenderer(options, { client, kv, session, metrics });
   const worker = new RewrapWorker({ client, kv, mounts: options.rewrapMounts, logger });
 
   let isReady = false;
   const ready = Promise.all([session.loggedIn, renderer.rendered]).then(() => {
     isReady = true;
+    metrics.set('ready', 1);
     logger.info('ready');
   });
   const proxy = createProxy(upstream, endpoint, signal);
-  const probes = createProbes(() => isReady);
+  metrics.observeProxy(proxy);
+  const probes = createProbes(() => isReady, metrics);
   const url = await serve(proxy, options.listen);
   const probeUrl =
     options.probeListen &&
@@ -95,7 +97,7 @@ export async function startSidecar(options: SidecarOptions): Promise<Sidecar> {
     }));
   logger.info({ url, probeUrl }, 'listening');
 
-  const subscribe = webSocketSubscribe(endpoint);
+  const subscribe = metrics.observeStreams(webSocketSubscribe(endpoint));
   const running = Promise.all([
     session.keepAlive(signal),
     renderer.run(signal),

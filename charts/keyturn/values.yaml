@@ -36,6 +36,12 @@ sidecar:
     requests: {cpu: 10m, memory: 64Mi}
     limits: {memory: 256Mi}
 
+# Serve pods that have Vault Agent's annotations. See docs/vault-agent.md.
+vaultAgent:
+  enabled: false
+  # The SecretStore in the pod's namespace, unless the pod names one with keyturn.dev/store.
+  store: main
+
 tls:
   # A Secret with tls.crt, tls.key and ca.crt to serve with. Empty: the operator issues its own.
   existingSecret: ""

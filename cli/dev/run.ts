@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs';
 import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { ListenAddress } from '../../common/address.js';
+import { isLoopback, type ListenAddress } from '../../common/address.js';
 import { ApiClient } from '../../common/api/client.js';
 import { SECOND } from '../../common/duration.js';
 import { messageOf, UsageError } from '../../common/errors.js';
@@ -19,7 +19,6 @@ import { keySeal } from '../../operator/engine/seal/auto.js';
 import { openStore } from '../../operator/engine/storage/open.js';
 import { StoreError } from '../../operator/engine/storage/store.js';
 import { serveApi } from '../../operator/http/server.js';
-import { isLoopback } from '../../sidecar/proxy/server.js';
 import { terminated } from '../signals.js';
 import { type EtcdFlags, etcdOptions } from '../storage-flags.js';
 import { hintsFor } from './hints.js';
@@ -34,6 +33,7 @@ export interface DevFlags extends EtcdFlags {
   readonly listen: ListenAddress;
   readonly rootToken?: string;
   readonly dataDir: string;
+  readonly vaultAgentStore?: string;
   readonly logLevel: LogLevel;
 }
 
@@ -72,7 +72,7 @@ export async function runDev(flags: DevFlags): Promise<void> {
 
 async function run(context: Context): Promise<void> {
   const { flags, logger, identities, signal, atExit } = context;
-  const { filename: paths, out, dataDir } = flags;
+  const { filename: paths, out, dataDir, vaultAgentStore } = flags;
   const clock = Date.now;
   const { engine, url } = await startEngine(context);
 
@@ -92,7 +92,7 @@ async function run(context: Context): Promise<void> {
   await patiently(() => hasSettled(cluster), 20 * SECOND, signal);
 
   if (paths.length > 0) await makePrivateFolder('--out', out);
-  const sidecars = new Sidecars({ engineUrl: url, out, identities, logger });
+  const sidecars = new Sidecars({ engineUrl: url, out, identities, logger, vaultAgentStore });
   atExit(() => sidecars.update([]));
   await sidecars.update(cluster.workloads());
   const following = folder.follow(() => sidecars.update(cluster.workloads()), signal);

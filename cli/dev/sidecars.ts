@@ -1,7 +1,7 @@
 /** Keeps a real sidecar running for each annotated workload. */
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { parseAnnotations, type PodSettings } from '../../common/annotations.js';
+import { AnnotationError, parseAnnotations, type PodSettings } from '../../common/annotations.js';
 import type { Logger } from '../../common/logger.js';
 import { podOf } from '../../operator/cluster/folder/cluster.js';
 import type { WorkloadManifest } from '../../operator/cluster/folder/manifests.js';
@@ -23,6 +23,7 @@ interface Options {
   readonly out: string;
   readonly identities: Identities;
   readonly logger: Logger;
+  readonly vaultAgentStore?: string;
 }
 
 export class Sidecars {
@@ -42,8 +43,8 @@ export class Sidecars {
     const { logger, identities } = this.options;
     const wanted = new Map<string, [WorkloadManifest, PodSettings]>();
     for (const workload of workloads) {
-      const settings = parseAnnotations(workload.annotations);
       const id = `${workload.namespace}/${workload.name}`;
+      const settings = this.settingsOf(id, workload);
       if (settings && wanted.has(id)) {
         logger.error(
           { workload: id },
@@ -62,6 +63,17 @@ export class Sidecars {
     }
     for (const [id, [workload, settings]] of wanted) {
       if (!this.running.has(id)) await this.start(id, workload, settings);
+    }
+  }
+
+  /** Keyturn's own annotations were checked when the manifest was read, but not Vault Agent's. */
+  private settingsOf(id: string, { annotations }: WorkloadManifest): PodSettings | undefined {
+    try {
+      return parseAnnotations(annotations, this.options.vaultAgentStore);
+    } catch (error) {
+      if (!(error instanceof AnnotationError)) throw error;
+      this.options.logger.error({ workload: id, err: error }, 'cannot start its sidecar');
+      return undefined;
     }
   }
 

@@ -4,7 +4,7 @@ import { readFile } from 'node:fs/promises';
 import { messageOf, UsageError } from '../../common/errors.js';
 import { encryptValue } from '../../crds/encrypted-value.js';
 import { namespaceName } from '../../crds/fields.js';
-import { decodeText } from '../../operator/cluster/folder/decode.js';
+import { decodeText } from '../../common/decode.js';
 
 /** Encrypted, it must still fit in a Kubernetes object. */
 const MAX_BYTES = 512 * 1024;

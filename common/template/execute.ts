@@ -4,7 +4,7 @@ import { FUNCTIONS, SCRATCH, SCRATCH_METHODS } from './functions/index.js';
 import { errorAt } from './lexer.js';
 import { Budget, checkDepth, checkSize, fail, TemplateError } from './limits.js';
 import { show } from './printf.js';
-import { type Context, type Func, type Host, whole } from './signature.js';
+import { COMPUTED, type Context, type Func, type Host, whole } from './signature.js';
 import type { Block, Command, Node, Operand, Pipeline, Span, Template, Term } from './syntax.js';
 import { isDictionary, isList, isTrue, lengthOf, Missing, present, type Result } from './values.js';
 import { NO_DATA, sortedEntries, Struct, typeOf, type Value } from './values.js';
@@ -54,7 +54,7 @@ export class Execution implements Context {
 
   mention(bytes: string): string {
     const quoted = JSON.stringify(toText(bytes));
-    return !this.tainted || this.template.source.includes(quoted) ? quoted : '(computed)';
+    return !this.tainted || this.template.source.includes(quoted) ? quoted : COMPUTED;
   }
 
   private async walk(nodes: readonly Node[], frame: Frame): Promise<Jump> {

@@ -4,6 +4,9 @@ import { type Budget, fail } from './limits.js';
 import { type Dictionary, isDictionary, isList, type List, Missing, present } from './values.js';
 import { type Result, stringOf, typeOf, type Value, weigh } from './values.js';
 
+/** Stands in a message for a key or path that may have come from a secret. */
+export const COMPUTED = '(computed)';
+
 /** All that a template can reach. Its strings are text. */
 export interface Host {
   /** Reads, or with `data` writes. Gives the answer's `data`. A message names the path by `label`. */
@@ -18,7 +21,7 @@ export interface Context {
   readonly host: Host;
   readonly budget: Budget;
   readonly scratch: Map<string, Value>;
-  /** A key or path for a message: in quotes, unless it may have come from a secret. */
+  /** A key or path for a message: in quotes, or else COMPUTED. */
   mention(bytes: string): string;
   /** From here on, a computed string may hold a secret. */
   taint(): void;

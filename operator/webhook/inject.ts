@@ -3,24 +3,40 @@
  * The API server may ask again about a pod that has been patched, and then only what is missing
  * is added.
  */
-import type { V1Container, V1Pod, V1PodSpec } from '@kubernetes/client-node';
+import type {
+  V1Container,
+  V1EnvVar,
+  V1Pod,
+  V1PodSpec,
+  V1VolumeMount,
+} from '@kubernetes/client-node';
 import {
   AnnotationError,
   type Annotations,
   INJECTION_ANNOTATIONS,
 } from '../../common/annotations.js';
 import { parseAnnotations, STORE_ANNOTATION } from '../../common/annotations.js';
+import { AGENT_STATUS } from '../../common/annotations/agent.js';
 import { SECRETS_DIR } from '../../common/pod.js';
+import { parseAnnotated } from '../../common/template/index.js';
+import { agentMounts, getsFiles, redirected, templateMounts, tuneForAgent } from './agent.js';
 import { rewrapAccess } from './rewrap-volumes.js';
 import { annotationsVariable, IDENTITY_VOLUME, SECRETS_VOLUME, SIDECAR_NAME } from './sidecar.js';
 import { sidecarContainer, type SidecarDefaults, VOLUMES } from './sidecar.js';
 import { portsFor, resourcesFor } from './tuning.js';
+import { isSignalled, userFor } from './user.js';
 
 export interface PatchOperation {
   readonly op: 'add' | 'replace';
   readonly path: string;
   readonly value: unknown;
 }
+
+const SHARE_PROCESSES: PatchOperation = {
+  op: 'add',
+  path: '/spec/shareProcessNamespace',
+  value: true,
+};
 
 const MESH_PROXIES = ['istio-proxy', 'linkerd-proxy'];
 const MESH_CONTAINERS = [
@@ -36,37 +52,71 @@ const MESH_BYPASS = [
 ];
 
 /** Empty for a pod that did not opt in. Throws an AnnotationError to refuse the pod. */
-export function inject(pod: V1Pod, defaults: SidecarDefaults, ca: string): PatchOperation[] {
+export function inject(
+  pod: V1Pod,
+  defaults: SidecarDefaults,
+  ca: string,
+  warn: (warning: string) => void = () => undefined,
+): PatchOperation[] {
   const { spec, metadata: { annotations = {} } = {} } = pod;
-  const settings = parseAnnotations(annotations);
-  if (!settings || !spec) return [];
+  if (!spec) return [];
   const { containers, initContainers = [] } = spec;
   const injectedAt = findSidecar(spec);
-  checkFit(spec, injectedAt >= 0);
+  const hasRealAgent = annotations[AGENT_STATUS] === 'injected' && injectedAt < 0;
+  const agentStore = hasRealAgent ? undefined : defaults.vaultAgentStore;
+  const settings = parseAnnotations(annotations, agentStore);
+  if (!settings) return [];
+  const { secrets, agent } = settings;
+  for (const file of secrets) if ('template' in file) parseAnnotated(file);
+  const variable = annotationsVariable(annotations, agentStore);
+  const tuned = tuneForAgent(annotations, agent, defaults.resources);
+  checkFit(spec, injectedAt >= 0, secrets.some(isSignalled));
 
   const isApp = ({ name }: V1Container): boolean =>
     name !== SIDECAR_NAME && !MESH_CONTAINERS.includes(name);
   const apps = [...containers, ...initContainers].filter(isApp);
-  const ports = portsFor(annotations, apps);
+  const ports = portsFor(tuned.annotations, apps);
   // A mesh captures traffic before its proxy is up. So we start after it, or go around it.
   const meshAt = initContainers.findLastIndex(
     ({ name, restartPolicy }) => MESH_PROXIES.includes(name) && restartPolicy === 'Always',
   );
   const bypass = meshAt < 0 ? meshBypass(annotations, new URL(defaults.engineUrl).port) : {};
 
+  // Vault's injector, if it is still installed, then leaves the pod alone.
+  const status: Annotations = agent ? { [AGENT_STATUS]: 'injected' } : {};
+  const mounts = [
+    { name: SECRETS_VOLUME, mountPath: SECRETS_DIR, readOnly: true },
+    ...agentMounts(agent),
+  ];
+  const sharing = secrets.some(isSignalled) || agent?.sharesProcesses;
+  const connectApp = (app: V1Container, path: string): PatchOperation[] => {
+    const volumeMounts = app.volumeMounts?.map((mount) => redirected(mount, spec, agent));
+    const wanted = getsFiles(app.name, spec, agent) ? mounts : [];
+    return [
+      ...(volumeMounts?.some((mount, index) => mount !== app.volumeMounts?.[index])
+        ? [{ op: 'replace', path: `${path}/volumeMounts`, value: volumeMounts } as const]
+        : []),
+      ...connect({ ...app, volumeMounts }, path, ports.proxy, wanted),
+    ];
+  };
+
   const patch = [
-    ...annotate(annotations, { [INJECTION_ANNOTATIONS.engineCa]: ca, ...bypass }),
+    ...annotate(annotations, { [INJECTION_ANNOTATIONS.engineCa]: ca, ...bypass, ...status }),
+    ...(sharing && !spec.shareProcessNamespace && !spec.hostPID ? [SHARE_PROCESSES] : []),
     ...Object.entries({ containers, initContainers }).flatMap(([list, members]) =>
       members.flatMap((app, index) =>
-        isApp(app) ? connect(app, `/spec/${list}/${index}`, ports.proxy) : [],
+        isApp(app) ? connectApp(app, `/spec/${list}/${index}`) : [],
       ),
     ),
   ];
-  if (injectedAt >= 0) return [...patch, ...refresh(initContainers, injectedAt, annotations)];
+  if (injectedAt >= 0) return [...patch, ...refresh(initContainers, injectedAt, variable)];
 
-  const resources = resourcesFor(annotations, defaults.resources);
+  const resources = resourcesFor(tuned.annotations, defaults.resources);
   const rewrap = rewrapAccess(settings.rewrapVolumes, apps);
-  const sidecar = sidecarContainer(spec, { annotations, ports, resources, rewrap }, defaults);
+  const user = userFor(settings, spec, apps[0], rewrap);
+  const plan = { env: [variable, ...tuned.env], templateMounts: templateMounts(settings, apps) };
+  const sidecar = sidecarContainer(spec, { ...plan, user, ports, resources, rewrap }, defaults);
+  for (const warning of [...tuned.warnings, ...user.warnings]) warn(warning);
   const pullSecrets = defaults.imagePullSecrets
     .filter((name) => !spec.imagePullSecrets?.some((secret) => secret.name === name))
     .map((name) => ({ name }));
@@ -84,7 +134,7 @@ function findSidecar({ initContainers = [], volumes = [] }: V1PodSpec): number {
   return initContainers.findIndex(({ name }) => name === SIDECAR_NAME);
 }
 
-function checkFit(spec: V1PodSpec, injected: boolean): void {
+function checkFit(spec: V1PodSpec, injected: boolean, signals: boolean): void {
   const refuse = (problem: string): never => {
     throw new AnnotationError(STORE_ANNOTATION, problem);
   };
@@ -93,14 +143,10 @@ function checkFit(spec: V1PodSpec, injected: boolean): void {
       "a pod with hostNetwork cannot have the sidecar: all on the node could use the pod's access",
     );
   }
-  const all = [...spec.containers, ...(spec.initContainers ?? [])];
-  for (const { name, volumeMounts = [] } of all) {
-    if (
-      volumeMounts.some((mount) => mount.mountPath === SECRETS_DIR && mount.name !== SECRETS_VOLUME)
-    ) {
-      refuse(`the container ${name} mounts another volume at ${SECRETS_DIR}`);
-    }
+  if (spec.hostPID && signals) {
+    refuse('a pod with hostPID cannot ask for a signal: it would reach other pods too');
   }
+  const all = [...spec.containers, ...(spec.initContainers ?? [])];
   if (injected) return;
   const taken = [
     ...all.filter(({ name }) => name === SIDECAR_NAME),
@@ -129,25 +175,31 @@ function annotate(present: Annotations, wanted: Annotations): PatchOperation[] {
 }
 
 /** Gives one of the app's containers the files and the API's address. */
-function connect({ volumeMounts, env }: V1Container, path: string, port: number): PatchOperation[] {
-  const mount = { name: SECRETS_VOLUME, mountPath: SECRETS_DIR, readOnly: true };
+function connect(
+  { name: app, volumeMounts, env }: V1Container,
+  path: string,
+  port: number,
+  mounts: readonly V1VolumeMount[],
+): PatchOperation[] {
   const address = { name: 'VAULT_ADDR', value: `http://127.0.0.1:${port}` };
-  const hasMount = volumeMounts?.some(({ mountPath }) => mountPath === SECRETS_DIR);
+  const missing = mounts.filter(({ mountPath }) => {
+    const there = volumeMounts?.find((mount) =>
+      [mountPath, `${mountPath}/`].includes(mount.mountPath),
+    );
+    if (!there || there.name === SECRETS_VOLUME) return !there;
+    const problem = `the container ${app} mounts another volume at ${mountPath}`;
+    throw new AnnotationError(STORE_ANNOTATION, problem);
+  });
   const hasAddress = env?.some(({ name }) => name === address.name);
   return [
-    ...insert(`${path}/volumeMounts`, volumeMounts, hasMount ? [] : [mount]),
+    ...insert(`${path}/volumeMounts`, volumeMounts, missing),
     // First, so that the app's own variables can refer to it.
     ...insert(`${path}/env`, env, hasAddress ? [] : [address], 0),
   ];
 }
 
 /** A copy of an injected pod may have other annotations. What other webhooks changed is kept. */
-function refresh(
-  all: readonly V1Container[],
-  at: number,
-  annotations: Annotations,
-): PatchOperation[] {
-  const value = annotationsVariable(annotations);
+function refresh(all: readonly V1Container[], at: number, value: V1EnvVar): PatchOperation[] {
   return (all[at]?.env ?? []).flatMap((variable, index) =>
     variable.name === value.name && variable.value !== value.value
       ? [{ op: 'replace', path: `/spec/initContainers/${at}/env/${index}`, value }]

@@ -8,7 +8,7 @@ import { check, describeProblem } from '../../crds/problems.js';
 import { inject, type PatchOperation } from './inject.js';
 import type { SidecarDefaults } from './sidecar.js';
 
-export type Webhook = 'pods' | 'resources';
+export type Webhook = 'pods' | 'resources' | 'workloads';
 
 export interface WebhookOptions {
   readonly sidecar: SidecarDefaults;
@@ -17,7 +17,9 @@ export interface WebhookOptions {
   readonly answered: (webhook: Webhook, allowed: boolean) => void;
 }
 
-type Verdict = { readonly refusal: string } | { readonly patch: readonly PatchOperation[] };
+type Verdict =
+  | { readonly refusal: string }
+  | { readonly patch: readonly PatchOperation[]; readonly warnings?: readonly string[] };
 
 const review = z.object({
   request: z.object({ uid: z.string(), object: z.record(z.string(), z.unknown()) }),
@@ -48,16 +50,32 @@ export function webhookRouter({ sidecar, ca, answered }: WebhookOptions): Router
       '/pods',
       serve('pods', (pod) => admitPod(pod, sidecar, ca())),
     )
+    .post(
+      '/workloads',
+      serve('workloads', (workload) => previewPods(workload, sidecar)),
+    )
     .post('/resources', serve('resources', admitResource));
 }
 
 function admitPod(pod: V1Pod, sidecar: SidecarDefaults, ca: string): Verdict {
   try {
-    return { patch: inject(pod, sidecar, ca) };
+    const warnings: string[] = [];
+    return { patch: inject(pod, sidecar, ca, (warning) => warnings.push(warning)), warnings };
   } catch (error) {
     if (error instanceof AnnotationError) return { refusal: error.message };
     throw error;
   }
+}
+
+/** What is said about a pod goes to its controller. This says it to whoever applies the workload. */
+function previewPods(workload: Record<string, unknown>, sidecar: SidecarDefaults): Verdict {
+  type Spec = { template?: V1Pod; jobTemplate?: { spec?: Spec } } | undefined;
+  const spec = workload.spec as Spec;
+  const pod = (spec?.jobTemplate?.spec ?? spec)?.template;
+  const verdict = admitPod(pod ?? {}, sidecar, '');
+  const warnings =
+    'refusal' in verdict ? [`its pods will be refused: ${verdict.refusal}`] : verdict.warnings;
+  return { patch: [], warnings };
 }
 
 /** Makes the checks that a CRD's schema cannot, at `kubectl apply` instead of later in status. */
@@ -70,7 +88,8 @@ function admitResource(resource: Record<string, unknown>): Verdict {
 function responseFor(verdict: Verdict): object {
   if ('refusal' in verdict)
     return { allowed: false, status: { code: 400, message: verdict.refusal } };
-  if (verdict.patch.length === 0) return { allowed: true };
+  const warnings = verdict.warnings?.length ? verdict.warnings : undefined;
+  if (verdict.patch.length === 0) return { allowed: true, warnings };
   const patch = Buffer.from(JSON.stringify(verdict.patch)).toString('base64');
-  return { allowed: true, patchType: 'JSONPatch', patch };
+  return { allowed: true, patchType: 'JSONPatch', patch, warnings };
 }

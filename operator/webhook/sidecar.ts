@@ -1,5 +1,11 @@
 /** The container and volumes that an injected pod gains. */
-import type { V1Container, V1EnvVar, V1PodSpec, V1Volume } from '@kubernetes/client-node';
+import type {
+  V1Container,
+  V1EnvVar,
+  V1PodSpec,
+  V1Volume,
+  V1VolumeMount,
+} from '@kubernetes/client-node';
 import {
   type Annotations,
   encodeAnnotations,
@@ -9,6 +15,7 @@ import { TOKEN_AUDIENCE } from '../../common/names.js';
 import { LIVENESS_PROBE_PATH, SECRETS_DIR, STARTUP_PROBE_PATH } from '../../common/pod.js';
 import type { RewrapAccess } from './rewrap-volumes.js';
 import type { Ports, Resources } from './tuning.js';
+import type { SidecarUser } from './user.js';
 
 export const SIDECAR_NAME = 'keyturn-sidecar';
 export const SECRETS_VOLUME = 'keyturn-secrets';
@@ -22,10 +29,15 @@ export interface SidecarDefaults {
   readonly imagePullSecrets: readonly string[];
   readonly resources: Resources;
   readonly engineUrl: string;
+  /** With this, pods that ask for Vault Agent are served too, from this store. */
+  readonly vaultAgentStore?: string;
 }
 
 export interface SidecarPlan {
-  readonly annotations: Annotations;
+  /** The settings, and whatever else this pod's sidecar needs. */
+  readonly env: readonly V1EnvVar[];
+  readonly templateMounts: readonly V1VolumeMount[];
+  readonly user: SidecarUser;
   readonly ports: Ports;
   readonly resources: Resources;
   readonly rewrap: RewrapAccess;
@@ -57,13 +69,13 @@ export const VOLUMES: readonly V1Volume[] = [
   },
 ];
 
-export function annotationsVariable(annotations: Annotations): V1EnvVar {
-  return { name: 'KEYTURN_ANNOTATIONS', value: encodeAnnotations(annotations) };
+export function annotationsVariable(annotations: Annotations, agentStore?: string): V1EnvVar {
+  return { name: 'KEYTURN_ANNOTATIONS', value: encodeAnnotations(annotations, agentStore) };
 }
 
 export function sidecarContainer(
   spec: V1PodSpec,
-  { annotations, ports, resources, rewrap }: SidecarPlan,
+  { env, templateMounts, user: { runAsUser, runAsGroup }, ports, resources, rewrap }: SidecarPlan,
   defaults: SidecarDefaults,
 ): V1Container {
   const field = (name: string, fieldPath: string): V1EnvVar => ({
@@ -75,7 +87,7 @@ export function sidecarContainer(
     timeoutSeconds: 5,
   });
   // No user is named here, so the pod's, the platform's or the image's applies.
-  const user = rewrap.runAsUser ?? spec.securityContext?.runAsUser;
+  const user = runAsUser ?? spec.securityContext?.runAsUser;
   return {
     name: SIDECAR_NAME,
     image: defaults.image,
@@ -96,12 +108,14 @@ export function sidecarContainer(
         name: 'KEYTURN_REWRAP_MOUNTS',
         value: JSON.stringify(rewrap.folders).replaceAll('$', '\\u0024'),
       },
-      annotationsVariable(annotations),
+      ...env,
     ],
+    ports: [{ name: 'keyturn-metrics', containerPort: ports.probe }],
     volumeMounts: [
       { name: SECRETS_VOLUME, mountPath: SECRETS_DIR },
       { name: IDENTITY_VOLUME, mountPath: IDENTITY_DIR, readOnly: true },
       ...rewrap.mounts,
+      ...templateMounts,
     ],
     // It waits for a grant or a secret that is still to come. A restart would only add a back-off.
     startupProbe: { ...probe(STARTUP_PROBE_PATH), periodSeconds: 1, failureThreshold: 3600 },
@@ -109,8 +123,8 @@ export function sidecarContainer(
     resources,
     terminationMessagePolicy: 'FallbackToLogsOnError',
     securityContext: {
-      runAsUser: rewrap.runAsUser,
-      runAsGroup: rewrap.runAsGroup,
+      runAsUser,
+      runAsGroup,
       // The kubelet would refuse to start it in a pod that asks for root.
       runAsNonRoot: user !== 0,
       allowPrivilegeEscalation: false,

@@ -46,7 +46,7 @@ const UNITS: Readonly<Record<string, number>> = {
   Gi: 2 ** 30,
 };
 
-function amountOf(quantity: string): number {
+export function amountOf(quantity: string): number {
   return parseFloat(quantity) * (UNITS[/[a-z]*$/i.exec(quantity)?.[0] ?? ''] ?? 1);
 }
 

@@ -1,6 +1,7 @@
 /** The app's way to the engine: plain HTTP on loopback, with no credentials to handle. */
 import type { IncomingHttpHeaders, IncomingMessage, Server, ServerResponse } from 'node:http';
 import { type Duplex, pipeline } from 'node:stream';
+import { isLoopback } from '../../common/address.js';
 import {
   type Endpoint,
   type HttpRequest,
@@ -26,10 +27,6 @@ const HOP_BY_HOP = new Set([
   'transfer-encoding',
   'upgrade',
 ]);
-
-export function isLoopback(host: string): boolean {
-  return /^(localhost|127(\.\d{1,3}){3}|::1|\[::1\])$/i.test(host);
-}
 
 export function createProxy(upstream: Upstream, endpoint: Endpoint, signal: AbortSignal): Server {
   const onWebSocket = (incoming: IncomingMessage, socket: Duplex, head: Buffer): void => {

@@ -1,5 +1,5 @@
 /** A secret as file contents. Each format's usual reader gets every value back unchanged. */
-import type { Format, SecretFile } from '../../common/annotations.js';
+import type { Format, SecretFile } from '../../common/annotations/files.js';
 import {
   ExactNumber,
   isJsonArray,
@@ -10,8 +10,8 @@ import {
 } from '../../common/json.js';
 import { textOf, valueOf } from '../kv.js';
 
-/** One file's text, or a folder's files by name. */
-export type Content = string | ReadonlyMap<string, string>;
+/** One file's contents, or a folder's files by name. */
+export type Content = string | Buffer | ReadonlyMap<string, string>;
 
 type Entry = readonly [key: string, value: Json | undefined];
 

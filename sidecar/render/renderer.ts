@@ -1,62 +1,100 @@
-/** Keeps each annotated file equal to its secret. A failure leaves the last good file in place. */
-import type { SecretFile } from '../../common/annotations.js';
+/** Keeps each file equal to its source. A failure leaves the last good file in place. */
+import type { PodFile } from '../../common/annotations/files.js';
 import type { ApiEvent } from '../../common/api/types.js';
+import { SECOND } from '../../common/duration.js';
 import { messageOf } from '../../common/errors.js';
 import type { Logger } from '../../common/logger.js';
 import type { Listener } from '../events.js';
-import { changedSecret, type KvReader } from '../kv.js';
 import { Loop } from '../loop.js';
-import { contentOf } from './formats.js';
+import type { Metrics } from '../metrics.js';
+import type { Notifier } from './notify.js';
 import { publish } from './publish.js';
+import { changedPath, type Reading, type Source } from './source.js';
 
 export interface RendererOptions {
-  readonly kv: KvReader;
+  readonly sources: readonly Source[];
   readonly dir: string;
-  readonly files: readonly SecretFile[];
+  /** Each source is rendered only until it has succeeded. */
+  readonly once: boolean;
+  readonly notifier: Notifier;
+  readonly metrics: Metrics;
   readonly logger: Logger;
 }
 
 export class Renderer implements Listener {
   /** Resolves once every file has been rendered. */
   readonly rendered: Promise<unknown>;
-  /** One for each secret: its files come from one read, and no other secret holds them up. */
-  private readonly loops = new Map<string, Loop>();
+  private readonly loops = new Map<Source, Loop>();
 
   constructor(private readonly options: RendererOptions) {
-    const paths = [...new Set(options.files.map(({ path }) => path))];
-    const firstRender = (path: string): Promise<void> =>
+    const { sources, once, metrics, logger } = options;
+    const firstRender = (source: Source): Promise<void> =>
       new Promise((resolve) => {
-        const warn = (problem: string): void => options.logger.warn({ secret: path }, problem);
-        this.loops.set(path, new Loop(() => this.render(path).then(resolve), warn));
+        let finished = false;
+        const step = async (): Promise<void> => {
+          if (finished) return;
+          await this.render(source);
+          finished = once;
+          resolve();
+        };
+        for (const { file } of source.files) metrics.set('file_current', 0, { file });
+        this.loops.set(source, new Loop(step, (problem) => logger.warn(source.label, problem)));
       });
-    this.rendered = Promise.all(paths.map(firstRender));
+    this.rendered = Promise.all(sources.map(firstRender));
   }
 
   async run(signal: AbortSignal): Promise<void> {
-    await Promise.all([...this.loops.values()].map((loop) => loop.run(signal)));
+    const parts = [...this.loops.values(), this.options.notifier];
+    await Promise.all(parts.map((part) => part.run(signal)));
   }
 
   onEvent(event: ApiEvent): void {
-    this.loops.get(changedSecret(event) ?? '')?.wake();
+    const path = changedPath(event);
+    if (path === undefined) return;
+    for (const [source, loop] of this.loops) if (source.dependsOn(path)) loop.wake();
   }
 
   resync(): void {
     for (const loop of this.loops.values()) loop.wake();
   }
 
-  private async render(path: string): Promise<void> {
-    const { kv, dir, files, logger } = this.options;
-    const { data, version } = await kv.read(path);
+  private async render(source: Source): Promise<void> {
+    const reading = await source.read().catch((error: unknown) => {
+      for (const file of source.files) this.record(file, 'failed');
+      throw error;
+    });
     const problems: string[] = [];
-    for (const file of files.filter((candidate) => candidate.path === path)) {
+    for (const file of source.files) {
       try {
-        if (await publish(dir, file.file, contentOf(file, data))) {
-          logger.info({ file: file.file, secret: path, version }, 'rendered');
-        }
+        await this.write(file, reading, source);
       } catch (error) {
+        this.record(file, 'failed');
         problems.push(`cannot render ${file.file}: ${messageOf(error)}`);
       }
     }
     if (problems.length > 0) throw new Error(problems.join('; '));
+  }
+
+  private async write(file: PodFile, reading: Reading<PodFile>, { label }: Source): Promise<void> {
+    const { dir, notifier, metrics, logger } = this.options;
+    const { version } = reading;
+    let written = false;
+    for (const output of reading.outputs(file)) {
+      const outcome = await publish(dir, output.file, output.content, output.mode);
+      written ||= outcome !== 'unchanged';
+      // A file that is new is there before the app starts.
+      if (outcome === 'changed') notifier.changed(file);
+    }
+    if (written) logger.info({ file: file.file, ...label, version }, 'rendered');
+    if (version !== undefined) metrics.set('file_version', version, { file: file.file });
+    this.record(file, written ? 'written' : 'unchanged');
+  }
+
+  private record({ file }: PodFile, result: 'written' | 'unchanged' | 'failed'): void {
+    const { metrics } = this.options;
+    metrics.add('renders_total', { file, result });
+    metrics.set('file_current', result === 'failed' ? 0 : 1, { file });
+    if (result === 'failed') return;
+    metrics.set('file_checked_timestamp_seconds', Date.now() / SECOND, { file });
   }
 }

@@ -61,6 +61,9 @@ spec:
             - --sidecar-image-pull-policy={{ .Values.image.pullPolicy }}
             - --sidecar-image-pull-secrets={{ join "," .Values.sidecar.imagePullSecrets }}
             - {{ printf "--sidecar-resources=%s" (toJson (.Values.sidecar.resources | default dict)) | quote }}
+            {{- if .Values.vaultAgent.enabled }}
+            - --vault-agent-store={{ .Values.vaultAgent.store }}
+            {{- end }}
           ports:
             - {name: https, containerPort: 8200}
           # The port opens once etcd answers, which at an install can take minutes.

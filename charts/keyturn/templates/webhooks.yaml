@@ -22,6 +22,11 @@ webhooks:
         expression: >-
           has(object.metadata.annotations) && object.metadata.annotations.exists(name,
           name.startsWith('keyturn.dev/') && !name.startsWith('keyturn.dev/restarted-'))
+          {{- if .Values.vaultAgent.enabled }} ||
+          has(object.metadata.annotations) && object.metadata.annotations.exists(name,
+          name == 'vault.hashicorp.com/agent-inject' &&
+          !(object.metadata.annotations[name] in ['', '0', 'f', 'F', 'false', 'False', 'FALSE']))
+          {{- end }}
       - name: not-keyturn-itself
         expression: >-
           !(request.namespace == '{{ .Release.Namespace }}' && has(object.metadata.labels) &&
@@ -49,3 +54,22 @@ webhooks:
       # Whatever is wrong with a spec, a finalizer can be taken off.
       - name: spec-changed
         expression: oldObject == null || object.spec != oldObject.spec
+  {{- if .Values.vaultAgent.enabled }}
+  # It only warns: a warning about a pod reaches the pod's controller, and no person.
+  - name: workloads.keyturn.dev
+    admissionReviewVersions: [v1]
+    sideEffects: None
+    failurePolicy: Ignore
+    timeoutSeconds: 5
+    clientConfig:
+      service: {name: keyturn, namespace: {{ quote .Release.Namespace }}, port: 8200, path: /webhook/workloads}
+    rules:
+      - {operations: [CREATE, UPDATE], apiGroups: [apps], apiVersions: [v1], resources: [deployments, statefulsets, daemonsets]}
+      - {operations: [CREATE, UPDATE], apiGroups: [batch], apiVersions: [v1], resources: [jobs, cronjobs]}
+    matchConditions:
+      - name: asks-for-vault-agent
+        expression: >-
+          [has(object.spec.jobTemplate) ? object.spec.jobTemplate.spec.template : object.spec.template].exists(pod,
+          has(pod.metadata) && has(pod.metadata.annotations) &&
+          'vault.hashicorp.com/agent-inject' in pod.metadata.annotations)
+  {{- end }}

@@ -11,7 +11,7 @@ import { API_VERSION } from '../../../crds/definition.js';
 import { DEFINITIONS, type Kind, KINDS } from '../../../crds/index.js';
 import { check, describeProblem, type FieldProblem } from '../../../crds/problems.js';
 import type { ObjectKey, Pod, Secret, WorkloadKind } from '../port.js';
-import { decodeText, EncodingError } from './decode.js';
+import { decodeText, EncodingError } from '../../../common/decode.js';
 import { type FieldPath, readDocuments } from './documents.js';
 import type { Problem } from './problem.js';
 import {

@@ -5,7 +5,7 @@ import { parseLines } from 'dot-properties';
 import fc from 'fast-check';
 import { load } from 'js-yaml';
 import { afterAll, expect, test } from 'vitest';
-import type { Format } from '../../../common/annotations.js';
+import type { Format } from '../../../common/annotations/files.js';
 import { parseJson } from '../../../common/json.js';
 import { contentOf } from '../../../sidecar/render/formats.js';
 import { publish } from '../../../sidecar/render/publish.js';

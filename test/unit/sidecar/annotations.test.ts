@@ -40,6 +40,33 @@ test('the format comes from its annotation, else the extension, else is JSON', (
   });
 });
 
+test("a file's own mode and hook come before the pod's, and a template before a secret", () => {
+  const { secrets } = parse({
+    mode: '640',
+    notify: 'SIGHUP nginx',
+    'secret-a': 'p#k',
+    'secret-b': 'p',
+    'template-b': 'text',
+    'mode-b': '0400',
+    'notify-b': 'http://localhost:8080/reload',
+  })!;
+  expect(secrets).toEqual([
+    { file: 'a', path: 'p', key: 'k', mode: 0o640, notify: { signal: 'SIGHUP', process: 'nginx' } },
+    {
+      file: 'b',
+      annotation: 'keyturn.dev/template-b',
+      template: 'text',
+      mode: 0o400,
+      notify: { url: 'http://localhost:8080/reload' },
+    },
+  ]);
+});
+
+test('annotations too long for a variable are refused, and not left to crash the container', () => {
+  const large = prefixed({ 'template-a': 'x'.repeat(60_000), 'template-b': '$'.repeat(61_000) });
+  expect(() => encodeAnnotations(large)).toThrow('template-b: together');
+});
+
 test.each([
   [{ store: 'Main/x' }, "store: expected a SecretStore's name"],
   [{ store: 7 }, 'store: expected text'],
@@ -53,7 +80,19 @@ test.each([
   [{ 'format-a': 'json' }, 'format-a: needs keyturn.dev/secret-a'],
   [{ 'secret-a': 'x', 'format-a': 'toml' }, 'format-a: expected one of json, yaml'],
   [{ 'secret-a': 'x#k', 'format-a': 'env' }, 'format-a: keyturn.dev/secret-a names one key'],
-  [{ 'template-a': '{{ . }}' }, 'template-a: templates are not supported'],
+  [{ 'template-a': 'x', 'format-a': 'env' }, 'format-a: this file has a template'],
+  [{ 'mode-a': '0640' }, 'mode-a: needs keyturn.dev/secret-a'],
+  ...['rw', '0200', '4755', '0648', ''].map(
+    (mode) => [{ mode }, 'mode: expected an octal mode'] as const,
+  ),
+  ...[
+    'https://127.0.0.1/',
+    'http://example.invalid/',
+    'http://a:b@127.0.0.1/',
+    'SIGHUP',
+    'SIGKILL a',
+    'SIGHUP a b',
+  ].map((notify) => [{ notify }, 'notify: expected a URL on loopback'] as const),
   [{ 'rewrap-volumes': 'data,' }, 'rewrap-volumes: expected volume names'],
 ])('%j is refused by name', (values, message) => {
   expect(() => parse(values)).toThrow(`annotation keyturn.dev/${message}`);
