@@ -20,10 +20,14 @@ function firstFault(text: string): number | undefined {
   const digits = (stop < 0 ? text : text.slice(0, stop)).replace(/[\r\n]/g, '').length % 4;
   if (stop < 0) return digits === 0 ? undefined : text.length - digits;
   if (digits < 2 || text[stop] !== '=') return stop;
-  const padding = digits === 2 ? /=[\r\n]*=[\r\n]*/y : /=[\r\n]*/y;
-  padding.lastIndex = stop;
-  if (!padding.test(text)) return stop + 1 === text.length ? text.length : stop;
-  return padding.lastIndex === text.length ? undefined : padding.lastIndex;
+  const padding = /=[\r\n]*/y;
+  let at = stop;
+  for (let missing = 4 - digits; missing > 0; missing--) {
+    padding.lastIndex = at;
+    if (!padding.test(text)) return at === text.length ? at : at - 1;
+    at = padding.lastIndex;
+  }
+  return at === text.length ? undefined : at;
 }
 
 export function decodeInput(text: string): Buffer {

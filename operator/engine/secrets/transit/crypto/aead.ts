@@ -66,7 +66,7 @@ export function open(
 ): Buffer {
   const secret = key.kdf ? derive(key.kdf, material, context, type.bytes) : secretKeyOf(material);
   if (sealed.length < NONCE) throw badRequest('invalid ciphertext length');
-  if (sealed.length < NONCE + TAG) throw forged();
+  if (sealed.length < NONCE + TAG) throw forged(type);
   const nonce = sealed.subarray(0, NONCE);
   const decipher = createDecipheriv(type.cipher as CipherGCMTypes, secret, nonce, OPTIONS);
   decipher.setAuthTag(sealed.subarray(-TAG));
@@ -75,11 +75,12 @@ export function open(
   try {
     decipher.final();
   } catch {
-    throw forged();
+    throw forged(type);
   }
   return plaintext;
 }
 
-function forged(): Error {
-  return badRequest('cipher: message authentication failed');
+function forged({ cipher }: AeadType): Error {
+  const source = cipher === 'chacha20-poly1305' ? 'chacha20poly1305' : 'cipher';
+  return badRequest(`${source}: message authentication failed`);
 }

@@ -5,7 +5,6 @@ import type { RequestContext, Result } from '../../../backend/context.js';
 import { badRequest } from '../../../backend/errors.js';
 import { type Field, field } from '../../../backend/fields.js';
 import { route } from '../../../backend/route.js';
-import type { Storage } from '../../../storage/table.js';
 import { batchField, batchItems, runBatch, textIn, versionIn } from '../batch.js';
 import { decrypt, encrypt } from '../cipher.js';
 import type { Binding } from '../crypto/aead.js';
@@ -68,8 +67,10 @@ function batchResult(results: readonly JsonObject[], partialStatus: number): Res
   return { data: { batch_results: results }, status: failures === 0 ? 200 : failedStatus };
 }
 
-async function upsertIsDisabled(storage: Storage): Promise<boolean> {
-  return (await storage.get(settings, SINGLE))?.disableUpsert === true;
+interface UpsertInput {
+  readonly name: string;
+  readonly type: string;
+  readonly convergent_encryption: boolean;
 }
 
 async function upsert(
@@ -77,7 +78,7 @@ async function upsert(
   { name, type, convergent_encryption: convergent }: UpsertInput,
   derived: boolean,
 ): Promise<Key> {
-  if (await upsertIsDisabled(context.storage)) throw badRequest(NOT_FOUND);
+  if ((await context.storage.get(settings, SINGLE))?.disableUpsert) throw badRequest(NOT_FOUND);
   if (convergent && !derived) {
     throw badRequest(
       'convergent encryption requires derivation to be enabled, so context is required',
@@ -98,12 +99,6 @@ async function upsert(
   });
 }
 
-interface UpsertInput {
-  readonly name: string;
-  readonly type: string;
-  readonly convergent_encryption: boolean;
-}
-
 const encryptRoute = route({
   pattern: 'encrypt/{name}',
   summary: 'Encrypt data. With the create capability, this makes a key that does not exist.',
@@ -117,8 +112,7 @@ const encryptRoute = route({
     type: field.string('The type of a key that this request makes.', DEFAULT_KEY_TYPE),
     convergent_encryption: field.boolean('Make that key convergent.', false),
   },
-  exists: async ({ storage }, { name }) =>
-    (await storage.get(keys, name)) !== undefined || upsertIsDisabled(storage),
+  exists: async ({ storage }, { name }) => (await storage.get(keys, name)) !== undefined,
   handlers: {
     async write(context, input) {
       const { storage, data } = context;

@@ -36,9 +36,12 @@ async function exported(
 }
 
 function encoderFor(key: Key, kind: string): (material: Material) => string {
+  const { family } = KEY_TYPES[key.type];
+  // Vault ends only an RSA key's PEM with a line break.
+  const finish = (text: string): string => (family === 'rsa' ? text : text.trimEnd());
   if (kind === 'public-key') {
     if (!canSign(key.type)) throw badRequest(`a key of type ${key.type} has no public key`);
-    return ({ publicKey = '' }) => publicKey;
+    return ({ publicKey = '' }) => finish(publicKey);
   }
   if (!key.exportable) throw badRequest('private key material is not exportable');
   if (kind === 'hmac-key') return ({ hmacKey }) => hmacKey;
@@ -48,13 +51,11 @@ function encoderFor(key: Key, kind: string): (material: Material) => string {
   if (kind === 'signing-key' && !canSign(key.type)) {
     throw badRequest('signing not supported for the key');
   }
-  const { family } = KEY_TYPES[key.type];
   if (family !== 'rsa' && family !== 'ecdsa') return ({ secret = '' }) => secret;
   const type = family === 'rsa' ? 'pkcs1' : 'sec1';
   return (material) => {
     if (material.secret === undefined) return '';
-    const pem = privateKeyOf(material).export({ type, format: 'pem' }).toString();
-    return family === 'rsa' ? pem : pem.trimEnd();
+    return finish(privateKeyOf(material).export({ type, format: 'pem' }).toString());
   };
 }
 
