@@ -56,7 +56,7 @@ export type Assignment = Omit<Round, 'pods'> &
 export type Tally = {
   /** Rows or files. */
   readonly scanned: number;
-  /** Ciphertexts: seen, replaced, and left because they are not this key's. */
+  /** Ciphertexts: seen, replaced (in a table, by the cell), and left as another key's. */
   readonly found: number;
   readonly rewrapped: number;
   readonly skipped: number;

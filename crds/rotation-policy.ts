@@ -165,7 +165,7 @@ const targetStatus = z.object({
   pods: count.describe('Live pods that the target selects.'),
   scanned: z.int().describe('Rows or files that the pass has read.'),
   found: z.int().describe('Ciphertexts in them.'),
-  rewrapped: z.int().describe('Ciphertexts that the pass has replaced.'),
+  rewrapped: z.int().describe('Ciphertexts in files, or cells, that the pass has replaced.'),
   skipped: z.int().describe("Ciphertexts left alone as another key's."),
   failed: z.int().describe('Rows or files that could not be rewrapped.'),
   failures: z

@@ -9,6 +9,7 @@ import { startLocalSidecar, volumeDir } from '../../sidecar/local.js';
 import { startEngine } from './engine.js';
 import { http } from './http.js';
 import { temporaryFolder } from './process.js';
+import { base64 } from './transit.js';
 
 export type Site = Awaited<ReturnType<typeof startSite>>;
 
@@ -68,8 +69,6 @@ export function writeManifests(folder: string, ...objects: any[]) {
     renameSync(`${file}.new`, file);
   }
 }
-
-export const base64 = (text: string) => Buffer.from(text).toString('base64');
 
 /** Batches of transit calls, for any client of the store. */
 export function transitOf(client: ApiClient) {

@@ -469,7 +469,7 @@ spec:
                         type: integer
                         minimum: -9007199254740991
                         maximum: 9007199254740991
-                        description: Ciphertexts that the pass has replaced.
+                        description: Ciphertexts in files, or cells, that the pass has replaced.
                       skipped:
                         type: integer
                         minimum: -9007199254740991

@@ -96,6 +96,7 @@ export function decide(facts: Facts): Decision {
     blockers: [
       ...holds,
       ...places.flatMap(({ standing }) => standing.blockers),
+      ...places.flatMap((place) => relapse(place, retirement?.floor ?? 0)),
       ...(quiet && !isQuiet ? [quiet.blocker] : []),
     ].sort((a, b) => Number(passes(a)) - Number(passes(b))),
     quietUntil: isQuiet ? undefined : quiet?.until,
@@ -128,7 +129,8 @@ function again(
   },
 ): Place {
   const { target, coverage } = place;
-  const round = { ...place.round, id: newId(), version: usage.latest_version, startedAt: now };
+  const start = { version: usage.latest_version, startedAt: now };
+  const round = { ...place.round, ...start, id: newId(), doneBefore: place.round.doneVersion };
   return { target, coverage, round, standing: standingOf(target, coverage, [], now) };
 }
 
@@ -138,6 +140,16 @@ function fingerprintOf(target: RewrapTarget): string {
 
 function sawBelow({ tally }: Result, floor: number): boolean {
   return (tally.oldest ?? Infinity) < floor;
+}
+
+/** Says why a target that was rewrapped has started the quiet period again. */
+function relapse({ target, round, standing }: Place, floor: number): Blocker[] {
+  const isBack = standing.results.some((result) => sawBelow(result, floor));
+  if (!isBack || !standing.done || round.doneBefore < floor) return [];
+  const message =
+    `Values below version ${floor} were found again after a rewrap. If this goes on, something ` +
+    'encrypts with an old key_version, or writes back what it read long ago.';
+  return [{ reason: 'OldValuesWritten', target: target.name, message }];
 }
 
 function nextRetirement(facts: Facts, places: readonly Place[]): Retirement | undefined {

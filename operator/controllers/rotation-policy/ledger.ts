@@ -21,6 +21,8 @@ export type RoundState = {
   readonly startedAt: number;
   /** The newest version for which some round of this target has been done. */
   readonly doneVersion: number;
+  /** What `doneVersion` was when this round began. */
+  readonly doneBefore: number;
 };
 
 export type Retirement = {

@@ -63,15 +63,21 @@ export async function applyEdit(
 }
 
 /** Resolves once the volume has no edit under way, finishing one that was abandoned. */
-export async function recover(root: string, signal: AbortSignal): Promise<void> {
+export async function recover(
+  root: string,
+  signal: AbortSignal,
+  patience: number = ABANDONED_AFTER,
+): Promise<void> {
   const path = join(root, JOURNAL);
+  // Of several pods that wait, one gets there first, and its touch holds the others off.
+  const wait = patience * (1 + Math.random() / 5);
   // Whether it changes is watched, because the clock that stamps it may be another machine's.
   for (let stamp: number | undefined, since = 0; ;) {
     signal.throwIfAborted();
     const info = await lstat(path).catch(() => undefined);
     if (!info) return;
     if (info.mtimeMs !== stamp) [stamp, since] = [info.mtimeMs, performance.now()];
-    if (performance.now() - since > ABANDONED_AFTER + Math.random() * SECOND) break;
+    if (performance.now() - since >= wait) break;
     await sleep(20, signal);
   }
   const stopRenewing = renew(root);

@@ -15,7 +15,7 @@ export class OutsideError extends Error {
 }
 
 /** `root` holds no link. */
-export async function resolveWithin(root: string, path: string): Promise<string> {
+async function resolveWithin(root: string, path: string): Promise<string> {
   const real = await realpath(path);
   if (!isWithin(root, real)) throw new OutsideError();
   return real;

@@ -3,6 +3,7 @@
  * escaping, because a bound string is compared with a BIGINT as a double and so matches its
  * neighbours.
  */
+import { isIP } from 'node:net';
 import { type Connection as Client, createConnection, type ResultSetHeader } from 'mysql2/promise';
 import type { SqlTarget } from '../../../common/rotation.js';
 import {
@@ -86,6 +87,10 @@ export async function openTable(connection: Connection, target: SqlTarget): Prom
 
 async function connectTo(connection: Connection): Promise<Client> {
   const { url, host, ssl } = tlsOptions(connection);
+  // Given an address, the driver would check the certificate against "localhost".
+  if (ssl?.verifyIdentity && isIP(host)) {
+    throw new Error("checking the server's name needs a DNS name in the URL, or sslmode=verify-ca");
+  }
   const client = await createConnection({
     host,
     port: Number(url.port || 3306),
@@ -95,7 +100,8 @@ async function connectTo(connection: Connection): Promise<Client> {
     ssl,
     charset: 'utf8mb4',
     connectTimeout: CONNECT_TIMEOUT,
-    flags: ['-LOCAL_FILES'],
+    // Without FOUND_ROWS, an update counts the rows that it changed, not those that it matched.
+    flags: ['-LOCAL_FILES', '-FOUND_ROWS'],
   });
   // A lost connection also fails the query that is under way, or the next one.
   client.on('error', () => undefined);

@@ -6,12 +6,12 @@ import {
   NOTHING,
   type SecretKey,
   type SqlTarget,
-  type Tally,
 } from '../../../common/rotation.js';
 import { sleep } from '../../../common/time.js';
 import { type KvReader, valueOf } from '../../kv.js';
 import type { Rewrapper } from '../rewrapper.js';
-import { type Change, type OpenTable, type Row, RowError, type Table } from './table.js';
+import { rewrapPage } from './page.js';
+import type { OpenTable } from './table.js';
 
 export interface TableJob {
   readonly sql: SqlTarget;
@@ -46,9 +46,10 @@ export async function* visitTable(job: TableJob, from: Checkpoint): AsyncGenerat
     const limit = Math.min(sql.batchSize, sql.rowsPerSecond ?? Infinity);
     for (;;) {
       const started = performance.now();
-      const rows: Row[] = await table.read(after, limit);
+      const rows = await table.read(after, limit);
+      const reread = table.read.bind(table, after, limit);
+      tally = addTallies(tally, await rewrapPage({ ...job, table, reread }, rows));
       after = rows.at(-1)?.key ?? after;
-      tally = addTallies(tally, await rewrapRows(job, table, rows));
       yield { tally, cursor: after && [source, ...after] };
       if (rows.length < limit) return;
       if (sql.rowsPerSecond === undefined) continue;
@@ -70,59 +71,4 @@ function parseUrl(text: string, scheme: RegExp, { driver, urlFrom }: SqlTarget):
     `${urlFrom.path}#${urlFrom.key} is not a URL such as ${driver}://user:password@host/database, ` +
       'with special characters percent-encoded',
   );
-}
-
-async function rewrapRows(job: TableJob, table: Table, rows: readonly Row[]): Promise<Tally> {
-  const { columns, contextColumn, contextEncoding } = job.sql;
-  const contextOf = ({ cells }: Row): string | undefined =>
-    contextColumn === undefined
-      ? undefined
-      : cells.at(-1)?.toString(contextEncoding === 'raw' ? 'base64' : 'latin1');
-  const pieces = rows.flatMap((row) =>
-    columns.flatMap((column, at) => {
-      const before = row.cells[at];
-      if (!before) return [];
-      // Latin-1 maps each byte to one character and back.
-      return {
-        key: row.key,
-        column,
-        before,
-        text: before.toString('latin1'),
-        context: contextOf(row),
-      };
-    }),
-  );
-
-  let tally = NOTHING;
-  const problems = new Map<Row['key'], string>();
-  const changes = new Map<string, Change[]>(columns.map((column) => [column, []]));
-  for (const [{ key, column, before, text }, result] of await job.rewrapper.rewrap(pieces)) {
-    tally = addTallies(tally, { ...result.counts, rewrapped: 0 });
-    if (result.problem) problems.set(key, `column ${column}, ${result.problem}`);
-    if (result.text === text) continue;
-    changes.get(column)?.push({ key, before, after: Buffer.from(result.text, 'latin1') });
-  }
-
-  /** Halves a batch that fails, until the rows that are the cause stand alone. */
-  const write = async (column: string, batch: readonly Change[]): Promise<number> => {
-    const [first] = batch;
-    if (!first) return 0;
-    try {
-      return await table.update(column, batch);
-    } catch (error) {
-      if (!(error instanceof RowError)) throw error;
-      if (batch.length === 1) problems.set(first.key, `column ${column}, ${error.message}`);
-      if (batch.length === 1) return 0;
-      const half = batch.length >> 1;
-      return (await write(column, batch.slice(0, half))) + (await write(column, batch.slice(half)));
-    }
-  };
-  let rewrapped = 0;
-  for (const [column, batch] of changes) rewrapped += await write(column, batch);
-
-  const failures = [...problems].map(([key, problem]) => {
-    const name = table.key.map((column, at) => `${column}=${key[at]?.slice(0, 80) ?? ''}`);
-    return `row ${name.join(', ')}: ${problem}`;
-  });
-  return addTallies(tally, { scanned: rows.length, rewrapped, failed: failures.length, failures });
 }

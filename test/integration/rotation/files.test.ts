@@ -87,6 +87,8 @@ test('links are followed inside the volume, and never out of it', async () => {
   const secret = await encrypt('x');
   const outside = write('outside/a.json', secret, site.dir);
   const inside = [write('real/one', secret), write('real/two', secret)];
+  inside.push(write('real/sub/three', secret));
+  fs.symlinkSync('/data/real', join(data, 'current'));
   fs.symlinkSync('real/one', join(data, 'relative.json'));
   fs.symlinkSync('/data/real/two', join(data, 'absolute.json'));
   fs.symlinkSync('.', join(data, 'loop'));
@@ -95,14 +97,14 @@ test('links are followed inside the volume, and never out of it', async () => {
   fs.symlinkSync('../../../outside/a.json', join(data, 'out.json'));
   await site.sidecar('a');
   const policy = await manage(site, 'orders', {
-    rewrap: [fileTarget(['/data/**/*.json'])],
+    rewrap: [fileTarget(['/data/**/*.json', '/data/current/sub/*'])],
     retire: NOW,
   });
   await policy.rotate();
   expect(await policy.blocked('FilesFailed')).toContain('/data/out.json: a link leads outside');
   fs.rmSync(join(data, 'out.json'));
   await policy.retired(2);
-  expect(inside.map(read).map(versionOf)).toEqual([2, 2]);
+  expect(inside.map(read).map(versionOf)).toEqual([2, 2, 2]);
   expect(read(outside)).toBe(secret);
 });
 

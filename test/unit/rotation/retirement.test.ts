@@ -108,7 +108,7 @@ test('an old value found while verifying starts the quiet period again', () => {
   finish('table');
   look(2 * HOUR);
   finish('table', { oldest: 1 });
-  expect(look()).toEqual(['Verifying', 'QuietPeriod']);
+  expect(look()).toEqual(['Verifying', 'OldValuesWritten', 'QuietPeriod']);
   expect(look(HOUR)).toEqual(['Verifying', 'NoReport']);
 });
 
