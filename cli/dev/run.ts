@@ -51,6 +51,7 @@ const MOUNT_POLICY = `path "sys/mounts*" { capabilities = ["create", "read", "up
 export async function runDev(flags: DevFlags): Promise<void> {
   const missing = flags.filename.find((path) => !existsSync(path));
   if (missing !== undefined) throw new UsageError(`-f ${missing}: no such file or folder`);
+  if (flags.rootToken === '') throw new UsageError('--root-token cannot be empty');
 
   const stopping = new AbortController();
   void terminated().then(() => stopping.abort());

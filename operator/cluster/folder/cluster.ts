@@ -6,7 +6,6 @@ import type { CommonStatus, Kind, StoredResource } from '../../../crds/index.js'
 import {
   type Change,
   type Cluster,
-  type ClusterEvent,
   ConflictError,
   type ObjectKey,
   type Pod,
@@ -101,8 +100,8 @@ export class FolderCluster implements Cluster {
     return this.resources.update(resource, { finalizers });
   }
 
-  recordEvent({ kind, metadata }: StoredResource, { reason, message }: ClusterEvent): void {
-    this.logger.debug({ resource: idOf(kind, metadata), reason }, message);
+  recordEvent(): void {
+    // There is nowhere to keep one, and the controllers log each.
   }
 
   listPods(namespace: string): Promise<Pod[]> {

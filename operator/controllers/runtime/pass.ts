@@ -121,5 +121,9 @@ export class ResourcePass<K extends Kind> implements Pass<K> {
 
   event(event: ClusterEvent): void {
     this.cluster.recordEvent(this.writer.stored, event);
+    this.logger[event.type === 'Warning' ? 'warn' : 'info'](
+      { reason: event.reason },
+      event.message,
+    );
   }
 }

@@ -44,6 +44,7 @@ export interface Pass<K extends Kind> extends Omit<Services, 'subscribe'> {
   readSecret(name: string): Promise<Secret | undefined>;
   /** Throws NotReady until the store can be used. */
   openStore(name: string): OpenStore;
+  /** Records a Kubernetes Event, and logs it. */
   event(event: ClusterEvent): void;
 }
 
