@@ -9,13 +9,30 @@ import { type Kind, readyCondition } from '../../crds/index.js';
 import { FolderCluster } from '../../operator/cluster/folder/cluster.js';
 import { Ledger } from '../../operator/cluster/folder/ledger.js';
 import { readManifests } from '../../operator/cluster/folder/manifests.js';
+import type { Cluster } from '../../operator/cluster/port.js';
 import { CONTROLLER_POLICY, startControllers } from '../../operator/controllers/index.js';
-import { startEngine } from './engine.js';
+import { startEngine, type TestEngine } from './engine.js';
 import { temporaryFolder } from './process.js';
 
 export type World = Awaited<ReturnType<typeof startWorld>>;
 
-/** The real controllers, with their real policy, between a real engine and manifests in memory. */
+/** Starts the real controllers, with their real policy. */
+export function controllersOn(
+  { engine, logger, clock }: TestEngine,
+  cluster: Cluster,
+  transport = engine.handle,
+) {
+  const token = engine.grantLocal('controllers', CONTROLLER_POLICY);
+  return startControllers({
+    cluster,
+    logger,
+    clock,
+    api: new ApiClient(transport, { token }),
+    subscribe: (request, onEvent) => engine.subscribe({ ...request, token }, onEvent),
+  });
+}
+
+/** The controllers between a real engine and manifests in memory. */
 export async function startWorld() {
   const engine = await startEngine({
     clock: Date.now,
@@ -29,24 +46,14 @@ export async function startWorld() {
   const folder = temporaryFolder();
   const ledger = await Ledger.open(join(folder, 'state.json'));
   const cluster = new FolderCluster(ledger, Date.now, logger);
-  const token = engine.engine.grantLocal('controllers', CONTROLLER_POLICY);
 
   /** Every request of the controllers. `intercept` can answer one in the engine's place. */
   const requests: ApiRequest[] = [];
   const hooks: { intercept(request: ApiRequest): any } = { intercept: () => undefined };
   const start = () =>
-    startControllers({
-      cluster,
-      logger,
-      clock: Date.now,
-      subscribe: (request, onEvent) => engine.engine.subscribe({ ...request, token }, onEvent),
-      api: new ApiClient(
-        async (request) => {
-          requests.push(request);
-          return hooks.intercept(request) ?? engine.engine.handle(request);
-        },
-        { token },
-      ),
+    controllersOn(engine, cluster, async (request) => {
+      requests.push(request);
+      return hooks.intercept(request) ?? engine.engine.handle(request);
     });
   let controllers = start();
 
