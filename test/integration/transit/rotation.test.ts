@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import type { ApiEvent } from '../../../common/api/types.js';
 import { DAY, HOUR } from '../../../common/duration.js';
+import { PORTABLE } from '../../support/transit.js';
 import { orders, startTransit } from './fixture.js';
 
 test('of racing rotations with one cas, exactly one happens', async () => {
@@ -25,9 +26,9 @@ test('racing rotations each keep their own version', async () => {
       return (await key.read(`export/encryption-key/orders/${version}`)).keys;
     }),
   );
-  const { 1: _first, ...rest } = (await key.read('export/encryption-key/orders')).keys;
-  expect(Object.keys(rest)).toHaveLength(20);
-  expect(Object.assign({}, ...seen)).toEqual(rest);
+  const { keys: all } = await key.read('export/encryption-key/orders');
+  expect(Object.keys(all)).toHaveLength(21);
+  expect(Object.assign({ 1: all[1] }, ...seen)).toEqual(all);
 });
 
 test('a key rotates once when it is due, whatever the replicas and the periods missed', async () => {
@@ -71,16 +72,20 @@ test('a deleted key leaves no record, and its successor inherits nothing', async
 });
 
 test('rotations and changes are announced, and what changes nothing is not', async () => {
-  const { engine, rootToken: token, advance, key } = await startTransit();
+  const { engine, client, rootToken: token, advance, key } = await startTransit(PORTABLE);
   const events: ApiEvent[] = [];
   await engine.subscribe({ namespace: '', token, eventType: 'transit/*' }, (e) => events.push(e));
   const settings = { min_decryption_version: 2, min_encryption_version: 2 };
   await key.change('rotate');
-  await key.change('config', { ...settings, auto_rotate_period: '1h' });
+  await key.change('config', { ...settings, auto_rotate_period: '1h', deletion_allowed: true });
   await key.change('config', settings);
   await key.change('trim', { min_available_version: 2 });
   advance(HOUR);
   await engine.runDueJobs();
+  const backup = await key.read('backup/orders');
+  await client.delete('transit/keys/orders');
+  await key.write('keys/orders');
+  await key.call('restore', { ...backup, force: true });
 
   const event = (type: string, operation: string, latest: string, minimum: string) => ({
     event_type: `transit/${type}`,
@@ -102,5 +107,8 @@ test('rotations and changes are announced, and what changes nothing is not', asy
       event('config', 'config', '2', '2'),
       event('config', 'trim', '2', '2'),
       event('rotate', 'rotate', '3', '2'),
+      event('delete', 'delete', '3', '2'),
+      event('create', 'create', '1', '1'),
+      event('create', 'restore', '3', '2'),
     ]);
 });

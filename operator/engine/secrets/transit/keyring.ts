@@ -94,6 +94,7 @@ export function deleteKey(context: MountContext, key: Key): void {
   if (job) context.unschedule(job);
   context.storage.delete(keys, key.name);
   discardVersions(context.storage, key.id);
+  announce(context, 'delete', 'delete', key);
 }
 
 /** Generates the first version, unless its material is given. */
@@ -114,6 +115,7 @@ export async function createKey(
     deletionAllowed: false,
   };
   context.storage.put(pages, pageName(key, 1), { 1: { ...material, created: context.now } });
+  announce(context, 'create', imported ? 'import' : 'create', key);
   return saveKey(context, undefined, key);
 }
 
@@ -145,7 +147,7 @@ export async function addVersion(
 
 export function announce(
   context: MountContext,
-  event: 'rotate' | 'config',
+  event: 'create' | 'rotate' | 'config' | 'delete',
   operation: string,
   key: Key,
 ): void {

@@ -96,7 +96,7 @@ const restoreRoute = route({
       const key = { ...backup.key, name, restored };
       await storeVersions(context, key, backup.versions);
       if (before) discardVersions(context.storage, before.id);
-      announce(context, 'config', 'restore', saveKey(context, before, key));
+      announce(context, 'create', 'restore', saveKey(context, before, key));
     },
   },
 });
