@@ -44,6 +44,8 @@ const POD_WIDE = /^keyturn\.dev\/(store|rewrap-volumes|mode|notify)$/;
 const PER_FILE = /^keyturn\.dev\/(secret|format|template|mode|notify)-(.*)$/s;
 /** Linux starts no program with a variable above 128 KiB. */
 const LONGEST_ENCODING = 120 * 1024;
+/** Each file is compared with every other, in the process that also serves the API. */
+const MOST_ANNOTATIONS = 500;
 const FILE_NAME = /^(?!\.\.)[\w.-]*[a-z\d]$/i;
 const RESOURCE_NAME = /^[a-z\d]([a-z\d.-]{0,251}[a-z\d])?$/;
 const STORE_RULE = "expected a SecretStore's name, such as main";
@@ -63,6 +65,10 @@ export function parseAnnotations(
   annotations: Annotations = {},
   agentStore?: string,
 ): PodSettings | undefined {
+  const excess = namesForSidecar(annotations, agentStore)[MOST_ANNOTATIONS];
+  if (excess !== undefined) {
+    throw new AnnotationError(excess, `the sidecar takes at most ${MOST_ANNOTATIONS} annotations`);
+  }
   const agent = isAgentPod(annotations, agentStore) ? parseAgent(annotations) : undefined;
   const names = settingNames(annotations);
   for (const name of names) checkName(name, annotations);
@@ -93,15 +99,9 @@ export function parseStoreName(text: string): string {
 
 /** The value of `KEYTURN_ANNOTATIONS`. It holds no `$`, which the kubelet would expand. */
 export function encodeAnnotations(annotations: Annotations, agentStore?: string): string {
-  const names = settingNames(annotations);
-  const forAgent = isAgentPod(annotations, agentStore);
-  if (forAgent) {
-    const isAgents = (name: string): boolean =>
-      name.startsWith(AGENT_PREFIX) && name !== AGENT_STATUS;
-    names.push(...Object.keys(annotations).filter(isAgents).sort());
-  }
+  const names = namesForSidecar(annotations, agentStore);
   const encoded = JSON.stringify({
-    ...(forAgent && { [STORE_ANNOTATION]: agentStore }),
+    ...(isAgentPod(annotations, agentStore) && { [STORE_ANNOTATION]: agentStore }),
     ...Object.fromEntries(names.map((name) => [name, annotations[name]])),
   }).replaceAll('$', '\\u0024');
   if (Buffer.byteLength(encoded) <= LONGEST_ENCODING) return encoded;
@@ -112,6 +112,13 @@ export function encodeAnnotations(annotations: Annotations, agentStore?: string)
 
 function isAgentPod(annotations: Annotations, agentStore: string | undefined): boolean {
   return agentStore !== undefined && asksForAgent(annotations);
+}
+
+function namesForSidecar(annotations: Annotations, agentStore: string | undefined): string[] {
+  const agents = Object.keys(isAgentPod(annotations, agentStore) ? annotations : {}).filter(
+    (name) => name.startsWith(AGENT_PREFIX) && name !== AGENT_STATUS,
+  );
+  return [...settingNames(annotations), ...agents.sort()];
 }
 
 function settingNames(annotations: Annotations): string[] {

@@ -60,6 +60,7 @@ export class Execution implements Context {
   private async walk(nodes: readonly Node[], frame: Frame): Promise<Jump> {
     for (const node of nodes) {
       this.budget.step();
+      await this.budget.rest();
       const jump = await this.visit(node, frame);
       if (jump) return jump;
     }
@@ -202,6 +203,7 @@ export class Execution implements Context {
     if (!func) fail(`there is no method ${toText(name)}`);
     const values: Result[] = [];
     for (const arg of args) values.push(await arg());
+    await this.budget.rest();
     const result = await func(values, this);
     this.budget.spend(isDictionary(result) ? 0 : (lengthOf(result) ?? 0));
     return result;

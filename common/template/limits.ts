@@ -1,4 +1,5 @@
 /** What one template may cost. A render shares its process with the app's proxy. */
+import { setImmediate } from 'node:timers/promises';
 
 const KIB = 1024;
 const MIB = 1024 * KIB;
@@ -45,6 +46,15 @@ export function checkDepth(depth: number): void {
 export class Budget {
   private steps = 0;
   private work = 0;
+  private rested = 0;
+
+  /** Now and then, lets the proxy and the probes have a turn. */
+  async rest(): Promise<void> {
+    const hundredths = Math.floor(100 * (this.steps / LIMITS.steps + this.work / LIMITS.work));
+    if (hundredths === this.rested) return;
+    this.rested = hundredths;
+    await setImmediate();
+  }
 
   step(): void {
     if (++this.steps > LIMITS.steps) fail(`the render takes more than ${LIMITS.steps} steps`);

@@ -64,11 +64,12 @@ export function inject(
   const injectedAt = findSidecar(spec);
   const hasRealAgent = annotations[AGENT_STATUS] === 'injected' && injectedAt < 0;
   const agentStore = hasRealAgent ? undefined : defaults.vaultAgentStore;
+  // First, because it limits the size of all that is parsed below.
+  const variable = annotationsVariable(annotations, agentStore);
   const settings = parseAnnotations(annotations, agentStore);
   if (!settings) return [];
   const { secrets, agent } = settings;
   for (const file of secrets) if ('template' in file) parseAnnotated(file);
-  const variable = annotationsVariable(annotations, agentStore);
   const tuned = tuneForAgent(annotations, agent, defaults.resources);
   checkFit(spec, injectedAt >= 0, secrets.some(isSignalled));
 

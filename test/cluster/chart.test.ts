@@ -43,6 +43,14 @@ test('runs one of each on a laptop', async () => {
   expect(ofKind('PodDisruptionBudget')).toEqual([]);
 });
 
+test('sees pods that ask for Vault Agent only when told to', async () => {
+  expect(await renderChart()).not.toMatch(/vault\.hashicorp\.com|--vault-agent/);
+  const { find, operatorArgs } = await render({ vaultAgent: { enabled: true, store: 'legacy' } });
+  expect(operatorArgs).toContain('--vault-agent-store=legacy');
+  const [optedIn] = find('MutatingWebhookConfiguration').webhooks[0].matchConditions;
+  expect(optedIn.expression).toContain('vault.hashicorp.com/agent-inject');
+});
+
 test('runs no etcd when given one', async () => {
   const { all, find, operatorArgs } = await render(external);
   expect(all.filter(({ metadata }) => metadata.name === 'keyturn-etcd')).toEqual([]);

@@ -67,6 +67,21 @@ test('edits apply with no restart, and a bad manifest stops no other', async () 
   expect(await dev.stop()).toBe(0);
 });
 
+test("a workload with Vault Agent's annotations is served only when asked for", async () => {
+  cpSync('examples/vault-agent', join(dir, 'billing'), { recursive: true });
+  const flags = ['-f', 'shop', '-f', 'billing', '--out', 'out'];
+  await (await startDev(flags)).stop();
+  expect(existsSync(join(dir, 'out/billing'))).toBe(false);
+
+  const dev = await startDev([...flags, '--vault-agent-store', 'main']);
+  await dev.until(() => read('out/billing/invoices/db.env').includes('postgres://invoices:'));
+  await dev.logged('vault.hashicorp.com/tls-skip-verify is ignored');
+  edit('billing/invoices.yaml', '{{- end }}', '');
+  await dev.logged('agent-inject-template-db.env: line 1: this block has no {{end}}');
+  edit('billing/invoices.yaml', "'0440'", 'rw');
+  await dev.logged('agent-inject-perms-db.env: expected an octal mode');
+});
+
 test.each(['the embedded store', 'etcd'])(
   'on %s, all survives kill -9, and nothing is in the clear',
   async (storage) => {

@@ -64,6 +64,8 @@ test("a file's own mode and hook come before the pod's, and a template before a 
 
 test('annotations too long for a variable are refused, and not left to crash the container', () => {
   const large = prefixed({ 'template-a': 'x'.repeat(60_000), 'template-b': '$'.repeat(61_000) });
+  const many = Array.from({ length: 500 }, (_, at) => [`secret-${at}`, 'a']);
+  expect(() => parse(Object.fromEntries(many))).toThrow('at most 500 annotations');
   expect(() => encodeAnnotations(large)).toThrow('template-b: together');
 });
 

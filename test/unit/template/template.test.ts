@@ -86,6 +86,14 @@ test('binary data and long numbers pass through unchanged', async () => {
   await expect(text('{{ base64Decode "not base64!!" }}')).rejects.toThrow('is not base64');
 });
 
+test('a long render lets other work run', async () => {
+  let ran = false;
+  setImmediate(() => (ran = true));
+  const host = { env: () => String(ran) };
+  const source = '{{ env "" }}{{ range 9000 }} {{- 1 | not | not | and "" }}{{ end }} {{ env "" }}';
+  expect(String(await render(source, SAMPLE, { host }))).toBe('false true');
+});
+
 const LARGE = '{{ $s := printf "%1000000s" "" }}';
 test.each([
   ['at most 64 KiB', 'x'.repeat(65_537)],
