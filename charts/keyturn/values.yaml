@@ -41,6 +41,8 @@ vaultAgent:
   enabled: false
   # The SecretStore in the pod's namespace, unless the pod names one with keyturn.dev/store.
   store: main
+  # To move a few namespaces at a time. Empty: all.
+  namespaces: []
 
 tls:
   # A Secret with tls.crt, tls.key and ca.crt to serve with. Empty: the operator issues its own.

@@ -83,8 +83,10 @@ export function inject(
   );
   const bypass = meshAt < 0 ? meshBypass(annotations, new URL(defaults.engineUrl).port) : {};
 
-  // Vault's injector, if it is still installed, then leaves the pod alone.
-  const status: Annotations = agent ? { [AGENT_STATUS]: 'injected' } : {};
+  // Vault's injector then leaves the pod alone, and a RotationPolicy sees that it has a sidecar.
+  const status: Annotations = agent
+    ? { [AGENT_STATUS]: 'injected', [STORE_ANNOTATION]: settings.store }
+    : {};
   const mounts = [
     { name: SECRETS_VOLUME, mountPath: SECRETS_DIR, readOnly: true },
     ...agentMounts(agent),

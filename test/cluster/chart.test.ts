@@ -45,9 +45,12 @@ test('runs one of each on a laptop', async () => {
 
 test('sees pods that ask for Vault Agent only when told to', async () => {
   expect(await renderChart()).not.toMatch(/vault\.hashicorp\.com|--vault-agent/);
-  const { find, operatorArgs } = await render({ vaultAgent: { enabled: true, store: 'legacy' } });
+  const { find, operatorArgs } = await render({
+    vaultAgent: { enabled: true, store: 'legacy', namespaces: ['a'] },
+  });
   expect(operatorArgs).toContain('--vault-agent-store=legacy');
   const [optedIn] = find('MutatingWebhookConfiguration').webhooks[0].matchConditions;
+  expect(optedIn.expression).toContain('request.namespace in ["a"] &&');
   expect(optedIn.expression).toContain('vault.hashicorp.com/agent-inject');
 });
 

@@ -127,3 +127,16 @@ test('a mistake in a template refuses the pod, and a pod that says false is left
   await apply(NAMESPACE, agentPod('plain', { 'agent-inject': 'false' }));
   expect((await get(`pod plain -n ${NAMESPACE}`)).spec.initContainers).toBeUndefined();
 });
+
+test('a namespace that is not listed stays with Vault', async () => {
+  const isInjected = async () => {
+    const create = `create -n ${NAMESPACE} --dry-run=server -o json -f -`;
+    return (await kubectl(create, JSON.stringify(agentPod('probe', {})))).includes(
+      'keyturn-sidecar',
+    );
+  };
+  await install({ vaultAgent: { enabled: true, namespaces: ['other'] } });
+  await expect.poll(isInjected).toBe(false);
+  await install({ vaultAgent: { enabled: true, namespaces: ['other', NAMESPACE] } });
+  await expect.poll(isInjected).toBe(true);
+});

@@ -23,6 +23,9 @@ webhooks:
           has(object.metadata.annotations) && object.metadata.annotations.exists(name,
           name.startsWith('keyturn.dev/') && !name.startsWith('keyturn.dev/restarted-'))
           {{- if .Values.vaultAgent.enabled }} ||
+          {{- with .Values.vaultAgent.namespaces }}
+          request.namespace in {{ toJson . }} &&
+          {{- end }}
           has(object.metadata.annotations) && object.metadata.annotations.exists(name,
           name == 'vault.hashicorp.com/agent-inject' &&
           !(object.metadata.annotations[name] in ['', '0', 'f', 'F', 'false', 'False', 'FALSE']))
@@ -69,6 +72,9 @@ webhooks:
     matchConditions:
       - name: asks-for-vault-agent
         expression: >-
+          {{- with .Values.vaultAgent.namespaces }}
+          request.namespace in {{ toJson . }} &&
+          {{- end }}
           [has(object.spec.jobTemplate) ? object.spec.jobTemplate.spec.template : object.spec.template].exists(pod,
           has(pod.metadata) && has(pod.metadata.annotations) &&
           'vault.hashicorp.com/agent-inject' in pod.metadata.annotations)

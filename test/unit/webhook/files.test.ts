@@ -87,6 +87,7 @@ describe('a pod that asks for Vault Agent', () => {
   test("is marked for Vault's injector, and not changed when seen again", () => {
     const once = injected(agentPod({ ...secret, 'agent-inject-status': 'update' }), enabled);
     expect(once.metadata.annotations['vault.hashicorp.com/agent-inject-status']).toBe('injected');
+    expect(once.metadata.annotations['keyturn.dev/store']).toBe('legacy');
     expect(inject(once, enabled, 'CA')).toEqual([]);
   });
 
