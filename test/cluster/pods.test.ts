@@ -131,7 +131,9 @@ describe('refusals', () => {
 
   test('one of the same name in another namespace does not start either', async () => {
     await apply(THEIRS, shop().account, pod('namesake'));
-    await expect.poll(() => sidecarLog(THEIRS, 'namesake')).toMatch(/SecretStore.*main/);
+    await expect
+      .poll(() => sidecarLog(THEIRS, 'namesake'))
+      .toContain('cannot log in to store pods-elsewhere/main');
     expect((await get(`pod namesake -n ${THEIRS}`)).status.phase).toBe('Pending');
   });
 

@@ -1,5 +1,5 @@
 /** kubectl and helm. Neither ever sees the user's own kubeconfig. */
-import { rmSync } from 'node:fs';
+import { existsSync, rmSync } from 'node:fs';
 import { afterAll } from 'vitest';
 import { run, temporaryFolder } from '../process.js';
 import { tool } from '../tools.js';
@@ -14,6 +14,8 @@ export type Command = (args: string | string[], input?: string) => Promise<strin
 /** Arguments in a string are split at spaces. A failure's message is what the program said. */
 export function command(name: 'kubectl' | 'helm', kubeconfig: () => string): Command {
   return async (args, input) => {
+    // Without the file, both would try a server on localhost.
+    if (!existsSync(kubeconfig())) throw new Error(`there is no kubeconfig at ${kubeconfig()}`);
     const list = typeof args === 'string' ? args.split(' ') : args;
     const env = { HOME: scratch, PATH: process.env.PATH, KUBECONFIG: kubeconfig() };
     const { code, stdout, stderr } = await run(tool(name), list, { env, input });
