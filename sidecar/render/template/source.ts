@@ -101,6 +101,8 @@ async function readSource(root: string, path: string): Promise<string> {
       // UTF-16 takes twice the room, and has a mark in front.
       const { buffer, bytesRead } = await file.read(Buffer.alloc(2 * LIMITS.source + 4));
       if (bytesRead === buffer.length) fail('it is too long');
+      // More likely a copy that failed, or is under way, than a wish for an empty file.
+      if (bytesRead === 0) fail('it is empty');
       return decodeText(buffer.subarray(0, bytesRead));
     } finally {
       await file.close();

@@ -135,6 +135,15 @@ describe("the sidecar's own credentials", () => {
     fs.rmSync(join(templates, 'a'));
     fs.writeFileSync(join(templates, 'a'), '\ufeffé\r\n{{ 1 }}', 'utf16le');
     await pod.holds('a', 'é\n1');
+
+    fs.writeFileSync(join(templates, 'a'), '');
+    await pod.close();
+    const again = await start(
+      { 'agent-inject-template-file-a': '/config/a' },
+      { agent: true, dir },
+    );
+    await again.logs('cannot read the template /config/a: it is empty');
+    expect(again.read('a')).toBe('é\n1');
   });
 });
 
