@@ -11,7 +11,10 @@ export class ApiError extends Error {
   }
 
   static from(response: ApiResponse): ApiError {
-    const message = errorsOf(response).join('; ');
+    // Vault words some errors as a list of one, which is of no use in a log line or a status.
+    const message = errorsOf(response)
+      .map((error) => error.replace(/^1 error occurred:\s+\* /, '').trim())
+      .join('; ');
     return new ApiError(response.status, message || `the engine answered ${response.status}`);
   }
 

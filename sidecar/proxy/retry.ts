@@ -17,5 +17,5 @@ export function isWorthRepeating(status: number, request: HttpRequest): boolean 
   if (status < 429 || request.target.startsWith('/v1/sys/health')) return false;
   // The engine gives these two only for a request that it has not applied.
   if (status === 429 || status === 503) return true;
-  return (status === 500 || status === 502 || status === 504) && isHarmlessToRepeat(request);
+  return (status === 502 || status === 504) && isHarmlessToRepeat(request);
 }

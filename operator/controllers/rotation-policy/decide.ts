@@ -58,15 +58,19 @@ export function decide(facts: Facts): Decision {
     round.startedAt >= (quiet?.until ?? Infinity) &&
     !standing.results.some((result) => sawBelow(result, retirement?.floor ?? 0));
   const isQuiet = quiet !== undefined && quiet.until <= now;
+  const holds = retirement ? holdsOn(facts) : [];
+  const isAllowed = isQuiet && holds.length === 0;
 
-  // A pass that is under way may finish, or a slow table would never be read to its end.
+  // Rotations can come faster than passes end. So a pass that is under way may finish, and a proof
+  // is kept while the rest of it is being gathered.
+  const isGathering =
+    isAllowed && places.every((place) => isProof(place) || place.standing.underWay);
   const isOutdated = (place: Place): boolean =>
-    (place.round.version !== usage.latest_version && !place.standing.underWay) ||
+    (place.round.version !== usage.latest_version && !place.standing.underWay && !isGathering) ||
     (isQuiet && place.standing.done && !isProof(place));
   places = places.map((place) => (isOutdated(place) ? again(facts, place) : place));
 
-  const holds = retirement ? holdsOn(facts) : [];
-  const mayRetire = (): boolean => isQuiet && holds.length === 0 && places.every(isProof);
+  const mayRetire = (): boolean => isAllowed && places.every(isProof);
   const isStale = ({ standing }: Place): boolean =>
     standing.results.some(({ finishedAt }) => now - finishedAt > STALE_AFTER);
   if (retirement && !retirement.refreshed && mayRetire() && places.some(isStale)) {

@@ -173,6 +173,21 @@ test('frequent rotations neither restart a running pass nor move the floor', () 
   expect(last().state.retirement?.floor).toBe(2);
 });
 
+test('rotations that come faster than passes end do not put retirement off', () => {
+  const { look, report, finish, facts, last } = world([TABLE, FILES]);
+  ['table', 'files'].forEach((name) => finish(name));
+  look(2 * HOUR);
+  report('table', 'p', { state: 'running', heldUntil: 9 * HOUR });
+  finish('files');
+  facts.usage.latest_version = 3;
+  look(MINUTE);
+  finish('table');
+  expect(look()).toEqual(['Retiring']);
+  facts.usage.min_decryption_version = 2;
+  look();
+  expect(last().rounds).toMatchObject([{ version: 3 }, { version: 3 }]);
+});
+
 test('raising keepVersions calls a retirement off, and so does removing retire', () => {
   const { look, settle, facts } = world([TABLE]);
   settle();
