@@ -2,7 +2,6 @@ import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { http } from '../../support/http.js';
-import { base64 } from '../../support/site.js';
 import { field, usePods } from './pods.js';
 
 const { site, start, put } = usePods();
@@ -88,7 +87,7 @@ test('transit decrypts in a template, and a ciphertext does not change at each r
   const [ciphertext] = await site().encrypt('orders', ['4242']);
   const pod = await start({
     'template-plain': `{{ (secret "transit/decrypt/orders" "ciphertext=${ciphertext}").Data.plaintext | base64Decode }}`,
-    'template-sealed': `{{ (secret "transit/encrypt/orders" "plaintext=${base64('a')}").Data.ciphertext }} ${field('db/card', 'note')}`,
+    'template-sealed': `{{ (secret "transit/encrypt/orders" "plaintext=${btoa('a')}").Data.ciphertext }} ${field('db/card', 'note')}`,
   });
   await pod.ready;
   expect(pod.read('plain')).toBe('4242');
