@@ -5,15 +5,16 @@ import { messageOf, UsageError } from '../common/errors.js';
 import { createLogger, type LogLevel } from '../common/logger.js';
 import type { StoreOptions } from '../operator/engine/storage/open.js';
 import { flag, listenFlag, logLevelFlag } from './flags.js';
+import { type SealFlags, sealFlags, sealsOf } from './seal-flags.js';
 import { terminated } from './signals.js';
 import { type EtcdFlags, etcdFlags, etcdOptions, readFlagFile } from './storage-flags.js';
 
-interface ServerFlags extends EtcdFlags {
+interface ServerFlags extends EtcdFlags, SealFlags {
   readonly listen: ListenAddress;
   readonly dataDir?: string;
   readonly tlsCert?: string;
   readonly tlsKey?: string;
-  readonly sealKeyFile?: string;
+  readonly recovery?: boolean;
   readonly logLevel: LogLevel;
 }
 
@@ -21,29 +22,31 @@ export const serverCommand = new Command('server')
   .description('Run the engine alone. It starts uninitialised and sealed.')
   .addOption(listenFlag('--listen <host:port>', 'where to serve the API', '127.0.0.1:8200'))
   .addOption(flag('--data-dir <dir>', 'keep the data in this folder, for one replica'));
-for (const option of etcdFlags()) serverCommand.addOption(option);
+for (const option of [...etcdFlags(), ...sealFlags()]) serverCommand.addOption(option);
 serverCommand
   .addOption(flag('--tls-cert <file>', 'serve with this certificate; SIGHUP reads it again'))
   .addOption(flag('--tls-key <file>', 'its key'))
-  .addOption(flag('--seal-key-file <file>', 'unseal with this key: 32 bytes, raw, hex or base64'))
+  .addOption(flag('--recovery', 'serve only sys/raw, to a quorum of shares, for repairs'))
   .addOption(logLevelFlag())
   .action(run);
 
 async function run(flags: ServerFlags): Promise<void> {
   const storage = storageOf(flags);
   const tls = tlsOf(flags);
-  const [{ openStore }, { Engine }, { keySeal, parseSealKey }, { serveApi }] = await Promise.all([
+  const [{ openStore }, { Engine }, { RecoveryEngine }, { serveApi }] = await Promise.all([
     import('../operator/engine/storage/open.js'),
     import('../operator/engine/engine.js'),
-    import('../operator/engine/seal/auto.js'),
+    import('../operator/engine/recovery/engine.js'),
     import('../operator/http/server.js'),
   ]);
-  const sealKey = flags.sealKeyFile && readFlagFile('--seal-key-file', flags.sealKeyFile);
-  const autoSeal = sealKey ? keySeal(parseSealKey(sealKey)) : undefined;
+  const seals = await sealsOf(flags);
+  if (flags.recovery && seals.oldSeal) throw new UsageError('--recovery cannot change the seal');
   const logger = createLogger(flags.logLevel);
 
   const store = await openStore(storage, logger);
-  const engine = await Engine.start({ store, logger, autoSeal });
+  const engine = flags.recovery
+    ? new RecoveryEngine({ store, logger, ...seals })
+    : await Engine.start({ store, logger, ...seals });
   const server = await serveApi({ engine, listen: flags.listen, tls, logger });
   process.on('SIGHUP', () => {
     try {

@@ -4,7 +4,6 @@ import type { ApiEvent, ApiRequest, ApiResponse, Subscription } from '../../comm
 import type { Logger } from '../../common/logger.js';
 import type { Clock } from '../../common/time.js';
 import type { TokenReviewer } from './auth/kubernetes/reviewer.js';
-import { findRoute, inputOf, unsupported } from './backend/router.js';
 import { backendOf, backendTypes } from './backends.js';
 import { EventHub } from './events/hub.js';
 import type { StreamRequest } from './events/subscriber.js';
@@ -14,22 +13,23 @@ import { JobRunner } from './pipeline/jobs.js';
 import { checkPath } from './pipeline/path.js';
 import { serve, type Services } from './pipeline/pipeline.js';
 import { scopeOf } from './pipeline/scope.js';
-import type { AutoSeal } from './seal/auto.js';
+import type { Initialized, SealContext } from './seal/context.js';
 import { type InitOptions, initializeStore } from './seal/initialize.js';
-import { type Initialized, sealRoutes } from './seal/routes.js';
-import { Seal } from './seal/seal.js';
+import { dispatch } from './seal/dispatch.js';
+import { KeyringKeeper } from './seal/keyring.js';
+import { sealRoutes } from './seal/routes.js';
+import { Seal, type Seals } from './seal/seal.js';
 import type { Database } from './storage/database.js';
 import type { Store } from './storage/store.js';
 import type { Replica } from './system/context.js';
 import { createTokenKeys } from './tokens/keys.js';
 import { createRootToken } from './tokens/store.js';
 
-export interface EngineOptions {
+export interface EngineOptions extends Seals {
   /** Whoever opened it closes it, after the engine. */
   readonly store: Store;
   readonly logger: Logger;
   readonly clock?: Clock;
-  readonly autoSeal?: AutoSeal;
   /** Without one, the Kubernetes auth method refuses every login. */
   readonly tokenReviewer?: TokenReviewer;
 }
@@ -38,6 +38,7 @@ interface Unsealed {
   readonly services: Services;
   readonly events: EventHub;
   readonly jobs: JobRunner;
+  readonly keyring: KeyringKeeper;
   close(): void;
 }
 
@@ -49,7 +50,7 @@ export class Engine {
 
   private constructor(private readonly options: EngineOptions) {
     this.clock = options.clock ?? Date.now;
-    this.seal = new Seal({ ...options, open: (database) => this.run(database) });
+    this.seal = new Seal({ ...options, clock: this.clock, open: (database) => this.run(database) });
   }
 
   /** Rejects with a WrongSealError when the auto seal does not fit the store. */
@@ -98,8 +99,8 @@ export class Engine {
     let rootToken = '';
     const shares = await initializeStore(this.options, options, now, async (transaction) => {
       const scope = scopeOf(transaction, now);
-      if (options.rootToken === false) createTokenKeys(scope.root);
-      else rootToken = await createRootToken(scope, options.rootToken);
+      createTokenKeys(scope.root);
+      if (options.rootToken !== false) rootToken = await createRootToken(scope, options.rootToken);
     });
     this.options.logger.info('initialised');
     // The shares exist nowhere else, so no failure may keep them from the caller.
@@ -113,8 +114,10 @@ export class Engine {
   }
 
   /** Jobs run by themselves. This is for a caller that has moved the clock. */
-  runDueJobs(): Promise<void> {
-    return this.unsealed().jobs.runDue();
+  async runDueJobs(): Promise<void> {
+    const { jobs, keyring } = this.unsealed();
+    await jobs.runDue();
+    await keyring.check();
   }
 
   close(): Promise<void> {
@@ -126,19 +129,21 @@ export class Engine {
     return this.seal.opened;
   }
 
-  private async serveSealRoute(request: ApiRequest): Promise<ApiResponse | undefined> {
-    const match = findRoute(sealRoutes, request.operation, request.path);
-    if (!match) return undefined;
-    const handler = match.route.handlers[request.operation];
-    if (!handler) throw unsupported(match);
-    const context = {
+  private serveSealRoute(request: ApiRequest): Promise<ApiResponse | undefined> {
+    const { store, logger } = this.options;
+    const context: SealContext = {
       seal: this.seal,
-      initialize: (sharing: InitOptions) => this.initialize(sharing),
-      storageType: this.options.store.type,
+      initialize: (sharing) => this.initialize(sharing),
+      transact: (work) =>
+        this.unsealed().services.database.transact((transaction) =>
+          work(scopeOf(transaction, this.clock())),
+        ),
+      storageType: store.type,
       now: this.clock(),
+      log: (event) => logger.info({ remoteAddress: request.remoteAddress }, event),
+      logger,
     };
-    const result = await handler(context, inputOf(match, request.data));
-    return { status: result?.status ?? 200, body: result?.body };
+    return dispatch(sealRoutes, context, request);
   }
 
   private run(database: Database): Unsealed {
@@ -148,18 +153,18 @@ export class Engine {
     const replica: Replica = {
       backendTypes: types,
       backendOf: (mount) => backendOf(types, mount),
-      activeTerm: () => database.barrier.active,
-      rotateKeyring: () => database.rotateKeyring(clock()),
       seal: () => void (this.sealRequested = true),
     };
     const services = { database, clock, callers, replica };
     const events = new EventHub(services, logger);
     const jobs = new JobRunner(services, logger);
+    const keyring = new KeyringKeeper(database, clock, logger);
     const close = (): void => {
+      keyring.stop();
       jobs.stop();
       events.close();
       database.close();
     };
-    return { services, events, jobs, close };
+    return { services, events, jobs, keyring, close };
   }
 }

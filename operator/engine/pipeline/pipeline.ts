@@ -151,6 +151,7 @@ class Attempt {
     const { request, scope, services } = this;
     const { storage, emit, schedule, unschedule } = scope.mounted(namespace, mount);
     return {
+      transaction: scope.transaction,
       root: scope.root,
       now: scope.now,
       mounted: scope.mounted,

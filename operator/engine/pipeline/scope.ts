@@ -33,6 +33,7 @@ export function scopeOf(transaction: Transaction, now: number): Scope {
   };
 
   return {
+    transaction,
     root,
     now,
     mounted,

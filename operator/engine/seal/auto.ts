@@ -1,6 +1,8 @@
 /** A way to open the root key with no person present. */
 import { createSecretKey } from 'node:crypto';
+import { ApiError } from '../../../common/api/error.js';
 import { UsageError } from '../../../common/errors.js';
+import type { Logger } from '../../../common/logger.js';
 import { decrypt, encrypt, KEY_BYTES } from '../storage/aead.js';
 
 export interface AutoSeal {
@@ -9,11 +11,32 @@ export interface AutoSeal {
   wrap(rootKey: Buffer): Promise<Buffer>;
   /** Undefined when another key wrapped it. */
   unwrap(wrapped: Buffer): Promise<Buffer | undefined>;
+  /** Whether the key that made `fresh` has been rotated since it made `stored`. */
+  isNewer?(fresh: Buffer, stored: Buffer): boolean;
+  /** Keeps the seal usable until the signal aborts. Never rejects. */
+  maintain?(logger: Logger, signal: AbortSignal): Promise<void>;
+}
+
+/** The seal's key is held elsewhere, and cannot be used just now. */
+export class SealUnavailableError extends ApiError {
+  constructor(message: string) {
+    super(503, message);
+  }
+}
+
+/** In base64. A seal that can wrap but not unwrap would lock the store for good. */
+export async function wrapRootKey(seal: AutoSeal, rootKey: Buffer): Promise<string> {
+  const wrapped = await seal.wrap(rootKey);
+  if (!(await seal.unwrap(wrapped))?.equals(rootKey)) {
+    throw new SealUnavailableError(`the ${seal.type} seal does not decrypt what it encrypted`);
+  }
+  return wrapped.toString('base64');
 }
 
 /** The store was initialised with another seal, so trying again cannot help. */
 export class WrongSealError extends UsageError {}
 
+export const KEY_SEAL = 'static';
 const PURPOSE = Buffer.from('keyturn auto seal');
 
 export function keySeal(key: Buffer): AutoSeal {
@@ -22,7 +45,7 @@ export function keySeal(key: Buffer): AutoSeal {
   }
   const secret = createSecretKey(key);
   return {
-    type: 'static',
+    type: KEY_SEAL,
     wrap: (rootKey) => Promise.resolve(encrypt(secret, rootKey, PURPOSE)),
     unwrap: (wrapped) => Promise.resolve(decrypt(secret, wrapped, PURPOSE)),
   };

@@ -8,9 +8,9 @@ import { Cache } from '../storage/cache.js';
 import { HEAD_KEY, headValue, newCommitId } from '../storage/head.js';
 import { type Condition, hasFault, type Store, type Write } from '../storage/store.js';
 import { Transaction } from '../storage/transaction.js';
-import type { AutoSeal } from './auto.js';
-import { lock, SEAL_FORMAT, SEAL_KEY, type SealRecord, SHAMIR } from './record.js';
-import { checkSharing, keyFrom, makeShares, parseShare, type Sharing } from './shares.js';
+import { type AutoSeal, wrapRootKey } from './auto.js';
+import { lock, quorumFields, SEAL_FORMAT, SEAL_KEY, type SealRecord, SHAMIR } from './record.js';
+import { checkSharing, digestOf, keyFrom, makeShares, parseShare, type Sharing } from './shares.js';
 
 export interface InitOptions extends Sharing {
   /** From `makeShares`, for a caller that puts them somewhere safe before the store needs them. */
@@ -69,15 +69,15 @@ async function sealRecordFor(
   threshold: number,
   autoSeal: AutoSeal | undefined,
 ): Promise<SealRecord> {
-  const sharedKey = await keyFrom(shares.slice(0, threshold).map(parseShare));
+  const parsed = shares.map(parseShare);
+  const sharedKey = await keyFrom(parsed.slice(0, threshold));
   if (!sharedKey) throw badRequest('the shares do not belong together');
-  const common = { format: SEAL_FORMAT, clusterId: randomUUID(), shares: shares.length, threshold };
-  if (!autoSeal) return { ...common, type: SHAMIR, rootKey: lock(sharedKey, rootKey) };
   return {
-    ...common,
-    type: autoSeal.type,
-    rootKey: (await autoSeal.wrap(rootKey)).toString('base64'),
-    recoveryCheck: lock(sharedKey, Buffer.alloc(0)),
+    format: SEAL_FORMAT,
+    clusterId: randomUUID(),
+    type: autoSeal?.type ?? SHAMIR,
+    rootKey: autoSeal ? await wrapRootKey(autoSeal, rootKey) : lock(sharedKey, rootKey),
+    ...quorumFields(rootKey, { threshold, digests: parsed.map(digestOf) }),
   };
 }
 

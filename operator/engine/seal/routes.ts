@@ -1,29 +1,17 @@
-/** The routes that answer while the engine is sealed. They need no token, and no namespace. */
+/** The routes that need no token, and no namespace. Those defined here answer while sealed. */
 import { wholeSeconds } from '../../../common/duration.js';
-import { isJsonArray, type JsonObject } from '../../../common/json.js';
+import type { JsonObject } from '../../../common/json.js';
 import { VERSION } from '../../../common/version.js';
 import type { Result } from '../backend/context.js';
 import { badRequest } from '../backend/errors.js';
 import { field } from '../backend/fields.js';
-import { routesFor } from '../backend/route.js';
+import { type SealContext, sealRoute } from './context.js';
+import { encryptTo, forKeepers, readPgpKey, readPgpKeys } from './pgp.js';
 import { SHAMIR } from './record.js';
-import type { Seal, SealStatus } from './seal.js';
-import type { Sharing } from './shares.js';
-
-export interface SealContext {
-  readonly seal: Pick<Seal<never>, 'status' | 'addShare' | 'forgetShares'>;
-  readonly initialize: (sharing: Sharing) => Promise<Initialized>;
-  readonly storageType: string;
-  readonly now: number;
-}
-
-export interface Initialized {
-  /** Base64. Recovery shares if the engine has an auto seal. */
-  readonly shares: readonly string[];
-  readonly rootToken: string;
-}
-
-const route = routesFor<SealContext>();
+import { rekeyRoutes } from './rekey-routes.js';
+import { rootTokenRoutes } from './root-token.js';
+import type { SealStatus } from './seal.js';
+import { base64ToHex } from './shares.js';
 
 /** Clients choose features by this number. Keyturn's own version follows the plus sign. */
 const API_VERSION = `1.21.0+keyturn.${VERSION}`;
@@ -48,7 +36,7 @@ async function sealStatus({ seal, storageType }: SealContext): Promise<Result> {
       nonce,
       version: API_VERSION,
       build_date: '',
-      migration: false,
+      migration: status.migration,
       ...cluster(status),
       recovery_seal: recovery,
       recovery_seal_type: recovery ? SHAMIR : undefined,
@@ -57,7 +45,7 @@ async function sealStatus({ seal, storageType }: SealContext): Promise<Result> {
   };
 }
 
-const init = route({
+const init = sealRoute({
   pattern: 'sys/init',
   summary: 'Initialise the store, or ask whether that was done.',
   access: 'public',
@@ -66,25 +54,32 @@ const init = route({
     secret_threshold: field.integer('How many of them unseal a replica.', 0),
     recovery_shares: field.integer('With an auto seal: how many recovery shares to make.', 0),
     recovery_threshold: field.integer('How many of them are a quorum.', 0),
-    pgp_keys: field.json('Not supported.'),
-    recovery_pgp_keys: field.json('Not supported.'),
-    root_token_pgp_key: field.json('Not supported.'),
+    pgp_keys: field.strings('A PGP public key for each unseal share, in base64.', []),
+    recovery_pgp_keys: field.strings('The same, for recovery shares.', []),
+    root_token_pgp_key: field.string('The same, for the root token.', ''),
   },
   handlers: {
     read: async ({ seal }) => ({ body: { initialized: (await seal.status()).initialized } }),
     async write({ seal, initialize }, input) {
-      // Ignoring a PGP key would hand out in the clear what the caller wanted encrypted.
-      const pgp = [input.pgp_keys, input.recovery_pgp_keys, input.root_token_pgp_key];
-      if (pgp.some((keys) => (isJsonArray(keys) ? keys.length > 0 : Boolean(keys)))) {
-        throw badRequest('PGP keys are not supported');
+      const { type } = await seal.status();
+      const recovery = type !== SHAMIR;
+      const sharing = recovery
+        ? { shares: input.recovery_shares, threshold: input.recovery_threshold }
+        : { shares: input.secret_shares, threshold: input.secret_threshold };
+      const used = recovery ? 'recovery_pgp_keys' : 'pgp_keys';
+      const unused = recovery ? 'pgp_keys' : 'recovery_pgp_keys';
+      // Ignoring them would hand out in the clear what the caller wanted encrypted.
+      if (input[unused].length > 0) {
+        throw badRequest(`parameters ${unused} not applicable to seal type ${type}`);
       }
-      const recovery = (await seal.status()).type !== SHAMIR;
-      const { shares, rootToken } = await initialize(
-        recovery
-          ? { shares: input.recovery_shares, threshold: input.recovery_threshold }
-          : { shares: input.secret_shares, threshold: input.secret_threshold },
-      );
-      const hex = shares.map((share) => Buffer.from(share, 'base64').toString('hex'));
+      const keepers = await readPgpKeys(input[used], sharing.shares, used);
+      const tokenKey = input.root_token_pgp_key;
+      const owner = tokenKey ? await readPgpKey(tokenKey, 'root_token_pgp_key') : undefined;
+
+      const made = await initialize(sharing);
+      const shares = await forKeepers(made.shares, keepers);
+      const rootToken = owner ? await encryptTo(owner, made.rootToken) : made.rootToken;
+      const hex = shares.map(base64ToHex);
       const keys = recovery
         ? { keys: [], keys_base64: [], recovery_keys: hex, recovery_keys_base64: shares }
         : { keys: hex, keys_base64: shares };
@@ -93,20 +88,19 @@ const init = route({
   },
 });
 
-const unseal = route({
+const unseal = sealRoute({
   pattern: 'sys/unseal',
   summary: 'Give this replica one share.',
   access: 'public',
   fields: {
     key: field.string('A share, in hex or base64.', ''),
     reset: field.boolean('Forget the shares given so far.', false),
-    migrate: field.boolean('Not supported.', false),
+    migrate: field.boolean('Agree to a change of the seal.', false),
   },
   handlers: {
     async write(context, { key, reset, migrate }) {
-      if (migrate) throw badRequest('changing from one seal to another is not supported');
       if (reset) context.seal.forgetShares();
-      else if (key !== '') await context.seal.addShare(key);
+      else if (key !== '') await context.seal.addShare(key, migrate);
       else
         throw badRequest("'key' must be specified in request body as JSON, or 'reset' set to true");
       return sealStatus(context);
@@ -114,7 +108,9 @@ const unseal = route({
   },
 });
 
-const health = route({
+const NO_STANDBY = 'No effect: every unsealed replica is active.';
+
+const health = sealRoute({
   pattern: 'sys/health',
   summary: 'Tell by the status code whether this replica can serve.',
   access: 'public',
@@ -122,6 +118,13 @@ const health = route({
     activecode: field.integer('The status when it can.', 200),
     sealedcode: field.integer('The status when it is sealed.', 503),
     uninitcode: field.integer('The status when the store is not initialised.', 501),
+    standbyok: field.boolean(NO_STANDBY),
+    perfstandbyok: field.boolean(NO_STANDBY),
+    standbycode: field.integer(NO_STANDBY),
+    performancestandbycode: field.integer(NO_STANDBY),
+    drsecondarycode: field.integer(NO_STANDBY),
+    haunhealthycode: field.integer(NO_STANDBY),
+    removedcode: field.integer(NO_STANDBY),
   },
   handlers: {
     async read({ seal, now }, { activecode, sealedcode, uninitcode }) {
@@ -153,13 +156,15 @@ export const sealRoutes = [
   init,
   unseal,
   health,
-  route({
+  ...rekeyRoutes,
+  ...rootTokenRoutes,
+  sealRoute({
     pattern: 'sys/seal-status',
     summary: 'Read the state of the seal on this replica.',
     access: 'public',
     handlers: { read: sealStatus },
   }),
-  route({
+  sealRoute({
     pattern: 'sys/leader',
     summary: 'Every replica is active, so there is no leader to go to.',
     access: 'public',

@@ -1,5 +1,5 @@
 /** A key in Shamir shares. A single share is the key itself, as in Vault. */
-import { randomBytes } from 'node:crypto';
+import { createHash, randomBytes } from 'node:crypto';
 import { combine, split } from 'shamir-secret-sharing';
 import { badRequest } from '../backend/errors.js';
 import { KEY_BYTES } from '../storage/aead.js';
@@ -40,6 +40,15 @@ export function parseShare(text: string): Buffer {
     throw badRequest(`invalid key: a share has ${KEY_BYTES} or ${KEY_BYTES + 1} bytes`);
   }
   return share;
+}
+
+/** A share has 256 bits that nobody can guess, so its digest gives nothing away. */
+export function digestOf(share: Buffer): string {
+  return createHash('sha256').update(share).digest('base64');
+}
+
+export function base64ToHex(share: string): string {
+  return Buffer.from(share, 'base64').toString('hex');
 }
 
 /** Shares that do not belong together give a wrong key, or none. */

@@ -1,7 +1,7 @@
 /** An unsealed store: transactions that are fresh, encrypted, and retried when they conflict. */
 import type { Logger } from '../../../common/logger.js';
 import { backoff, sleep } from '../../../common/time.js';
-import { type Barrier, KEYRING_KEY } from './barrier.js';
+import type { Barrier } from './barrier.js';
 import { Committer } from './committer.js';
 import { Follower } from './follower.js';
 import { hasFault, type Store, StoreError } from './store.js';
@@ -75,20 +75,5 @@ export class Database implements Sources {
   begin(): Transaction {
     if (this.closed) throw new StoreError('unavailable', 'the engine was sealed');
     return new Transaction(this);
-  }
-
-  /** Adds a term to the keyring. Every replica uses it from its next request on. */
-  async rotateKeyring(now: number): Promise<void> {
-    for (;;) {
-      await this.follower.fence();
-      const key = KEYRING_KEY;
-      const committed = await this.committer.commit({
-        conditions: [{ range: { prefix: key }, noNewerThan: this.follower.revision }],
-        writes: [{ key, value: this.barrier.rotated(now) }],
-        events: [],
-        bytes: 0,
-      });
-      if (committed) return;
-    }
   }
 }

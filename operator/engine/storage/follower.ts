@@ -2,7 +2,7 @@
 import { EventEmitter } from 'node:events';
 import type { Logger } from '../../../common/logger.js';
 import { backoff, sleep } from '../../../common/time.js';
-import { type Barrier, KEYRING_KEY } from './barrier.js';
+import { type Barrier, HANDOVER_KEY, KEYRING_KEY, UnreadableError } from './barrier.js';
 import { Cache } from './cache.js';
 import { HEAD_KEY } from './head.js';
 import { type Change, type Store, StoreError, type Watch } from './store.js';
@@ -16,6 +16,8 @@ interface FollowerEvents {
   changes: [changes: readonly Change[]];
   /** Some commits will never be reported. */
   gap: [];
+  /** The store's keyring does not open with this replica's root key. */
+  lockedOut: [];
 }
 
 export class Follower extends EventEmitter<FollowerEvents> {
@@ -129,6 +131,7 @@ export class Follower extends EventEmitter<FollowerEvents> {
         throw cause;
       } catch (error) {
         if (this.stopping.signal.aborted) return;
+        if (error instanceof UnreadableError) this.emit('lockedOut');
         // The store that answers next may be a restored one, with other data at these revisions.
         this.cache.reset(this.revision);
         failures = Date.now() - began > STALL ? 1 : failures + 1;
@@ -142,6 +145,8 @@ export class Follower extends EventEmitter<FollowerEvents> {
     const { entry: head, revision } = await this.store.get(HEAD_KEY);
     const { entry: keyring } = await this.store.get(KEYRING_KEY, { revision });
     if (!head || !keyring) throw new StoreError('unavailable', 'storage has lost its data');
+    const { entry: handover } = await this.store.get(HANDOVER_KEY, { revision });
+    if (handover) this.barrier.takeOver(handover.value);
     this.barrier.load(keyring.value);
     this.cache.reset(revision);
     this.revision = revision;
@@ -155,6 +160,7 @@ export class Follower extends EventEmitter<FollowerEvents> {
   private apply(changes: readonly Change[]): void {
     try {
       for (const change of changes) {
+        if (change.key === HANDOVER_KEY && change.value) this.barrier.takeOver(change.value);
         if (change.key === KEYRING_KEY && change.value) this.barrier.load(change.value);
         if (change.key === HEAD_KEY) this.headRevision = change.revision;
         else this.cache.apply(change);

@@ -4,7 +4,7 @@ import { type Barrier, fromLaterVersion, UnreadableError } from './barrier.js';
 import type { Table } from './table.js';
 
 /** A record may wrap the deepest body that a request can have. */
-const MAX_DEPTH = MAX_JSON_DEPTH + 16;
+export const MAX_RECORD_DEPTH = MAX_JSON_DEPTH + 16;
 
 export function encodeRecord(
   barrier: Barrier,
@@ -17,7 +17,7 @@ export function encodeRecord(
 
 export function decodeRecord<T>(barrier: Barrier, key: string, table: Table<T>, value: Buffer): T {
   const text = barrier.open(key, value).toString();
-  const [format, record] = parseJson(text, MAX_DEPTH) as unknown as [number, unknown];
+  const [format, record] = parseJson(text, MAX_RECORD_DEPTH) as unknown as [number, unknown];
   if (format === table.format) return record as T;
   if (format > table.format) throw fromLaterVersion(key);
   if (table.upgrade) return table.upgrade(record, format);

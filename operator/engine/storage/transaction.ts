@@ -29,6 +29,10 @@ export interface Sources {
 export class Transaction {
   /** The revision that it reads. */
   readonly snapshot: number;
+  /** The root key as of the snapshot. */
+  readonly rootKey: Buffer;
+  /** Encrypts what it writes. One that replaces the keyring puts the successor here. */
+  barrier: Barrier;
   readonly events: JsonObject[] = [];
   /** When false, a list is true of the snapshot but may be out of date by the commit. */
   guardsLists = true;
@@ -37,14 +41,17 @@ export class Transaction {
   private readonly reads = new Map<string, number>();
   private readonly ranges: KeyRange[] = [];
   private readonly writes = new Map<string, Pending | undefined>();
+  private readonly bytesWritten = new Map<string, Buffer>();
 
   constructor(private readonly sources: Sources) {
     this.snapshot = sources.follower.revision;
+    this.barrier = sources.barrier;
+    this.rootKey = sources.barrier.rootKey;
     this.generation = sources.follower.generation;
   }
 
   get isReadOnly(): boolean {
-    return this.writes.size === 0 && this.events.length === 0;
+    return this.writes.size === 0 && this.bytesWritten.size === 0 && this.events.length === 0;
   }
 
   get keysRead(): string[] {
@@ -67,6 +74,18 @@ export class Transaction {
     this.reads.set(key, cached.revision);
     if (!cached.value) return undefined;
     return (cached.record ??= decodeRecord(this.sources.barrier, key, table, cached.value)) as T;
+  }
+
+  /** For the few keys that hold no record: the seal's, the keyring and the handover. */
+  async getBytes(key: string): Promise<Buffer | undefined> {
+    const cached = await this.load(key);
+    this.reads.set(key, cached.revision);
+    return this.bytesWritten.get(key) ?? cached.value;
+  }
+
+  /** These are committed first, in the order of the calls. */
+  putBytes(key: string, value: Buffer): void {
+    this.bytesWritten.set(key, value);
   }
 
   put(key: string, format: number, record: unknown): void {
@@ -103,10 +122,14 @@ export class Transaction {
     if (this.writes.size >= MAX_OPERATIONS) {
       throw new ApiError(413, `one request can change at most ${MAX_OPERATIONS - 1} records`);
     }
-    const writes = [...this.writes].map(([key, pending]) => ({
+    const records = [...this.writes].map(([key, pending]) => ({
       key,
-      value: pending && encodeRecord(this.sources.barrier, key, pending.format, pending.record),
+      value: pending && encodeRecord(this.barrier, key, pending.format, pending.record),
     }));
+    const writes = [
+      ...Array.from(this.bytesWritten, ([key, value]) => ({ key, value })),
+      ...records,
+    ];
     let bytes = this.events.length > 0 ? Buffer.byteLength(JSON.stringify(this.events)) : 0;
     for (const { key, value } of writes) bytes += Buffer.byteLength(key) + (value?.length ?? 0);
     for (const key of this.reads.keys()) bytes += Buffer.byteLength(key);

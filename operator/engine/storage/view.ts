@@ -5,7 +5,7 @@ import { compareKeys, keyAfter, MAX_KEY_BYTES } from './keys.js';
 import type { Page, Storage, Table } from './table.js';
 import type { Found, Transaction } from './transaction.js';
 
-/** Every record lies under this, apart from the seal's, the keyring, `head` and `epoch`. */
+/** Every record lies under this, apart from the seal's under `core/`. */
 export const RECORDS = 'data/';
 
 const RECORDS_PER_READ = 128;

@@ -1,12 +1,14 @@
 /** The engine's own backends (`sys/`, `auth/token/`, `cubbyhole/`) see past their mount. */
 import type { Mount, MountContext, Namespace, RequestContext } from '../backend/context.js';
 import { type Backend, type BackendType, routesFor } from '../backend/route.js';
-import type { Term } from '../storage/barrier.js';
 import type { Storage } from '../storage/table.js';
+import type { Transaction } from '../storage/transaction.js';
 import type { Token } from '../tokens/token.js';
 
 /** One transaction on the whole store. */
 export interface Scope {
+  /** For the seal and the keyring, which lie outside `root`. */
+  readonly transaction: Transaction;
   readonly root: Storage;
   readonly now: number;
   /** The same transaction, as a mount sees it. */
@@ -23,8 +25,6 @@ export interface SystemJobContext extends MountContext, Scope {}
 export interface Replica {
   readonly backendTypes: readonly BackendType[];
   readonly backendOf: (mount: Mount) => SystemBackend;
-  readonly activeTerm: () => Term;
-  readonly rotateKeyring: () => Promise<void>;
   /** Takes effect once the request has committed. */
   readonly seal: () => void;
 }

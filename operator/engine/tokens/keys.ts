@@ -15,9 +15,15 @@ export interface TokenKeys {
 const keyTable = defineTable<TokenKeys>({ prefix: 'token-keys/', format: 1 });
 const CURRENT = 'current';
 
+const newKey = (): string => randomBytes(32).toString('base64');
+
 export function createTokenKeys(root: Storage): void {
-  const key = (): string => randomBytes(32).toString('base64');
-  root.put(keyTable, CURRENT, { naming: key(), batch: key() });
+  root.put(keyTable, CURRENT, { naming: newKey(), batch: newKey() });
+}
+
+/** Ends every batch token. Whoever knows the old key could make one with any policy. */
+export async function replaceBatchKey(root: Storage): Promise<void> {
+  root.put(keyTable, CURRENT, { ...(await tokenKeys(root)), batch: newKey() });
 }
 
 export async function tokenKeys(root: Storage): Promise<TokenKeys> {
@@ -27,9 +33,9 @@ export async function tokenKeys(root: Storage): Promise<TokenKeys> {
 }
 
 export const SERVICE_PREFIX = 'hvs.';
-const ALPHABET = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789';
+export const ALPHABET = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789';
 /** 142 bits. */
-const RANDOM_LENGTH = 24;
+export const RANDOM_LENGTH = 24;
 const NAMESPACED = new RegExp(`^(?:hvs\\.)?[A-Za-z\\d]{${RANDOM_LENGTH}}\\.([\\w-]{1,64})$`);
 
 /** Ends in the id of its namespace, which is where its record is looked for. */

@@ -10,7 +10,6 @@ import type { Scope } from '../system/context.js';
 import { checkCidrs, withinCidrs } from './cidrs.js';
 import { authOf } from './describe.js';
 import { draftToken, issueToken } from './issue.js';
-import { createTokenKeys } from './keys.js';
 import { leaseOf, tokenTypeOf } from './lifetime.js';
 import { follow, revokeToken, updateToken } from './records.js';
 import { linkTo, type Token } from './token.js';
@@ -46,9 +45,7 @@ export async function spendUse(scope: Scope, token: Token): Promise<void> {
   else updateToken(scope, current, { ...current, usesLeft: current.usesLeft - 1 });
 }
 
-/** For the transaction that initialises the store: it makes the keys of all tokens too. */
 export async function createRootToken(scope: Scope, chosenId?: string): Promise<string> {
-  createTokenKeys(scope.root);
   const settings = {
     namespace: ROOT_NAMESPACE,
     path: 'auth/token/root',

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { rotateKeyring } from '../../../operator/engine/seal/keyring.js';
 import { type Store, StoreError } from '../../../operator/engine/storage/store.js';
 import { defineTable } from '../../../operator/engine/storage/table.js';
 import { type Etcd, startEtcd } from '../../support/etcd.js';
@@ -102,7 +103,7 @@ test('a replica whose feed was compacted away starts afresh', async () => {
   expect(await reader.read()).toBe(1);
 
   relay.mute = true;
-  await writer.database.rotateKeyring(0);
+  await writer.database.transact((transaction) => rotateKeyring(transaction, 0));
   await writer.increment();
   await writer.increment();
   await etcd.compact();

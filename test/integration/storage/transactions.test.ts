@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { ExactNumber } from '../../../common/json.js';
+import { rotateKeyring } from '../../../operator/engine/seal/keyring.js';
 import { compareKeys } from '../../../operator/engine/storage/keys.js';
 import { defineTable, type Storage } from '../../../operator/engine/storage/table.js';
 import { type Etcd, startEtcd } from '../../support/etcd.js';
@@ -194,7 +195,11 @@ describe.each(ADAPTERS)('transactions on the %s store', (adapter) => {
   test('use a new keyring term on every replica, and still read the old', async () => {
     const { store, a, b, replica } = await setUp();
     await a.increment('before');
-    await Promise.all([a.database.rotateKeyring(1), b.database.rotateKeyring(2)]);
+    await Promise.all(
+      [a, b].map(({ database }) =>
+        database.transact((transaction) => rotateKeyring(transaction, 1)),
+      ),
+    );
     await b.increment('after');
     expect((await store.get('data/numbers/after')).entry!.value.readUInt32BE(1)).toBe(3);
     for (const reader of [a, await replica()]) {
