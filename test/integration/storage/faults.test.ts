@@ -154,6 +154,19 @@ test('no call fails while any one member is down, and all do without a quorum', 
   await expect.poll(() => writer.read().catch(() => 0), { timeout: 90_000 }).toBe(acknowledged);
 });
 
+test('reads and writes go on when a connection falls silent', async () => {
+  const { prefix, replica } = await setUp();
+  const relays = [await startRelay(etcd.endpoints[0]!), await startRelay(etcd.endpoints[0]!)];
+  const urls = relays.map(({ url }) => url);
+  const writer = await replica(await emptyStore('etcd', urls, prefix));
+  // Whichever one it began with, it has to move at least once.
+  for (const silent of relays) {
+    for (const relay of relays) relay.mute = relay === silent;
+    await writer.increment();
+  }
+  expect(await writer.read()).toBe(2);
+});
+
 test('a full etcd refuses writes, says why, and goes on reading', async () => {
   const small = await ownEtcd({ flags: ['--quota-backend-bytes', String(2 ** 21)] });
   const writer = await (await setUp(small.endpoints)).replica();

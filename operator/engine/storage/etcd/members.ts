@@ -3,6 +3,7 @@ import { noop } from 'cockatiel';
 import { Etcd3 } from 'etcd3';
 import { messageOf } from '../../../../common/errors.js';
 import type { Logger } from '../../../../common/logger.js';
+import { StoreError } from '../store.js';
 
 export interface EtcdTls {
   /** PEM. */
@@ -39,8 +40,11 @@ export interface Member {
 
 export class Members {
   private position: number;
-  private open: { member: Member; drop: AbortController } | undefined;
+  private preferred: Member | undefined;
+  /** More than one while a slow member and its successor race. */
+  private readonly open = new Map<Member, AbortController>();
   private lastWarning = 0;
+  private closed = false;
 
   constructor(
     private readonly options: EtcdOptions,
@@ -51,31 +55,51 @@ export class Members {
   }
 
   current(): Member {
-    if (!this.open) {
-      const endpoint = this.options.endpoints[this.position % this.options.endpoints.length] ?? '';
+    if (this.closed) throw new StoreError('unavailable', 'the store is closed');
+    if (!this.preferred) {
+      const { endpoints } = this.options;
+      const endpoint = endpoints[this.position++ % endpoints.length] ?? '';
       const drop = new AbortController();
-      const member = { endpoint, client: this.connect(endpoint), dropped: drop.signal };
-      this.open = { member, drop };
+      this.preferred = { endpoint, client: this.connect(endpoint), dropped: drop.signal };
+      this.open.set(this.preferred, drop);
     }
-    return this.open.member;
+    return this.preferred;
   }
 
-  /** Many calls fail together, and only the first of them moves on to the next member. */
+  /**
+   * New calls go to the next member, but this one may still answer first. Hanging up on whoever is
+   * slow would never end on a machine so busy that all of them are.
+   */
+  doubt(member: Member): void {
+    if (this.preferred === member) this.preferred = undefined;
+  }
+
+  answered(member: Member): void {
+    if (!this.open.has(member)) return;
+    this.preferred = member;
+    for (const other of this.open.keys()) if (other !== member) this.drop(other);
+  }
+
   failed(member: Member, error: unknown): void {
-    if (this.open?.member !== member) return;
-    if (Date.now() - this.lastWarning > 1000) {
+    if (this.open.has(member) && Date.now() - this.lastWarning > 1000) {
       this.lastWarning = Date.now();
       this.logger.warn({ endpoint: member.endpoint, cause: messageOf(error) }, 'etcd call failed');
     }
-    this.position++;
-    this.disconnect();
+    this.drop(member);
   }
 
-  disconnect(): void {
-    const { open } = this;
-    this.open = undefined;
-    open?.drop.abort();
-    open?.member.client.close();
+  close(): void {
+    this.closed = true;
+    for (const member of this.open.keys()) this.drop(member);
+  }
+
+  private drop(member: Member): void {
+    const controller = this.open.get(member);
+    if (!controller) return;
+    this.open.delete(member);
+    this.doubt(member);
+    controller.abort();
+    member.client.close();
   }
 
   private connect(endpoint: string): Etcd3 {

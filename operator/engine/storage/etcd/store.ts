@@ -1,7 +1,6 @@
-import type { ICompare, IKeyValue, IRangeRequest, IRangeResponse, IRequestOp } from 'etcd3';
+import type { ICompare, IKeyValue, IRequestOp } from 'etcd3';
 import { messageOf } from '../../../../common/errors.js';
 import type { Logger } from '../../../../common/logger.js';
-import { backoff, sleep } from '../../../../common/time.js';
 import { boundsOf, type KeyRange } from '../keys.js';
 import {
   type Change,
@@ -15,15 +14,11 @@ import {
   type Write,
 } from '../store.js';
 import { type EtcdOptions, Members } from './members.js';
+import { readFromAny } from './read.js';
 import { watchMember } from './watch.js';
 
-/** A read tries member after member for this long: enough for an election, twice over. */
-const READ_PATIENCE = 7000;
-/** Grows with each attempt, so that a dead member costs little and a slow one still answers. */
-const FIRST_READ_TIMEOUT = 1500;
 const COMMIT_TIMEOUT = 5000;
 
-const NO_SUCH_REVISION = /required revision (has been compacted|is a future revision)/;
 const OUT_OF_SPACE = /database space exceeded/;
 const NEVER_PROPOSED =
   /request is too large|too many operations|too many requests|duplicate key|permission denied|larger than max/;
@@ -33,7 +28,6 @@ export class EtcdStore implements Store {
   private readonly members: Members;
   /** Ends in a slash, so that the prefixes `a` and `ab` share no key. */
   private readonly base: string;
-  private closed = false;
 
   constructor(options: EtcdOptions, logger: Logger) {
     this.members = new Members(options, logger);
@@ -41,21 +35,23 @@ export class EtcdStore implements Store {
   }
 
   async get(key: string, options?: ReadOptions): Promise<{ entry?: Entry; revision: number }> {
-    const { kvs, header } = await this.read({ key: this.bytes(key), revision: options?.revision });
+    const { kvs, header } = await readFromAny(this.members, {
+      key: this.bytes(key),
+      revision: options?.revision,
+    });
     return { entry: kvs[0] && this.entryOf(kvs[0]), revision: Number(header.revision) };
   }
 
   async range(range: KeyRange, { limit, keysOnly, revision }: RangeOptions): Promise<Entry[]> {
     const { start, end } = boundsOf(range, this.base);
     const request = { key: start, range_end: end, limit, keys_only: keysOnly, revision };
-    return (await this.read(request)).kvs.map((kv) => this.entryOf(kv));
+    return (await readFromAny(this.members, request)).kvs.map((kv) => this.entryOf(kv));
   }
 
   async commit(
     conditions: readonly Condition[],
     writes: readonly Write[],
   ): Promise<number | undefined> {
-    this.checkOpen();
     const member = this.members.current();
     const request = {
       compare: conditions.map((condition) => this.compareFor(condition)),
@@ -78,41 +74,12 @@ export class EtcdStore implements Store {
   }
 
   watch(range: KeyRange, fromRevision: number, onChanges: (changes: Change[]) => void): Watch {
-    this.checkOpen();
     return watchMember(this.members.current(), { base: this.base, range, fromRevision }, onChanges);
   }
 
   close(): Promise<void> {
-    this.closed = true;
-    this.members.disconnect();
+    this.members.close();
     return Promise.resolve();
-  }
-
-  private async read(request: IRangeRequest): Promise<IRangeResponse> {
-    const deadline = Date.now() + READ_PATIENCE;
-    for (let attempt = 1; ; attempt++) {
-      this.checkOpen();
-      const member = this.members.current();
-      try {
-        return await member.client.kv.range(request, {
-          deadline: Math.min(deadline, Date.now() + FIRST_READ_TIMEOUT + 500 * (attempt - 1)),
-        });
-      } catch (error) {
-        if (NO_SUCH_REVISION.test(messageOf(error))) {
-          throw new StoreError('compacted', 'etcd no longer has that revision');
-        }
-        this.members.failed(member, error);
-        const pause = backoff(attempt, 10, 400);
-        if (Date.now() + pause >= deadline) {
-          throw new StoreError('unavailable', `etcd has no quorum in reach: ${messageOf(error)}`);
-        }
-        await sleep(pause);
-      }
-    }
-  }
-
-  private checkOpen(): void {
-    if (this.closed) throw new StoreError('unavailable', 'the store is closed');
   }
 
   private bytes(key: string): Buffer {
