@@ -40,6 +40,14 @@ export default defineConfig(
     },
   },
   {
+    // The Kubernetes client declares its types as classes. In an admission review they are JSON.
+    files: ['operator/webhook/*.ts'],
+    rules: {
+      '@typescript-eslint/no-misused-spread': 'off',
+      '@typescript-eslint/no-unsafe-class-instance-assignment': 'off',
+    },
+  },
+  {
     files: ['test/**/*.ts', '*.ts'],
     extends: [tseslint.configs.recommended],
     rules: { '@typescript-eslint/no-explicit-any': 'off' },
