@@ -2,7 +2,7 @@
 import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { beforeAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
+import { beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest';
 import { CHART, resource } from '../support/cluster/commands.js';
 import {
   apply,
@@ -126,8 +126,13 @@ test('helm upgrade replaces every pod and the CRDs, fails no call and keeps the 
     (await get(`pods -n ${HOME}`)).items.map((each: any) => each.metadata.uid);
   const before = await podIds();
 
-  const rolled = { podAnnotations: { release: 'next' } };
-  await expectNoFailedCall(() => install({ operator: rolled, etcd: rolled }, chart));
+  // From here on the operator takes its certificates for another issuer's.
+  const tls = { memberSecret: 'keyturn-etcd-tls', clientSecret: 'keyturn-etcd-client-tls' };
+  const values = {
+    tls: { existingSecret: 'keyturn-tls' },
+    etcd: { tls, podAnnotations: { release: 'next' } },
+  };
+  await expectNoFailedCall(() => install(values, chart));
   await expect
     .poll(async () => (await podIds()).filter((id: string) => before.includes(id)))
     .toEqual([]);
@@ -135,33 +140,31 @@ test('helm upgrade replaces every pod and the CRDs, fails no call and keeps the 
   await expectNothingLost();
 });
 
-describe('with no operator running', () => {
-  test('a pod that opted in is refused, and all else is admitted', async () => {
-    await apply(
-      OURS,
-      resource('TransitKey', 'scratch', { storeRef: { name: 'main' }, deletionPolicy: 'Delete' }),
-    );
-    await waitUntilReady(OURS, 'transitkey/scratch');
-    await kubectl(`scale -n ${HOME} deployment/keyturn --replicas=0`);
-    await kubectl(`wait -n ${HOME} --for=delete pods ${OPERATORS} ${WAIT}`);
+test('with no operator running, a pod that opted in is refused, and all else is admitted', async () => {
+  await apply(
+    OURS,
+    resource('TransitKey', 'scratch', { storeRef: { name: 'main' }, deletionPolicy: 'Delete' }),
+  );
+  await waitUntilReady(OURS, 'transitkey/scratch');
+  await kubectl(`scale -n ${HOME} deployment/keyturn --replicas=0`);
+  await kubectl(`wait -n ${HOME} --for=delete pods ${OPERATORS} ${WAIT}`);
 
-    await expect(apply(OURS, pod('refused'))).rejects.toThrow(
-      'failed calling webhook "pods.keyturn.dev"',
-    );
-    const restarted = { name: 'plain', annotations: { 'keyturn.dev/restarted-orders': '1' } };
-    await apply(OURS, { ...pod('plain'), metadata: restarted }, shop('third').secret);
-    await waitUntilReady(OURS, 'pod/plain');
+  await expect(apply(OURS, pod('refused'))).rejects.toThrow(
+    'failed calling webhook "pods.keyturn.dev"',
+  );
+  const restarted = { name: 'plain', annotations: { 'keyturn.dev/restarted-orders': '1' } };
+  await apply(OURS, { ...pod('plain'), metadata: restarted }, shop('third').secret);
+  await waitUntilReady(OURS, 'pod/plain');
 
-    // The operator's own pods are not held up by its webhook, even if they carry an annotation.
-    const own = pod('own', { serviceAccountName: 'keyturn' });
-    await apply(HOME, {
-      ...own,
-      metadata: { ...own.metadata, labels: { 'app.kubernetes.io/name': 'keyturn' } },
-    });
-    await kubectl(`delete pod own -n ${HOME}`);
-    await kubectl(`scale -n ${HOME} deployment/keyturn --replicas=3`);
-    await expect.poll(() => app.run('cat', '/keyturn/secrets/password')).toBe('third');
+  // The operator's own pods are not held up by its webhook, even if they carry an annotation.
+  const own = pod('own', { serviceAccountName: 'keyturn' });
+  await apply(HOME, {
+    ...own,
+    metadata: { ...own.metadata, labels: { 'app.kubernetes.io/name': 'keyturn' } },
   });
+  await kubectl(`delete pod own -n ${HOME}`);
+  await kubectl(`scale -n ${HOME} deployment/keyturn --replicas=3`);
+  await expect.poll(() => app.run('cat', '/keyturn/secrets/password')).toBe('third');
 });
 
 test('uninstall leaves no finalizer, and an install finds every secret and key', async () => {

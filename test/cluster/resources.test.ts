@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { beforeEach, expect, test } from 'vitest';
+import { beforeEach, expect, onTestFinished, test } from 'vitest';
+import { baoCommand } from '../support/bao.js';
 import { resource } from '../support/cluster/commands.js';
 import {
   apply,
@@ -10,7 +11,9 @@ import {
   KINDS,
   kubectl,
 } from '../support/cluster/installed.js';
-import { useKeyturn, WAIT, waitUntilReady } from '../support/cluster/installed.js';
+import { kubeconfig, useKeyturn, WAIT, waitUntilReady } from '../support/cluster/installed.js';
+import { start } from '../support/process.js';
+import { tool } from '../support/tools.js';
 
 const [SHOP, OURS] = ['shop', 'backwards'];
 useKeyturn(SHOP, OURS);
@@ -29,6 +32,29 @@ test('the example becomes Ready, and its app runs', async () => {
   await expect
     .poll(() => kubectl(`logs -n ${SHOP} deployment/checkout -c app`))
     .toContain('vault:v1:');
+});
+
+test('an administrator logs in as the docs say, and reads any store', async () => {
+  const forward = start(tool('kubectl'), [
+    '--kubeconfig',
+    kubeconfig(),
+    ...`port-forward -n ${HOME} service/keyturn :8200`.split(' '),
+  ]);
+  onTestFinished(async () => void (await forward.stop()));
+  const address = await forward.until(() => /127.0.0.1:\d+/.exec(forward.output())?.[0]);
+  const ca = atob((await get(`secret keyturn-tls -n ${HOME}`)).data['ca.crt']);
+  const bao = (token: string, args: string, input?: string) =>
+    baoCommand(`https://${address}`, token, { BAO_CACERT_BYTES: ca })(args.split(' '), input);
+
+  const jwt = await kubectl(`create token keyturn-admin -n ${HOME} --audience keyturn`);
+  const role = 'keyturn-admin.keyturn.keyturn-admin';
+  const login = await bao('', `write -field=token auth/kubernetes/login role=${role} jwt=-`, jwt);
+  expect(login).toMatchObject({ code: 0 });
+  const read = await bao(
+    login.stdout,
+    'kv get -namespace=shop/main -field=username secret/db/main',
+  );
+  expect(read).toMatchObject({ stdout: 'app' });
 });
 
 test('each resource may arrive before all that it needs', async () => {

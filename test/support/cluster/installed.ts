@@ -31,15 +31,12 @@ export async function makeNamespace(name: string): Promise<void> {
 }
 
 export async function install(values: object = {}, chart = CHART): Promise<string> {
-  const image = (reference: string) => {
-    const [, repository, tag] = /^(.*):([^:]*)$/.exec(reference) ?? [];
-    return `repository=${repository} tag=${tag}`.split(' ');
+  const set = (key: string, image: string) => {
+    const [, repository, tag] = /^(.*):([^:]*)$/.exec(image) ?? [];
+    return `--set-string=${key}.repository=${repository},${key}.tag=${tag}`;
   };
-  const etcdImage = process.env.E2E_ETCD_IMAGE;
-  const images = [
-    ...image(setting('E2E_IMAGE')).map((field) => `--set-string=image.${field}`),
-    ...(etcdImage ? image(etcdImage) : []).map((field) => `--set-string=etcd.image.${field}`),
-  ];
+  const images = [set('image', setting('E2E_IMAGE'))];
+  if (process.env.E2E_ETCD_IMAGE) images.push(set('etcd.image', process.env.E2E_ETCD_IMAGE));
   await makeNamespace(HOME);
   const upgrade = `upgrade --install keyturn ${chart} -n ${HOME} --wait ${WAIT} --values -`;
   return helm([...upgrade.split(' '), ...images], JSON.stringify(values));
