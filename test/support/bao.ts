@@ -25,6 +25,7 @@ export async function startBao({ storage = 'inmem' as 'inmem' | 'raft', sealed =
     api_addr: url,
     cluster_addr: `https://${cluster}`,
     log_level: 'warn',
+    unsafe_allow_api_audit_creation: true,
     listener: [{ tcp: listener }],
     storage: { [storage]: storage === 'raft' ? { path: folder, performance_multiplier: 1 } : {} },
   };
