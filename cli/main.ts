@@ -4,6 +4,7 @@
 import { Command } from 'commander';
 import { UsageError } from '../common/errors.js';
 import { VERSION } from '../common/version.js';
+import { auditCommand } from './audit.js';
 import { devCommand } from './dev.js';
 import { encryptCommand } from './encrypt.js';
 import { eventsCommand } from './events.js';
@@ -23,6 +24,7 @@ program.addCommand(sidecarCommand);
 program.addCommand(devCommand);
 program.addCommand(encryptCommand);
 program.addCommand(eventsCommand);
+program.addCommand(auditCommand);
 
 try {
   await program.parseAsync();

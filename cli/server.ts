@@ -49,6 +49,7 @@ async function run(flags: ServerFlags): Promise<void> {
     : await Engine.start({ store, logger, ...seals });
   const server = await serveApi({ engine, listen: flags.listen, tls, logger });
   process.on('SIGHUP', () => {
+    if (engine instanceof Engine) engine.reopenAuditDevices();
     try {
       const renewed = tlsOf(flags);
       if (renewed) server.setTls(renewed);

@@ -3,10 +3,12 @@ import { ApiError } from '../../common/api/error.js';
 import type { ApiEvent, ApiRequest, ApiResponse, Subscription } from '../../common/api/types.js';
 import type { Logger } from '../../common/logger.js';
 import type { Clock } from '../../common/time.js';
+import { Auditor } from './audit/auditor.js';
 import type { TokenReviewer } from './auth/kubernetes/reviewer.js';
 import { backendOf, backendTypes } from './backends.js';
 import { EventHub } from './events/hub.js';
 import type { StreamRequest } from './events/subscriber.js';
+import { auditedSubscription } from './pipeline/audited.js';
 import { Callers } from './pipeline/callers.js';
 import { asApiError } from './pipeline/envelope.js';
 import { JobRunner } from './pipeline/jobs.js';
@@ -81,7 +83,8 @@ export class Engine {
     onEvent: (event: ApiEvent) => void,
   ): Promise<Subscription> => {
     try {
-      return await this.unsealed().events.subscribe(request, onEvent);
+      const { services, events } = this.unsealed();
+      return await auditedSubscription(services, events, request, onEvent);
     } catch (error) {
       throw asApiError(error, this.options.logger);
     }
@@ -120,6 +123,11 @@ export class Engine {
     await keyring.check();
   }
 
+  /** For SIGHUP, after a log was rotated. */
+  reopenAuditDevices(): void {
+    this.seal.opened?.services.auditor.reopen();
+  }
+
   close(): Promise<void> {
     return this.seal.close();
   }
@@ -155,7 +163,8 @@ export class Engine {
       backendOf: (mount) => backendOf(types, mount),
       seal: () => void (this.sealRequested = true),
     };
-    const services = { database, clock, callers, replica };
+    const auditor = new Auditor(clock, logger);
+    const services = { database, clock, callers, replica, auditor, logger };
     const events = new EventHub(services, logger);
     const jobs = new JobRunner(services, logger);
     const keyring = new KeyringKeeper(database, clock, logger);
@@ -163,6 +172,7 @@ export class Engine {
       keyring.stop();
       jobs.stop();
       events.close();
+      auditor.close();
       database.close();
     };
     return { services, events, jobs, keyring, close };

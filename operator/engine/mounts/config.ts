@@ -22,8 +22,8 @@ export const configFields = {
   listing_visibility: field.string('With `unauth`, callers with no token can see the mount.'),
   token_type: field.string('For an auth method: the type of its tokens.'),
   force_no_cache: field.boolean('Has no effect: a cached value is never stale.'),
-  audit_non_hmac_request_keys: field.strings('Kept and shown.'),
-  audit_non_hmac_response_keys: field.strings('Kept and shown.'),
+  audit_non_hmac_request_keys: field.strings('Members of requests to audit in the clear.'),
+  audit_non_hmac_response_keys: field.strings('Members of responses to audit in the clear.'),
   passthrough_request_headers: field.strings('Kept and shown.'),
   allowed_response_headers: field.strings('Kept and shown.'),
 };

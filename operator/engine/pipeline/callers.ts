@@ -17,10 +17,13 @@ export class Callers {
     return value;
   }
 
+  find(scope: Scope, value: string, remoteAddress?: string): Token | Promise<Token | undefined> {
+    return this.local.get(value) ?? authenticate(scope, value, remoteAddress);
+  }
+
   /** Throws a 403 that does not tell what is wrong with the token. */
   async identify(scope: Scope, value = '', remoteAddress?: string): Promise<Token> {
-    const token =
-      value && (this.local.get(value) ?? (await authenticate(scope, value, remoteAddress)));
+    const token = value && (await this.find(scope, value, remoteAddress));
     if (!token) throw new ApiError(403, 'permission denied');
     return token;
   }

@@ -1,5 +1,4 @@
 /** From a handler's result, or a failure, to Vault's answer. */
-import { randomUUID } from 'node:crypto';
 import { ApiError } from '../../../common/api/error.js';
 import type { ApiResponse, Operation } from '../../../common/api/types.js';
 import { codeOf, UsageError } from '../../../common/errors.js';
@@ -10,12 +9,13 @@ import { UnreadableError } from '../storage/barrier.js';
 import { StoreError, type StoreFault } from '../storage/store.js';
 
 export function envelope(
+  requestId: string,
   result: Result,
   warnings: readonly string[],
   mountType: string,
 ): JsonObject {
   const body = {
-    request_id: result.wrapInfo ? '' : randomUUID(),
+    request_id: result.wrapInfo ? '' : requestId,
     lease_id: '',
     renewable: false,
     lease_duration: result.leaseDuration ?? 0,

@@ -1,8 +1,11 @@
-/** Every request to an unsealed engine: fence, namespace, token, policy, handler, wrap, commit. */
+/** Each request: fence, namespace, token, policy, audit, handler, wrap, commit, audit. */
 import { ApiError } from '../../../common/api/error.js';
 import type { ApiRequest, ApiResponse } from '../../../common/api/types.js';
+import type { Logger } from '../../../common/logger.js';
 import type { Clock } from '../../../common/time.js';
 import { aclOf, aclPath } from '../acl/acl.js';
+import type { Auditor } from '../audit/auditor.js';
+import type { Trail } from '../audit/trail.js';
 import type { Mount, Namespace, Result } from '../backend/context.js';
 import { badRequest, permissionDenied } from '../backend/errors.js';
 import { findRoute, inputOf, type Match, unsupported, warningsAbout } from '../backend/router.js';
@@ -14,6 +17,7 @@ import type { Replica, Scope, SystemContext } from '../system/context.js';
 import { hasLimitedUses, issueLogin, spendUse } from '../tokens/store.js';
 import type { Token } from '../tokens/token.js';
 import { wrapResponse } from '../wrapping/wrap.js';
+import { audited } from './audited.js';
 import type { Callers } from './callers.js';
 import { emptyAnswer, envelope } from './envelope.js';
 import { scopeOf } from './scope.js';
@@ -23,6 +27,8 @@ export interface Services {
   readonly clock: Clock;
   readonly callers: Callers;
   readonly replica: Replica;
+  readonly auditor: Auditor;
+  readonly logger: Logger;
 }
 
 /** Where a request leads. `path` is inside the namespace. */
@@ -33,18 +39,27 @@ interface Target {
   readonly match: Match<SystemContext> | undefined;
 }
 
-export async function serve(services: Services, request: ApiRequest): Promise<ApiResponse> {
+export function serve(services: Services, request: ApiRequest): Promise<ApiResponse> {
+  return audited(services, request, (trail) => carryOut(services, request, trail));
+}
+
+async function carryOut(
+  services: Services,
+  request: ApiRequest,
+  trail: Trail,
+): Promise<ApiResponse> {
   const { database, clock } = services;
   let attempt: Attempt | undefined;
   try {
     return await database.transact((transaction) => {
-      attempt = new Attempt(services, request, transaction);
+      attempt = new Attempt(services, request, trail, transaction);
       return attempt.run();
     });
   } catch (error) {
     // A refusal spends a use too, or a token with one use could guess for ever.
     const token = attempt?.token;
     if (token && hasLimitedUses(token) && error instanceof ApiError) {
+      if (trail.isActive) await trail.recordRequest(error);
       await database.transact((transaction) => spendUse(scopeOf(transaction, clock()), token));
     }
     throw error;
@@ -60,6 +75,7 @@ class Attempt {
   constructor(
     private readonly services: Services,
     private readonly request: ApiRequest,
+    private readonly trail: Trail,
     transaction: Transaction,
   ) {
     this.scope = scopeOf(transaction, services.clock());
@@ -68,8 +84,11 @@ class Attempt {
   }
 
   async run(): Promise<ApiResponse> {
-    const { request, scope } = this;
+    const { request, scope, trail } = this;
+    await trail.attend(scope);
+    const { facts } = trail;
     const target = await this.locate();
+    facts.target = target;
     const { namespace, path, mount, match } = target;
     const handler = match?.route.handlers[request.operation];
 
@@ -81,7 +100,13 @@ class Attempt {
         request.token,
         request.remoteAddress,
       );
+      facts.caller = this.token;
+      facts.allowed = false;
       allowedIfExists = await this.authorize(this.token, target);
+      facts.allowed = true;
+    } else if (trail.isActive && request.token) {
+      // A public route may act on the token, so the entries say whose it is.
+      facts.caller = await this.services.callers.find(scope, request.token, request.remoteAddress);
     }
     if (!mount) throw new ApiError(404, `no handler for route "${path}". route entry not found.`);
     const isChange = request.operation === 'write' || request.operation === 'patch';
@@ -96,10 +121,15 @@ class Attempt {
 
     const input = inputOf(match, request.data);
     const context = this.contextFor(namespace, mount, path.slice(mount.path.length));
-    if (allowedIfExists !== undefined) {
-      if ((await match.route.exists?.(context, input)) !== allowedIfExists)
+    if (allowedIfExists !== undefined || (trail.isActive && request.operation === 'write')) {
+      const exists = await match.route.exists?.(context, input);
+      facts.creates = exists === false;
+      if (allowedIfExists !== undefined && exists !== allowedIfExists) {
+        facts.allowed = false;
         throw permissionDenied();
+      }
     }
+    if (trail.isActive) await trail.recordRequest();
     if (this.token && hasLimitedUses(this.token)) await spendUse(scope, this.token);
     const result = (await handler(context, input)) ?? undefined;
 
@@ -190,13 +220,15 @@ class Attempt {
     mount: Mount,
     path: string,
   ): Promise<ApiResponse> {
-    const { scope, request } = this;
+    const { scope, request, warnings } = this;
     const { login, status = 200 } = result;
     const auth = login && (await issueLogin(scope, { namespace, mount, path, login }));
-    const body = result.body ?? envelope(auth ? { auth } : result, this.warnings, mount.type);
+    const body =
+      result.body ?? envelope(this.trail.id, auth ? { auth } : result, warnings, mount.type);
     const ttl = request.wrapTtl;
-    if (!ttl || status !== 200 || result.wrapInfo) return { status, body };
+    // A batch that failed in part holds secrets too.
+    if (!ttl || (status !== 200 && !result.data) || result.wrapInfo) return { status, body };
     const wrapInfo = await wrapResponse(scope, { namespace, path, body, ttl });
-    return { status, body: envelope({ wrapInfo }, this.warnings, '') };
+    return { status: 200, body: envelope(this.trail.id, { wrapInfo }, warnings, '') };
   }
 }

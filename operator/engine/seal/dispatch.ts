@@ -1,4 +1,5 @@
 /** Serves a route outside the request pipeline: no namespace, no policy, no audit. */
+import { randomUUID } from 'node:crypto';
 import type { ApiRequest, ApiResponse } from '../../../common/api/types.js';
 import type { Route } from '../backend/route.js';
 import { findRoute, inputOf, unsupported } from '../backend/router.js';
@@ -16,5 +17,8 @@ export async function dispatch<C>(
   if (!handler) throw unsupported(match);
   const result = await handler(context, inputOf(match, data));
   if (!result) return emptyAnswer(operation);
-  return { status: result.status ?? 200, body: result.body ?? envelope(result, [], 'system') };
+  return {
+    status: result.status ?? 200,
+    body: result.body ?? envelope(randomUUID(), result, [], 'system'),
+  };
 }

@@ -1,4 +1,5 @@
 /** What is mounted at `sys/` in every namespace. */
+import { auditRoutes } from './audit.js';
 import { capabilityRoutes } from './capabilities.js';
 import type { SystemBackend } from './context.js';
 import { custodyRoutes } from './custody.js';
@@ -15,6 +16,7 @@ import { wrappingRoutes } from './wrapping.js';
 
 export const systemBackend: SystemBackend = {
   routes: [
+    ...auditRoutes,
     ...capabilityRoutes,
     ...custodyRoutes,
     ...eventRoutes,

@@ -1,0 +1,186 @@
+/** An entry in Vault's format, as one device shows it. */
+import { createSecretKey } from 'node:crypto';
+import type { ApiError } from '../../../common/api/error.js';
+import type { ApiRequest } from '../../../common/api/types.js';
+import { wholeSeconds } from '../../../common/duration.js';
+import { isJsonArray, isJsonObject, type Json, type JsonObject } from '../../../common/json.js';
+import { rfc3339 } from '../../../common/time.js';
+import type { Mount, Namespace } from '../backend/context.js';
+import { listedError } from '../backend/errors.js';
+import { isAuthPath } from '../mounts/paths.js';
+import type { Token } from '../tokens/token.js';
+import { type Conceal, concealedJson, hmacOf } from './conceal.js';
+import type { Settings } from './devices.js';
+
+/** What one try at a request has found out so far. */
+export interface Facts {
+  target?: { readonly namespace: Namespace; readonly path: string; readonly mount?: Mount };
+  caller?: Token;
+  /** By the caller's policies. */
+  allowed?: boolean;
+  /** The write is to something that does not exist yet. */
+  creates?: boolean;
+}
+
+export interface Outcome {
+  readonly body?: JsonObject;
+  readonly error?: ApiError;
+}
+
+export class EntryFormat {
+  private readonly conceal: Conceal;
+
+  constructor(
+    key: string,
+    private readonly settings: Settings,
+  ) {
+    const secret = createSecretKey(key, 'base64');
+    this.conceal = settings.logRaw ? (text) => text : (text) => hmacOf(secret, text);
+  }
+
+  /** The members `auth` and `request`, which both entries of a request have. */
+  subject(id: string, request: ApiRequest, facts: Facts): string {
+    const { target, caller } = facts;
+    const token = this.secret(request.token);
+    const accessor = this.accessor(caller?.accessor);
+    const written = facts.creates ? 'create' : 'update';
+    const described = {
+      id,
+      operation: request.operation === 'write' ? written : request.operation,
+      ...mountOf(facts),
+      client_token: token,
+      client_token_accessor: accessor,
+      namespace: target
+        ? { id: target.namespace.id, path: target.namespace.path || undefined }
+        : { path: request.namespace },
+      path: (target ?? request).path,
+      remote_address: request.remoteAddress,
+      wrap_ttl: request.wrapTtl && wholeSeconds(request.wrapTtl),
+    };
+    const auth = caller
+      ? { client_token: token, accessor, ...callerOf(caller, facts.allowed) }
+      : { token_type: 'default' };
+    const plain = target?.mount?.config.auditNonHmacRequestKeys;
+    return `"auth":${JSON.stringify(auth)},"request":${this.withData(described, request.data, plain)}`;
+  }
+
+  /** The member `response`. */
+  response({ operation }: ApiRequest, facts: Facts, { body = {}, error }: Outcome): string {
+    const isBare = !('wrap_info' in body || 'errors' in body);
+    const answer: JsonObject = isBare ? { data: body } : body;
+    const { auth, wrap_info: wrapping, warnings } = answer;
+    const described = {
+      auth: isJsonObject(auth) ? this.issued(auth) : undefined,
+      ...mountOf(facts),
+      warnings: warnings ?? undefined,
+      wrap_info: isJsonObject(wrapping) ? this.wrapping(wrapping) : undefined,
+    };
+    let data: JsonObject = isJsonObject(answer.data) ? answer.data : {};
+    if (error) data = { error: error.message };
+    else if (operation === 'list' && this.settings.elideLists) data = elided(data);
+    const plain = facts.target?.mount?.config.auditNonHmacResponseKeys;
+    return `"response":${this.withData(described, data, plain)}`;
+  }
+
+  private withData(described: JsonObject, data: JsonObject, plain?: readonly string[]): string {
+    const text = JSON.stringify(described);
+    const concealed = concealedJson(data, this.conceal, plain);
+    if (concealed === '{}') return text;
+    return `${text.slice(0, -1)}${text === '{}' ? '' : ','}"data":${concealed}}`;
+  }
+
+  private issued(auth: JsonObject): JsonObject {
+    return {
+      client_token: this.secret(auth.client_token),
+      accessor: this.accessor(auth.accessor),
+      policies: auth.policies,
+      token_policies: auth.token_policies,
+      metadata: auth.metadata ?? undefined,
+      num_uses: auth.num_uses || undefined,
+      entity_id: auth.entity_id || undefined,
+      token_type: auth.token_type,
+      token_ttl: auth.lease_duration || undefined,
+    };
+  }
+
+  private wrapping(info: JsonObject): JsonObject {
+    return {
+      ttl: info.ttl,
+      token: this.secret(info.token),
+      accessor: this.accessor(info.accessor),
+      creation_time: info.creation_time,
+      creation_path: info.creation_path,
+      wrapped_accessor: this.accessor(info.wrapped_accessor),
+    };
+  }
+
+  private secret(value: Json | undefined): string | undefined {
+    return typeof value === 'string' && value !== '' ? this.conceal(value) : undefined;
+  }
+
+  private accessor(value: Json | undefined): Json | undefined {
+    return this.settings.hmacAccessor ? this.secret(value) : value || undefined;
+  }
+}
+
+/** The whole entry but for its closing brace, before which the chain's link goes. */
+export function openEntry(
+  type: 'request' | 'response',
+  time: number,
+  members: string,
+  error: ApiError | undefined,
+): string {
+  const failure = error ? `,"error":${JSON.stringify(summaryOf(error))}` : '';
+  return inert(`{"time":"${rfc3339(time)}","type":"${type}",${members}${failure}`);
+}
+
+/** Callers choose paths and names. Escaped, these mean nothing to a shell, a page or a terminal. */
+function inert(json: string): string {
+  return json.replace(
+    /[$`<\x7f-\x9f\u2028\u2029]/g,
+    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
+/** A complaint about input may quote it, so its full text goes only into the concealed data. */
+function summaryOf({ status, message }: ApiError): string {
+  if (status === 403 || status === 405 || status >= 500) return message;
+  return listedError(status, status === 404 ? 'unsupported path' : 'invalid request').message;
+}
+
+function mountOf({ target }: Facts): JsonObject | undefined {
+  const mount = target?.mount;
+  return (
+    mount && {
+      mount_point: target.namespace.path + mount.path,
+      mount_type: mount.type,
+      mount_accessor: mount.accessor,
+      mount_class: isAuthPath(mount.path) ? 'auth' : 'secret',
+    }
+  );
+}
+
+function callerOf(token: Token, allowed: boolean | undefined): JsonObject {
+  const policies = token.policies.length > 0 ? token.policies : undefined;
+  return {
+    display_name: token.displayName,
+    policies,
+    token_policies: policies,
+    policy_results: allowed === undefined ? undefined : { allowed },
+    metadata: Object.keys(token.meta).length > 0 ? token.meta : undefined,
+    remaining_uses: token.usesLeft || undefined,
+    entity_id: token.entityId || undefined,
+    token_type: token.type,
+    token_ttl: wholeSeconds(token.lifetime.ttl) || undefined,
+    token_issue_time: token.type === 'local' ? undefined : rfc3339(token.createdAt),
+  };
+}
+
+function elided(data: JsonObject): JsonObject {
+  const { keys, key_info: info } = data;
+  return {
+    ...data,
+    keys: isJsonArray(keys) ? keys.length : keys,
+    key_info: isJsonObject(info) ? Object.keys(info).length : info,
+  };
+}
