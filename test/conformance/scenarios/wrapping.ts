@@ -1,3 +1,4 @@
+import { expect } from 'vitest';
 import { create, NOT_500, rule, TOKEN_TIMES, wrapped } from '../access-support.js';
 import { type Api, scenario } from '../harness/scenario.js';
 
@@ -89,4 +90,23 @@ scenario('old clients unwrap through the cubbyhole', async (api) => {
     differs: { 'token-warnings': ['warnings'] },
   });
   await api.write('sys/wrapping/lookup', { token });
+});
+
+scenario('wraps an answer that has data, whatever its status', async (api) => {
+  const transit = await api.mount('transit');
+  const { data } = await api.setUp(`${transit}/encrypt/orders`, { plaintext: 'aGk=' });
+  const batch_input = [{ ciphertext: data.ciphertext }, { ciphertext: 'vault:v1:' }];
+  const kv = await api.mount('kv-v2');
+  await api.setUp(`${kv}/data/gone`, { data: { a: 'b' } });
+  await api.delete(`${kv}/data/gone`);
+  const replies = [
+    await api.write(`${transit}/decrypt/orders`, { batch_input }, wrapped('5m')),
+    await api.write(
+      `${transit}/decrypt/orders`,
+      { batch_input, partial_failure_response_code: 207 },
+      wrapped('5m'),
+    ),
+    await api.read(`${kv}/data/gone`, wrapped('5m')),
+  ];
+  expect(replies.map(({ data }) => data)).toEqual([null, null, null]);
 });
