@@ -41,6 +41,11 @@ export interface CallOptions {
   readonly accept?: string;
 }
 
+export interface Listing<T> {
+  readonly items: readonly T[];
+  readonly resourceVersion: string;
+}
+
 interface Page<T> {
   readonly metadata: { readonly resourceVersion: string; readonly continue?: string };
   readonly items: readonly T[] | null;
@@ -84,7 +89,7 @@ export class KubernetesApi {
   }
 
   /** All pages of one consistent list. */
-  async list<T>(path: string, accept?: string): Promise<{ items: T[]; resourceVersion: string }> {
+  async list<T>(path: string, accept?: string): Promise<Listing<T>> {
     const items: T[] = [];
     for (let next = ''; ;) {
       const query = `?limit=${PAGE_SIZE}&continue=${encodeURIComponent(next)}`;

@@ -8,11 +8,11 @@ export function tokenReviewer(api: KubernetesApi): TokenReviewer {
   return async (token, audience) => {
     const spec = { token, audiences: audience === undefined ? undefined : [audience] };
     const { status } = await api.write<V1TokenReview>('POST', pathOf('TokenReview'), { spec });
-    if (!status?.authenticated) return undefined;
+    if (!status?.authenticated || !status.user) return undefined;
     // An authenticator that knows nothing of audiences accepts a token without naming ours.
     if (audience !== undefined && !status.audiences?.includes(audience)) return undefined;
 
-    const { username = '', uid = '', extra = {} } = status.user ?? {};
+    const { username = '', uid = '', extra = {} } = status.user;
     const [, namespace, name] = /^system:serviceaccount:([^:]+):([^:]+)$/.exec(username) ?? [];
     if (namespace === undefined || name === undefined) return undefined;
     const podName = extra['authentication.kubernetes.io/pod-name']?.[0];

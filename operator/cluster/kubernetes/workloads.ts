@@ -55,7 +55,7 @@ export function toVolumeClaim({ metadata }: V1PersistentVolumeClaim): VolumeClai
   return { ...keyOf(metadata), labels: metadata?.labels ?? {} };
 }
 
-function toTemplate({ metadata, spec }: V1PodTemplateSpec): Workload['template'] {
+function toTemplate({ metadata, spec }: Pick<V1Pod, 'metadata' | 'spec'>): Workload['template'] {
   const claims = (spec?.volumes ?? []).flatMap(({ name, persistentVolumeClaim }) =>
     persistentVolumeClaim ? [[name, persistentVolumeClaim.claimName] as const] : [],
   );
@@ -67,6 +67,6 @@ function toTemplate({ metadata, spec }: V1PodTemplateSpec): Workload['template']
   };
 }
 
-function keyOf({ namespace = '', name = '' }: V1ObjectMeta = {}): ObjectKey {
-  return { namespace, name };
+function keyOf(metadata: V1ObjectMeta | undefined): ObjectKey {
+  return { namespace: metadata?.namespace ?? '', name: metadata?.name ?? '' };
 }
