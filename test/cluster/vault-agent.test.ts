@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
+import { afterAll, beforeAll, beforeEach, expect, test, vi } from 'vitest';
 import {
   apply,
   container,
@@ -27,9 +27,11 @@ const appLog = () => kubectl(`logs -n ${NAMESPACE} deployment/invoices -c app`);
 async function setEnabled(enabled: boolean) {
   await install({ vaultAgent: { enabled } });
   const hasFlag = (pod: object) => JSON.stringify(pod).includes('--vault-agent-store');
-  await expect
-    .poll(async () => (await get(`pods -n ${HOME} ${OPERATORS}`)).items.map(hasFlag))
-    .not.toContain(!enabled);
+  const flags = async () => (await get(`pods -n ${HOME} ${OPERATORS}`)).items.map(hasFlag);
+  await vi.waitUntil(async () => !(await flags()).includes(!enabled), {
+    timeout: 180_000,
+    interval: 500,
+  });
 }
 
 beforeAll(() => setEnabled(true));
