@@ -9,8 +9,16 @@ export interface Settings {
   readonly deleteVersionAfter: number;
 }
 
-/** A tuple, because each write stores all of them again. A deletion time of zero means none. */
-export type Version = readonly [created: number, deletion: number, destroyed: boolean];
+/**
+ * A tuple, because each write stores all of them again. A deletion time of zero means none.
+ * `valueless` marks one that was imported while it was deleted, when its value could not be read.
+ */
+export type Version = readonly [
+  created: number,
+  deletion: number,
+  destroyed: boolean,
+  valueless?: true,
+];
 
 export interface Secret extends Settings {
   /** Random. Values lie under it, so a new secret at an old path never meets the old values. */
@@ -55,8 +63,8 @@ export function versionOf(secret: Secret, number: number): Version | undefined {
   return secret.versions[number - firstKept(secret)];
 }
 
-export function isReadable([, deletion, destroyed]: Version, now: number): boolean {
-  return !destroyed && (deletion === 0 || deletion > now);
+export function isReadable([, deletion, destroyed, valueless]: Version, now: number): boolean {
+  return !destroyed && !valueless && (deletion === 0 || deletion > now);
 }
 
 /** The numbers of the versions that still have a value, among the first `count` that are kept. */
@@ -87,6 +95,13 @@ export function deletionTime(secret: Settings, mount: Settings, now: number): nu
   return after === Infinity ? 0 : now + after;
 }
 
+export function checkKept(versions: readonly Version[]): void {
+  if (versions.length <= MAX_KEPT_VERSIONS) return;
+  throw badRequest(
+    `a secret can keep at most ${MAX_KEPT_VERSIONS} versions: lower its max_versions`,
+  );
+}
+
 export interface Addition {
   readonly secret: Secret;
   readonly version: Version;
@@ -99,11 +114,7 @@ export function addVersion(before: Secret, mount: Settings, now: number): Additi
   const excess = Math.max(before.versions.length + 1 - keep, 0);
   const version: Version = [now, deletionTime(before, mount, now), false];
   const versions = [...before.versions.slice(excess), version];
-  if (versions.length > MAX_KEPT_VERSIONS) {
-    throw badRequest(
-      `a secret can keep at most ${MAX_KEPT_VERSIONS} versions: lower its max_versions`,
-    );
-  }
+  checkKept(versions);
   const oldest = versions.length === keep ? firstKept(before) + excess : before.oldest;
   return {
     secret: { ...before, updated: now, current: before.current + 1, oldest, versions },

@@ -66,12 +66,21 @@ export async function getValue(
 
 /** Stores the secret, with `data` as the value of its current version. */
 export function putCurrent(storage: Storage, path: string, secret: Secret, data: JsonObject): void {
+  putValue(storage, secret, secret.current, data);
+  storage.put(secrets, path, secret);
+}
+
+export function putValue(
+  storage: Storage,
+  secret: Secret,
+  version: number,
+  data: JsonObject,
+): void {
   const json = stringifyJson(data);
   if (Buffer.byteLength(json) > MAX_VALUE_BYTES) {
     throw new ApiError(413, `a secret can hold at most ${MAX_VALUE_BYTES} bytes of JSON`);
   }
-  storage.put(values, `${secret.id}/${secret.current}`, { json });
-  storage.put(secrets, path, secret);
+  storage.put(values, `${secret.id}/${version}`, { json });
 }
 
 /** Removes values with this commit, and by a job as far as they do not fit in it. */

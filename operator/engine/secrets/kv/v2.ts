@@ -5,6 +5,7 @@ import { type Backend, route } from '../../backend/route.js';
 import { findRoute, unsupported } from '../../backend/router.js';
 import { configRoute } from './config.js';
 import { dataRoute, subkeysRoute } from './data.js';
+import { importRoute } from './import.js';
 import { listRoute } from './list.js';
 import { metadataRoute } from './metadata.js';
 import { continueErasing } from './store.js';
@@ -16,6 +17,7 @@ const routes = [
   listRoute('metadata/{path*}'),
   subkeysRoute,
   configRoute,
+  importRoute,
   ...versionRoutes,
 ];
 

@@ -18,7 +18,10 @@ type Transition = (
 const softDelete: Transition = (version, now) =>
   isReadable(version, now) ? [version[0], now, false] : undefined;
 
-const undelete: Transition = ([created, deletion], now, secret, mount) => {
+const undelete: Transition = ([created, deletion, , valueless], now, secret, mount) => {
+  if (valueless) {
+    throw badRequest('a version that was imported while it was deleted has no value to bring back');
+  }
   const next = deletionTime(secret, mount, now);
   return next === deletion ? undefined : [created, next, false];
 };

@@ -12,11 +12,12 @@ export function settingsView(settings: Settings): JsonObject {
   };
 }
 
-function stateView([created, deletion, destroyed]: Version): JsonObject {
+function stateView([created, deletion, destroyed, valueless]: Version): JsonObject {
   return {
     created_time: rfc3339(created),
     deletion_time: deletion === 0 ? '' : rfc3339(deletion),
     destroyed,
+    ...(valueless && { value_missing: true }),
   };
 }
 
