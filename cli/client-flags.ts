@@ -20,14 +20,17 @@ export interface Connection {
   readonly caFile: string | undefined;
 }
 
-export function withClientFlags(command: Command): Command {
-  return command
+export function withClientFlags(command: Command, { namespace = true } = {}): Command {
+  command
     .addOption(flag('--address <url>', 'the engine, or else VAULT_ADDR'))
     .addOption(flag('--token <token>', 'or else VAULT_TOKEN, or ~/.vault-token'))
-    .addOption(flag('--namespace <path>', 'such as shop/main, or else VAULT_NAMESPACE'))
     .addOption(
       flag('--ca-file <file>', "CA certificates for the engine's TLS, or else VAULT_CACERT"),
     );
+  if (!namespace) return command;
+  return command.addOption(
+    flag('--namespace <path>', 'such as shop/main, or else VAULT_NAMESPACE'),
+  );
 }
 
 function stockVariable(name: string): string | undefined {

@@ -1,11 +1,11 @@
 import { Command } from 'commander';
 import type { DevFlags } from './dev/run.js';
-import { flag, listenFlag, logLevelFlag, vaultAgentFlag } from './flags.js';
+import { flag, listenFlag, logLevelFlag, repeatable, vaultAgentFlag } from './flags.js';
 import { etcdFlags } from './storage-flags.js';
 
-const filename = flag('-f, --filename <path>', 'a file or folder of manifests; can be repeated')
-  .argParser((path, earlier: string[]) => [...earlier, path])
-  .default([], 'none');
+const filename = repeatable(
+  flag('-f, --filename <path>', 'a file or folder of manifests; can be repeated'),
+);
 
 export const devCommand = new Command('dev')
   .description('Run the engine, the controllers and the sidecars from manifests, with no cluster.')

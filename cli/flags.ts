@@ -1,7 +1,7 @@
 import { InvalidArgumentError, Option } from 'commander';
 import { parseListenAddress } from '../common/address.js';
 import { parseStoreName } from '../common/annotations.js';
-import { messageOf } from '../common/errors.js';
+import { messageOf, UsageError } from '../common/errors.js';
 import { LOG_LEVELS } from '../common/logger.js';
 
 /** Every flag is made here, so that `--data-dir` is also `KEYTURN_DATA_DIR`. */
@@ -20,6 +20,15 @@ export function flag(
       throw new InvalidArgumentError(messageOf(error));
     }
   });
+}
+
+export function repeatable(option: Option): Option {
+  return option.argParser((text, earlier: string[]) => [...earlier, text]).default([], 'none');
+}
+
+export function parseCount(text: string): number {
+  if (/^[1-9]\d*$/.test(text)) return Number(text);
+  throw new UsageError('expected a whole number above 0');
 }
 
 export function listenFlag(syntax: string, description: string, fallback: string): Option {

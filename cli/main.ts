@@ -5,11 +5,13 @@ import { Command } from 'commander';
 import { UsageError } from '../common/errors.js';
 import { VERSION } from '../common/version.js';
 import { auditCommand } from './audit.js';
+import { backupCommand } from './backup.js';
 import { devCommand } from './dev.js';
 import { encryptCommand } from './encrypt.js';
 import { eventsCommand } from './events.js';
 import { operatorCommand } from './operator.js';
 import { releaseFinalizersCommand } from './release-finalizers.js';
+import { restoreCommand } from './restore.js';
 import { serverCommand } from './server.js';
 import { sidecarCommand } from './sidecar.js';
 
@@ -25,6 +27,8 @@ program.addCommand(devCommand);
 program.addCommand(encryptCommand);
 program.addCommand(eventsCommand);
 program.addCommand(auditCommand);
+program.addCommand(backupCommand);
+program.addCommand(restoreCommand);
 
 try {
   await program.parseAsync();

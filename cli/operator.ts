@@ -9,7 +9,7 @@ import { SERVICE_PORT } from '../operator/bootstrap/names.js';
 import type { ObjectKey } from '../operator/cluster/port.js';
 import type { EtcdOptions } from '../operator/engine/storage/etcd/members.js';
 import type { Resources } from '../operator/webhook/tuning.js';
-import { flag, kubeconfigFlag, logLevelFlag, vaultAgentFlag } from './flags.js';
+import { flag, kubeconfigFlag, logLevelFlag, parseCount, vaultAgentFlag } from './flags.js';
 import { terminated } from './signals.js';
 import { type EtcdFlags, etcdFlags, etcdOptions } from './storage-flags.js';
 
@@ -117,11 +117,6 @@ function etcdOf(flags: Flags): EtcdOptions {
 function wildcardHost(): string {
   const addresses = Object.values(networkInterfaces()).flat();
   return addresses.some((address) => address?.family === 'IPv6') ? '::' : '0.0.0.0';
-}
-
-function parseCount(text: string): number {
-  if (/^[1-9]\d*$/.test(text)) return Number(text);
-  throw new UsageError('expected a whole number above 0');
 }
 
 /** Strict, because a `*` in a role would let every account in. */

@@ -3,15 +3,13 @@ import { Command } from 'commander';
 import type { ListenAddress } from '../common/address.js';
 import { messageOf, UsageError } from '../common/errors.js';
 import { createLogger, type LogLevel } from '../common/logger.js';
-import type { StoreOptions } from '../operator/engine/storage/open.js';
 import { flag, listenFlag, logLevelFlag } from './flags.js';
 import { type SealFlags, sealFlags, sealsOf } from './seal-flags.js';
 import { terminated } from './signals.js';
-import { type EtcdFlags, etcdFlags, etcdOptions, readFlagFile } from './storage-flags.js';
+import { etcdFlags, readFlagFile, type StorageFlags, storageOf } from './storage-flags.js';
 
-interface ServerFlags extends EtcdFlags, SealFlags {
+interface ServerFlags extends StorageFlags, SealFlags {
   readonly listen: ListenAddress;
-  readonly dataDir?: string;
   readonly tlsCert?: string;
   readonly tlsKey?: string;
   readonly recovery?: boolean;
@@ -64,14 +62,6 @@ async function run(flags: ServerFlags): Promise<void> {
   await server.close();
   await engine.close();
   await store.close();
-}
-
-function storageOf(flags: ServerFlags): StoreOptions {
-  const { dataDir } = flags;
-  const etcd = etcdOptions(flags);
-  if (etcd && !dataDir) return { etcd };
-  if (dataDir && !etcd) return { dataDir };
-  throw new UsageError('say where the data goes, with one of --etcd and --data-dir');
 }
 
 function tlsOf({ tlsCert, tlsKey }: ServerFlags): SecureContextOptions | undefined {

@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import type { Option } from 'commander';
 import { messageOf, UsageError } from '../common/errors.js';
 import type { EtcdOptions } from '../operator/engine/storage/etcd/members.js';
+import type { StoreOptions } from '../operator/engine/storage/open.js';
 import { flag } from './flags.js';
 
 export interface EtcdFlags {
@@ -11,6 +12,10 @@ export interface EtcdFlags {
   readonly etcdCa?: string;
   readonly etcdCert?: string;
   readonly etcdKey?: string;
+}
+
+export interface StorageFlags extends EtcdFlags {
+  readonly dataDir?: string;
 }
 
 function parseEndpoints(text: string): string[] {
@@ -65,4 +70,12 @@ export function etcdOptions(flags: EtcdFlags): EtcdOptions | undefined {
   });
   tls();
   return { endpoints, prefix, tls };
+}
+
+export function storageOf(flags: StorageFlags): StoreOptions {
+  const { dataDir } = flags;
+  const etcd = etcdOptions(flags);
+  if (etcd && !dataDir) return { etcd };
+  if (dataDir && !etcd) return { dataDir };
+  throw new UsageError('say where the data goes, with one of --etcd and --data-dir');
 }

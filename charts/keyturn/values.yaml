@@ -92,6 +92,16 @@ rbac:
   # Let the built-in roles admin and edit manage Keyturn's resources.
   aggregate: true
 
+# A CronJob that saves encrypted backups to a volume. docs/backup.md explains it.
+backup:
+  enabled: false
+  schedule: "0 * * * *"
+  # age public keys. `keyturn backup keygen` makes one.
+  recipients: []
+  # A PersistentVolumeClaim in the release's namespace.
+  existingClaim: ""
+  keep: 72
+
 networkPolicy:
   enabled: true
 

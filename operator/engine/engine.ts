@@ -159,6 +159,7 @@ export class Engine {
     const { logger, tokenReviewer } = this.options;
     const types = backendTypes(tokenReviewer);
     const replica: Replica = {
+      store: database.store,
       backendTypes: types,
       backendOf: (mount) => backendOf(types, mount),
       seal: () => void (this.sealRequested = true),

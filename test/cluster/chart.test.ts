@@ -97,6 +97,30 @@ test('adds a ServiceMonitor and alerts when asked', async () => {
   expect(find('PrometheusRule').spec.groups[0].rules[0].alert).toBe('KeyturnDown');
 });
 
+test('takes backups when asked, from the etcd that the operator uses', async () => {
+  expect((await render()).ofKind('CronJob')).toEqual([]);
+  await expect(render({ backup: { enabled: true } })).rejects.toThrow('needs backup.recipients');
+  const backup = { enabled: true, recipients: ['age1a', 'age1b'], existingClaim: 'safe' };
+  for (const [values, secretName] of [
+    [{ backup }, SECRETS.etcdClient],
+    [{ backup, ...external }, 'client'],
+  ] as const) {
+    const { find, operatorArgs } = await render(values);
+    const pod = find('CronJob', 'keyturn-backup').spec.jobTemplate.spec.template;
+    const where = operatorArgs.filter((arg) => /^--etcd(-prefix)?=/.test(arg));
+    expect(pod.spec.containers[0].args).toEqual(
+      expect.arrayContaining([...where, '--recipient=age1a,age1b', '--keep=72']),
+    );
+    expect(pod.spec.volumes).toMatchObject([
+      { persistentVolumeClaim: { claimName: 'safe' } },
+      { secret: { secretName } },
+    ]);
+    if (secretName === 'client') continue;
+    const [{ podSelector }] = find('NetworkPolicy', 'keyturn-backup').spec.ingress[0].from;
+    expect(pod.metadata.labels).toMatchObject(podSelector.matchLabels);
+  }
+});
+
 describe('RBAC', () => {
   const verbsOn = (role: any, resource: string) =>
     role.rules

@@ -55,6 +55,13 @@ export async function startEtcd({
       const answer = await call('compaction', { revision: header.revision, physical: true });
       if (!answer.ok) throw new Error(`etcd did not compact: ${await answer.text()}`);
     },
+    /** Comes back at the same addresses, with no data. */
+    async wipe() {
+      await Promise.all(members.map((member) => member.process.stop('SIGKILL')));
+      rmSync(folder, { recursive: true });
+      for (const member of members) member.restart();
+      await Promise.all(members.map((member) => member.ready()));
+    },
     async stop() {
       await Promise.all(members.map((member) => member.process.stop('SIGKILL')));
       rmSync(folder, { recursive: true, force: true });

@@ -83,3 +83,18 @@ spec:
 {{- define "keyturn.etcdHost" -}}
 keyturn-etcd-{{ last . }}.keyturn-etcd.{{ (first .).Release.Namespace }}.svc
 {{- end }}
+
+{{- define "keyturn.etcdEndpoints" -}}
+{{- $endpoints := .Values.externalEtcd.endpoints }}
+{{- if not $endpoints }}
+{{- range until (int .Values.etcd.replicas) }}
+{{- $endpoints = append $endpoints (printf "https://%s:2379" (include "keyturn.etcdHost" (list $ .))) }}
+{{- end }}
+{{- end }}
+{{- join "," $endpoints }}
+{{- end }}
+
+{{- /* Empty when the operator issues the certificate. */ -}}
+{{- define "keyturn.etcdClientSecret" -}}
+{{ .Values.externalEtcd.clientSecret | default .Values.etcd.tls.clientSecret }}
+{{- end }}

@@ -1,11 +1,4 @@
-{{- $endpoints := .Values.externalEtcd.endpoints }}
-{{- $clientSecret := .Values.externalEtcd.clientSecret }}
-{{- if not $endpoints }}
-{{- $clientSecret = .Values.etcd.tls.clientSecret }}
-{{- range until (int .Values.etcd.replicas) }}
-{{- $endpoints = append $endpoints (printf "https://%s:2379" (include "keyturn.etcdHost" (list $ .))) }}
-{{- end }}
-{{- end }}
+{{- $clientSecret := include "keyturn.etcdClientSecret" . }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -36,7 +29,7 @@ spec:
             - operator
             - --namespace={{ .Release.Namespace }}
             - --log-level={{ .Values.operator.logLevel }}
-            - --etcd={{ join "," $endpoints }}
+            - --etcd={{ include "keyturn.etcdEndpoints" . }}
             {{- if .Values.externalEtcd.endpoints }}
             - {{ printf "--etcd-prefix=%s" .Values.externalEtcd.prefix | quote }}
             {{- end }}

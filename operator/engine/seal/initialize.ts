@@ -2,6 +2,7 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { sleep } from '../../../common/time.js';
 import { badRequest } from '../backend/errors.js';
+import { RESTORING_KEY } from '../backup/marker.js';
 import { KEY_BYTES } from '../storage/aead.js';
 import { Barrier, KEYRING_KEY } from '../storage/barrier.js';
 import { Cache } from '../storage/cache.js';
@@ -29,6 +30,9 @@ export async function initializeStore(
   const { entry, revision } = await store.get(SEAL_KEY);
   if (entry) throw alreadyInitialized();
   const [anything] = await store.range({ prefix: '' }, { limit: 1, keysOnly: true, revision });
+  if (anything && (await store.get(RESTORING_KEY, { revision })).entry) {
+    throw badRequest('a restore into this storage has not finished. Wait, or run it again');
+  }
   if (anything) {
     throw badRequest(
       'storage holds data but no seal record, and initialising would make that data unreadable. ' +
@@ -83,7 +87,7 @@ async function sealRecordFor(
 
 /** This commit alone is safe to send again. Giving up could lose the only copy of the shares. */
 async function commitIfEmpty(store: Store, writes: readonly Write[]): Promise<void> {
-  const empty: Condition = { key: SEAL_KEY, revision: 0 };
+  const empty: Condition = { range: { prefix: '' }, noNewerThan: 0 };
   for (let attempt = 1; ; attempt++) {
     try {
       await store.commit([empty], writes);

@@ -38,7 +38,7 @@ export interface ShareBackup {
   readonly keys: Readonly<Record<string, readonly string[]>>;
 }
 
-function parseSealRecord(stored: Buffer): SealRecord {
+export function parseSealRecord(stored: Buffer): SealRecord {
   const record = JSON.parse(stored.toString()) as SealRecord;
   if (record.format !== SEAL_FORMAT) throw fromLaterVersion(SEAL_KEY);
   return record;

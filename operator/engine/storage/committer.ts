@@ -8,7 +8,7 @@ import { only } from './keys.js';
 import { type Condition, hasFault, type Store, StoreError } from './store.js';
 
 /** Every commit requires that this is no newer than itself, so writing it voids all in flight. */
-const EPOCH_KEY = 'epoch';
+export const EPOCH_KEY = 'epoch';
 const EPOCH_FORMAT = Buffer.of(1);
 const SETTLE_PATIENCE = 10_000;
 

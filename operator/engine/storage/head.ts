@@ -15,8 +15,13 @@ export function newCommitId(): string {
   return randomUUID();
 }
 
+/** Of a commit that has no events. */
+export function bareHead(id: string): Buffer {
+  return Buffer.from(String.fromCharCode(FORMAT) + id, 'latin1');
+}
+
 export function headValue(barrier: Barrier, id: string, events: readonly JsonObject[]): Buffer {
-  const header = Buffer.from(String.fromCharCode(FORMAT) + id, 'latin1');
+  const header = bareHead(id);
   if (events.length === 0) return header;
   return Buffer.concat([header, barrier.seal(HEAD_KEY, Buffer.from(JSON.stringify(events)))]);
 }

@@ -1,4 +1,5 @@
 /** What is mounted at `sys/` in every namespace. */
+import { backupRoute } from '../backup/route.js';
 import { auditRoutes } from './audit.js';
 import { capabilityRoutes } from './capabilities.js';
 import type { SystemBackend } from './context.js';
@@ -17,6 +18,7 @@ import { wrappingRoutes } from './wrapping.js';
 export const systemBackend: SystemBackend = {
   routes: [
     ...auditRoutes,
+    backupRoute,
     ...capabilityRoutes,
     ...custodyRoutes,
     ...eventRoutes,

@@ -1,6 +1,7 @@
 /** The engine's own backends (`sys/`, `auth/token/`, `cubbyhole/`) see past their mount. */
 import type { Mount, MountContext, Namespace, RequestContext } from '../backend/context.js';
 import { type Backend, type BackendType, routesFor } from '../backend/route.js';
+import type { Store } from '../storage/store.js';
 import type { Storage } from '../storage/table.js';
 import type { Transaction } from '../storage/transaction.js';
 import type { Token } from '../tokens/token.js';
@@ -23,6 +24,8 @@ export interface SystemJobContext extends MountContext, Scope {}
 
 /** What lies outside the transaction. */
 export interface Replica {
+  /** For a backup, which reads records as they are stored. */
+  readonly store: Store;
   readonly backendTypes: readonly BackendType[];
   readonly backendOf: (mount: Mount) => SystemBackend;
   /** Takes effect once the request has committed. */

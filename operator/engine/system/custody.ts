@@ -33,7 +33,7 @@ import { type SystemContext, systemRoute } from './context.js';
 
 const FEWEST_OPERATIONS = 1_000_000;
 
-function atRoot(context: SystemContext): SystemContext {
+export function atRoot(context: SystemContext): SystemContext {
   if (context.namespace.path !== '') throw badRequest('operation unavailable in namespaces');
   return context;
 }

@@ -1,0 +1,57 @@
+import { decodeText } from '../../common/decode.js';
+import { messageOf, UsageError } from '../../common/errors.js';
+import { createLogger } from '../../common/logger.js';
+import { restoreBackup } from '../../operator/engine/backup/restore.js';
+import { verifyBackup } from '../../operator/engine/backup/verify.js';
+import { keySeal, parseSealKey } from '../../operator/engine/seal/auto.js';
+import { openStore } from '../../operator/engine/storage/open.js';
+import { readFlagFile, type StorageFlags, storageOf } from '../storage-flags.js';
+import { openBackup } from './file.js';
+
+export interface RestoreFlags extends StorageFlags {
+  readonly identityFile: string;
+  readonly sealKeyFile?: string;
+  readonly dryRun?: boolean;
+}
+
+export async function runRestore(
+  path: string,
+  flags: RestoreFlags,
+  print: (line: string) => void,
+): Promise<void> {
+  const storage = flags.dryRun ? undefined : storageOf(flags);
+  const sealKey = flags.sealKeyFile && readFlagFile('--seal-key-file', flags.sealKeyFile);
+  const seal = sealKey ? keySeal(parseSealKey(sealKey)) : undefined;
+  const { read, close } = await openBackup(path, identitiesIn(flags.identityFile));
+  try {
+    const verified = await verifyBackup(read, seal).catch((error: unknown) => {
+      throw new UsageError(messageOf(error));
+    });
+    const { records, time, sealType } = verified;
+    print(`The backup is whole: ${records} records from ${time}, under a ${sealType} seal.`);
+    if (seal) print('The seal key opens it.');
+    if (!storage) return;
+
+    const store = await openStore(storage, createLogger('error'));
+    await restoreBackup(store, read, verified)
+      .catch((error: unknown) => {
+        if (error instanceof UsageError) throw error;
+        throw new UsageError(
+          `the restore did not finish, and can be run again: ${messageOf(error)}`,
+        );
+      })
+      .finally(() => store.close());
+    print('Restored. Start the engine with the seal that it had at that time.');
+  } finally {
+    await close();
+  }
+}
+
+function identitiesIn(file: string): string {
+  const bytes = readFlagFile('--identity-file', file);
+  try {
+    return decodeText(bytes);
+  } catch (error) {
+    throw new UsageError(`the file of --identity-file is not an age identity: ${messageOf(error)}`);
+  }
+}
