@@ -9,6 +9,7 @@ import { backupCommand } from './backup.js';
 import { devCommand } from './dev.js';
 import { encryptCommand } from './encrypt.js';
 import { eventsCommand } from './events.js';
+import { migrateCommand } from './migrate.js';
 import { operatorCommand } from './operator.js';
 import { releaseFinalizersCommand } from './release-finalizers.js';
 import { restoreCommand } from './restore.js';
@@ -29,6 +30,7 @@ program.addCommand(eventsCommand);
 program.addCommand(auditCommand);
 program.addCommand(backupCommand);
 program.addCommand(restoreCommand);
+program.addCommand(migrateCommand);
 
 try {
   await program.parseAsync();
