@@ -51,6 +51,8 @@ const STAND_IN = 'LINK';
 function acceptListMethod(server: Server, connected: string): void {
   const latest = new WeakMap<Duplex, { readonly complete: boolean }>();
   server.on(connected, (socket: Duplex) => {
+    // A connection whose upgrade was declined comes here again.
+    if (latest.has(socket)) return;
     socket.prependListener('data', (chunk: Buffer) => {
       if (chunk.toString('latin1', 0, 5) !== 'LIST ') return;
       if (latest.get(socket)?.complete ?? true) chunk.write(STAND_IN);

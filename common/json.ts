@@ -22,6 +22,9 @@ export class JsonError extends Error {}
 
 export const MAX_JSON_DEPTH = 300;
 
+/** In values. */
+const COST_OF_EXACT_NUMBER = 9;
+
 const NUMBER = /-?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
 
 export function isJsonObject(value: unknown): value is JsonObject {
@@ -42,8 +45,9 @@ export function member<T>(object: Readonly<Record<string, T>>, name: string): T 
   return Object.hasOwn(object, name) ? object[name] : undefined;
 }
 
-export function parseJson(text: string, maxDepth: number = MAX_JSON_DEPTH): Json {
-  const inexact = scan(text, maxDepth);
+/** A parsed value takes many times the room of its text, so input from outside needs `maxValues`. */
+export function parseJson(text: string, maxDepth = MAX_JSON_DEPTH, maxValues = Infinity): Json {
+  const inexact = scan(text, maxDepth, maxValues);
   const value = parseNatively(text);
   if (inexact.length === 0) return value;
 
@@ -71,15 +75,22 @@ function parseNatively(text: string): Json {
   }
 }
 
-/** Checks nesting, and finds the numbers that would not survive a round trip. */
-function scan(text: string, maxDepth: number): [start: number, end: number][] {
+/** Checks nesting and size, and finds the numbers that would not survive a round trip. */
+function scan(text: string, maxDepth: number, maxValues: number): [start: number, end: number][] {
   const inexact: [number, number][] = [];
   let depth = 0;
+  let values = 0;
   for (let at = 0; at < text.length; at++) {
+    if (values + COST_OF_EXACT_NUMBER * inexact.length > maxValues) {
+      throw new JsonError(`JSON has more than ${maxValues} values`);
+    }
     const char = text.charAt(at);
     if (char === '"') {
       at = closingQuote(text, at);
+    } else if (char === ',') {
+      values++;
     } else if (char === '{' || char === '[') {
+      values++;
       if (++depth > maxDepth) throw new JsonError(`JSON is nested deeper than ${maxDepth} levels`);
     } else if (char === '}' || char === ']') {
       depth--;

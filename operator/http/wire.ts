@@ -6,7 +6,13 @@ import { NAMESPACE_HEADER, TOKEN_HEADER, WRAP_TTL_HEADER } from '../../common/ap
 import type { ApiRequest, ApiResponse, Operation } from '../../common/api/types.js';
 import { parseDuration } from '../../common/duration.js';
 import { messageOf } from '../../common/errors.js';
-import { isJsonObject, type JsonObject, parseJson, stringifyJson } from '../../common/json.js';
+import {
+  isJsonObject,
+  type JsonObject,
+  MAX_JSON_DEPTH,
+  parseJson,
+  stringifyJson,
+} from '../../common/json.js';
 
 export const API_PREFIX = '/v1/';
 
@@ -21,6 +27,9 @@ const OPERATIONS = new Map<string | undefined, Operation>([
 ]);
 
 const MERGE_PATCH = 'application/merge-patch+json';
+/** A body is parsed before its sender is known, so these bound what a stranger can make us hold. */
+const MAX_VALUES = 1_000_000;
+const MAX_FORM_LENGTH = 2 ** 20;
 const NO_DATA: JsonObject = {};
 
 export function hasBody({ method }: IncomingMessage): boolean {
@@ -111,10 +120,11 @@ function bodyData(operation: Operation, contentType = '', body: Buffer | undefin
     contentType.startsWith('application/x-www-form-urlencoded') &&
     !/^[{[]|^null\s*$/.test(text)
   ) {
+    if (text.length > MAX_FORM_LENGTH) throw new ApiError(413, 'a form can be at most 1 MiB');
     return formData(text);
   }
   try {
-    const data = parseJson(text) ?? NO_DATA;
+    const data = parseJson(text, MAX_JSON_DEPTH, MAX_VALUES) ?? NO_DATA;
     if (isJsonObject(data)) return data;
     throw new Error('the body must be an object');
   } catch (error) {

@@ -84,6 +84,8 @@ export function inputOf<C>(match: Match<C>, data: JsonObject): Record<string, un
   return route.fields ? readFields(route.fields, data, parameters) : parameters;
 }
 
+const MAX_QUOTED = 1000;
+
 /** A misspelt field would otherwise be dropped in silence. */
 export function warningsAbout<C>({ route, parameters }: Match<C>, data: JsonObject): string[] {
   if (route.freeForm) return [];
@@ -91,5 +93,6 @@ export function warningsAbout<C>({ route, parameters }: Match<C>, data: JsonObje
     (name) => !Object.hasOwn(route.fields ?? {}, name) && !Object.hasOwn(parameters, name),
   );
   if (unknown.length === 0) return [];
-  return [`Endpoint ignored these unrecognized parameters: [${unknown.sort().join(' ')}]`];
+  const names = unknown.sort().join(' ').slice(0, MAX_QUOTED);
+  return [`Endpoint ignored these unrecognized parameters: [${names}]`];
 }

@@ -1,5 +1,6 @@
 /** Which proposals can share one commit. */
 import type { JsonObject } from '../../../common/json.js';
+import { HEAD_KEY } from './head.js';
 import { inRange } from './keys.js';
 import { type Condition, MAX_OPERATIONS, type Write } from './store.js';
 import { MAX_COMMIT_BYTES } from './table.js';
@@ -24,7 +25,8 @@ export class Batch<P extends Proposal> {
   readonly conditions: Condition[] = [];
   readonly writes: Write[] = [];
   private readonly checked = new Map<string, number>();
-  private readonly written = new Set<string>();
+  /** Each member has, in effect, written `head` too. */
+  private readonly written = new Set([HEAD_KEY]);
   private bytes = 0;
 
   /** The first proposal is always taken. */
@@ -62,7 +64,7 @@ export class Batch<P extends Proposal> {
     const isWritten = (condition: Condition): boolean =>
       'key' in condition
         ? this.written.has(condition.key)
-        : this.writes.some(({ key }) => inRange(condition.range, key));
+        : [...this.written].some((key) => inRange(condition.range, key));
     return !conditions.some(isWritten) && !writes.some(({ key }) => this.written.has(key));
   }
 }

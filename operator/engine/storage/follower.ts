@@ -30,6 +30,7 @@ export class Follower extends EventEmitter<FollowerEvents> {
   generation = 0;
 
   private watch: Watch | undefined;
+  private watchedSince = 0;
   private readonly stopping = new AbortController();
   private readonly waiters = new Set<() => void>();
   private lastRead: Promise<unknown> = Promise.resolve();
@@ -92,7 +93,8 @@ export class Follower extends EventEmitter<FollowerEvents> {
       }
       if (await this.progress()) continue;
       stalls++;
-      this.watch?.close();
+      // Every waiter has a timer, and together they would end each new watch before it could begin.
+      if (performance.now() - this.watchedSince >= STALL) this.watch?.close();
     }
   }
 
@@ -123,6 +125,7 @@ export class Follower extends EventEmitter<FollowerEvents> {
       try {
         if (this.mustResync) await this.resync();
         signal.throwIfAborted();
+        this.watchedSince = performance.now();
         this.watch = this.store.watch({ prefix: '' }, this.revision + 1, (changes) => {
           this.apply(changes);
         });

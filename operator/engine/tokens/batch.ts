@@ -1,7 +1,7 @@
 /** A batch token is its own record, encrypted, so making one writes nothing. */
 import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
 import { derivedFrom } from '../storage/table.js';
-import { type TokenKeys, tokenMemo } from './keys.js';
+import { detached, type TokenKeys, tokenMemo } from './keys.js';
 import type { Token } from './token.js';
 
 export const BATCH_PREFIX = 'hvb.';
@@ -46,6 +46,6 @@ export function openBatchToken(keys: TokenKeys, value: string): Token | undefine
     return undefined;
   }
   const token = JSON.parse(text.toString()) as Token;
-  opened(keys).set(value, token);
+  opened(keys).set(detached(value), token);
   return token;
 }

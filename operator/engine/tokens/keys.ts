@@ -57,6 +57,11 @@ export function tokenMemo<T extends object>(): LRUCache<string, T> {
   });
 }
 
+/** A part of a longer text, such as a request's body, would keep all of that text in memory. */
+export function detached(value: string): string {
+  return Buffer.from(value).toString();
+}
+
 const addresses = derivedFrom((_keys: TokenKeys) => tokenMemo<TokenAddress>());
 
 /** Where the record of a token or an accessor would be. Names are in the clear, hence the HMAC. */
@@ -64,12 +69,13 @@ export function addressOf(keys: TokenKeys, value: string): TokenAddress {
   const known = addresses(keys);
   let address = known.get(value);
   if (!address) {
-    const hmac = createHmac('sha256', Buffer.from(keys.naming, 'base64')).update(value);
+    const own = detached(value);
+    const hmac = createHmac('sha256', Buffer.from(keys.naming, 'base64')).update(own);
     address = {
-      namespaceId: NAMESPACED.exec(value)?.[1] ?? ROOT_NAMESPACE.id,
+      namespaceId: NAMESPACED.exec(own)?.[1] ?? ROOT_NAMESPACE.id,
       name: hmac.digest('base64url'),
     };
-    known.set(value, address);
+    known.set(own, address);
   }
   return address;
 }

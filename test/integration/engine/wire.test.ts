@@ -59,6 +59,8 @@ test.each<[string, string | Buffer, number, string]>([
   ['cut short', '{"a": "hunter2', 400, 'invalid JSON'],
   ['a list', '["hunter2"]', 400, 'must be an object'],
   ['Latin-1', Buffer.from('{"a": "é"}', 'latin1'), 400, 'not UTF-8'],
+  ['too many values', `{"a":[${'{},'.repeat(500_000)}0]}`, 400, 'more than 1000000 values'],
+  ['too many exact numbers', `{"a":[${'-0,'.repeat(100_000)}0]}`, 400, 'more than 1000000 values'],
   ['too deep', nested(301), 400, 'deeper than 300'],
   ['too large to store', JSON.stringify({ a: 'x'.repeat(1_400_000) }), 413, 'can hold at most'],
   ['too large to read', Buffer.alloc(32 * 2 ** 20 + 1, ' '), 413, 'at most 32 MiB'],

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
+import { setTimeout } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { rotateKeyring } from '../../../operator/engine/seal/keyring.js';
 import { type Store, StoreError } from '../../../operator/engine/storage/store.js';
@@ -90,6 +91,28 @@ test('a replica whose feed has gone quiet never serves what it has cached', asyn
   quiet = true;
   await writer.increment();
   expect(await reader.read()).toBe(2);
+});
+
+test('a busy replica gives a new feed the time to start', async () => {
+  const { store, replica } = await setUp();
+  let watches = 0;
+  const watch: Store['watch'] = (range, from, onChanges) => {
+    const begun = watches++ === 0 ? new Promise(() => undefined) : setTimeout(300);
+    let live = true;
+    const inner = store.watch(range, from, (changes) =>
+      begun.then(() => live && onChanges(changes)),
+    );
+    void inner.ended.then(() => (live = false));
+    return inner;
+  };
+  const [writer, reader] = [await replica(), await replica(tampered(store, { watch }))];
+  await writer.increment();
+  const reads = [];
+  for (let n = 0; n < 500 && !reader.database.follower.cache.get('data/numbers/n'); n++) {
+    reads.push(reader.read().catch(() => 'refused'));
+    await setTimeout(20);
+  }
+  expect(new Set(await Promise.all(reads))).toEqual(new Set([1]));
 });
 
 test('a replica whose feed was compacted away starts afresh', async () => {
