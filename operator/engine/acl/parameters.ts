@@ -1,12 +1,19 @@
 /** Checks a request's fields against `required_`, `denied_` and `allowed_parameters`. */
 import { isDeepStrictEqual } from 'node:util';
-import { isJsonArray, isJsonObject, type Json, type JsonObject } from '../../../common/json.js';
+import {
+  isJsonArray,
+  isJsonObject,
+  type Json,
+  type JsonObject,
+  member,
+} from '../../../common/json.js';
 import { toBoolean, toText } from '../backend/fields.js';
 import type { Grant } from './grant.js';
 
 export function allowsParameters(grant: Grant, data: JsonObject): boolean {
   const { requiredParameters, deniedParameters: denied, allowedParameters: allowed } = grant;
-  if (!requiredParameters.every((name) => Object.hasOwn(data, name))) return false;
+  // A route reads null as absent.
+  if (requiredParameters.some((name) => (member(data, name) ?? null) === null)) return false;
   if (denied.size === 0 && allowed.size === 0) return true;
 
   return Object.entries(data).every(([given, value]) => {
@@ -20,14 +27,19 @@ export function allowsParameters(grant: Grant, data: JsonObject): boolean {
 }
 
 function isAllowed(listed: readonly Json[], value: Json): boolean {
-  const isListed = (item: Json): boolean => listed.some((each) => fits(each, item));
+  const matches = (item: Json): boolean => listed.some((each) => fits(each, item));
+  // `app-*` must not let in `app-x,admin`, which a route may read as two items.
+  const isListed = (item: Json): boolean =>
+    typeof item === 'string' && !listed.includes(item)
+      ? item.split(',').every((part) => matches(part.trim()))
+      : matches(item);
   if (listed.length === 0 || isListed(value)) return true;
   return isJsonArray(value) && value.length > 0 && value.every(isListed);
 }
 
 /**
- * Fields are lenient: `"1"` can be true, and `"a,b"` a list. So a value is denied in every
- * spelling that a handler could read as the denied one.
+ * Fields are lenient: `"1"` can be true, `"a,b"` a list, and `"Admin"` the name `admin`. So a value
+ * is denied in every spelling that a handler could read as the denied one.
  */
 function isDenied(listed: readonly Json[], value: Json): boolean {
   if (listed.length === 0 || listed.some((each) => fits(each, value))) return true;
@@ -47,7 +59,7 @@ function means(text: string, listed: Json): boolean {
       return false;
     }
   }
-  return fits(listed, text);
+  return typeof listed === 'string' && fits(listed.toLowerCase(), text.toLowerCase());
 }
 
 /** A string may start or end with `*`. One in the middle is only a star. */

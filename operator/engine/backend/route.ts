@@ -32,6 +32,8 @@ interface RouteOf<C, Pattern, F, I> {
   readonly access?: 'public' | 'sudo';
   /** The handler ignores the case of names, so policies judge the path in lower case. */
   readonly caseless?: boolean;
+  /** The handler ignores a slash at the end of the path, so the policy judges the path without it. */
+  readonly slashless?: boolean;
   /** With this, a write to what is not there needs `create`. Without it, all need `update`. */
   readonly exists?: (context: C, input: I) => Eventually<boolean>;
   readonly handlers: Readonly<Partial<Record<Operation, Handler<C, I>>>>;

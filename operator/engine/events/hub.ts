@@ -87,7 +87,10 @@ export class EventHub {
         return this.position;
       });
       const isWanted = (event: ApiEvent): boolean => hears(request, subscriber.permit, event);
-      const past = from === undefined ? [] : await replay(database, { from, through }, isWanted);
+      const past =
+        from === undefined
+          ? []
+          : await replay(database, { from, through, namespace: permit.namespace }, isWanted);
       subscriber.deliver = (event) => {
         if (Number(event.revision) >= (from ?? 0)) onEvent(event);
       };

@@ -1,10 +1,15 @@
 /** The log of events is the history of `head`. */
 import { ApiError } from '../../../common/api/error.js';
 import type { ApiEvent } from '../../../common/api/types.js';
+import type { Namespace } from '../backend/context.js';
+import { namespaceExists } from '../namespaces/tree.js';
+import { Cache } from '../storage/cache.js';
 import type { Database } from '../storage/database.js';
 import { eventsOf, HEAD_KEY } from '../storage/head.js';
 import { only } from '../storage/keys.js';
 import { type Change, hasFault, StoreError } from '../storage/store.js';
+import { Transaction } from '../storage/transaction.js';
+import { View } from '../storage/view.js';
 import { cloudEvent, type StoredEvent } from './event.js';
 
 /** More than this is quicker to read afresh, and would not fit a subscriber's buffer. */
@@ -26,13 +31,29 @@ export function cannotResume(from: number, cause: string): ApiError {
   );
 }
 
+/** Events name their namespace by its path, which an earlier namespace may have had. */
+async function existedAt(
+  { store, barrier }: Database,
+  namespace: Namespace,
+  revision: number,
+): Promise<boolean> {
+  const follower = { cache: new Cache(), revision, generation: 0 };
+  return namespaceExists(new View(new Transaction({ store, barrier, follower })), namespace);
+}
+
 /** The wanted events from one revision up to another, which must be that of a commit. */
 export async function replay(
   database: Database,
-  { from, through }: { from: number; through: number },
+  { from, through, namespace }: { from: number; through: number; namespace: Namespace },
   isWanted: (event: ApiEvent) => boolean,
 ): Promise<ApiEvent[]> {
   if (from > through) return [];
+  const gone = cannotResume(from, 'storage no longer has it');
+  const existed = await existedAt(database, namespace, from).catch((error: unknown) => {
+    throw hasFault(error, 'compacted') ? gone : error;
+  });
+  if (!existed) throw cannotResume(from, 'the namespace was made later');
+
   const events: ApiEvent[] = [];
   let outcome: 'done' | Error | undefined;
   const finish = (how: 'done' | Error): void => {
@@ -56,6 +77,6 @@ export async function replay(
   const ending = await watch.ended;
   clearTimeout(timer);
   if (outcome === 'done') return events;
-  if (hasFault(ending, 'compacted')) throw cannotResume(from, 'storage no longer has it');
+  if (hasFault(ending, 'compacted')) throw gone;
   throw outcome ?? ending;
 }

@@ -2,6 +2,7 @@
 import type { ApiEvent, SubscribeRequest } from '../../../common/api/types.js';
 import { type Acl, aclOf } from '../acl/acl.js';
 import { globMatches } from '../acl/glob.js';
+import type { Namespace } from '../backend/context.js';
 import { badRequest, permissionDenied } from '../backend/errors.js';
 import { field } from '../backend/fields.js';
 import { locate } from '../namespaces/tree.js';
@@ -28,7 +29,7 @@ export interface StreamRequest extends SubscribeRequest {
 
 /** Holds until a record that it rests on changes, or until it expires. */
 export interface Permit {
-  readonly namespace: string;
+  readonly namespace: Namespace;
   readonly acl: Acl;
   readonly expiresAt: number;
 }
@@ -56,12 +57,12 @@ export async function permitFor(
   if (hasLimitedUses(token))
     throw badRequest('a token with a limited number of uses cannot subscribe');
   const expiresAt = (await expiryOf(scope, token)) ?? Infinity;
-  return { namespace: namespace.path, acl, expiresAt };
+  return { namespace, acl, expiresAt };
 }
 
 export function hears(request: StreamRequest, permit: Permit, { data }: ApiEvent): boolean {
-  if (!data.namespace.startsWith(permit.namespace)) return false;
-  const below = data.namespace.slice(permit.namespace.length, -1);
+  if (!data.namespace.startsWith(permit.namespace.path)) return false;
+  const below = data.namespace.slice(permit.namespace.path.length, -1);
   const isAskedFor = (pattern: string): boolean =>
     globMatches(pattern, below) || globMatches(pattern, `${below}/`);
   return (

@@ -66,6 +66,13 @@ async function carryOut(
   }
 }
 
+/** Spellings that the handler takes for one thing are one path to the policy too. */
+function judgedPath({ path, mount, match }: Target): string {
+  const start = mount?.path ?? '';
+  const judged = match?.route.caseless ? start + path.slice(start.length).toLowerCase() : path;
+  return match?.route.slashless ? judged.replace(/\/$/, '') : judged;
+}
+
 /** One try at a request, in one transaction. */
 class Attempt {
   token: Token | undefined;
@@ -161,11 +168,7 @@ class Attempt {
     const { operation, data, wrapTtl } = this.request;
     const route = target.match?.route;
     const acl = await aclOf(this.scope.root, token);
-    const start = target.mount?.path ?? '';
-    const judged = route?.caseless
-      ? start + target.path.slice(start.length).toLowerCase()
-      : target.path;
-    const path = aclPath(token, target.namespace, judged);
+    const path = aclPath(token, target.namespace, judgedPath(target));
     const sudo = route?.access === 'sudo';
     const capability = operation === 'write' ? 'update' : operation;
     const allowed = acl.allows({ path, capability, data, sudo, wrapTtl });
@@ -228,6 +231,8 @@ class Attempt {
     const ttl = request.wrapTtl;
     // A batch that failed in part holds secrets too.
     if (!ttl || (status !== 200 && !result.data) || result.wrapInfo) return { status, body };
+    // What anyone may read is no secret, and wrapping it would let anyone fill storage.
+    if (!this.token && !login && scope.transaction.isReadOnly) return { status, body };
     const wrapInfo = await wrapResponse(scope, { namespace, path, body, ttl });
     return { status: 200, body: envelope(this.trail.id, { wrapInfo }, warnings, '') };
   }

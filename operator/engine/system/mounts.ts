@@ -165,6 +165,7 @@ function routesOf(isAuth: boolean): Route<SystemContext>[] {
       pattern: `${base}/{path+}`,
       summary: `Mount, read or remove ${noun}. Removing one destroys its data.`,
       access,
+      slashless: true,
       fields: enableFields,
       handlers: {
         async read(context, { path }) {

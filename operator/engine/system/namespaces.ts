@@ -81,6 +81,7 @@ export const namespaceRoutes = [
   systemRoute({
     pattern: 'namespaces/{path+}',
     summary: 'Make, read, change or delete a namespace. Deleting one destroys all that is in it.',
+    slashless: true,
     fields: { custom_metadata: field.object('Strings, for the caller.', {}) },
     handlers: {
       async read({ root, namespace }, { path }) {

@@ -21,10 +21,11 @@ async function wrappingToken(context: SystemContext, given: string): Promise<Tok
 }
 
 async function lookup(context: SystemContext, input: { token: string }): Promise<Result> {
-  const { path, createdAt, lifetime } = await wrappingToken(context, input.token);
+  const { namespace, path, createdAt, lifetime } = await wrappingToken(context, input.token);
   return {
     data: {
-      creation_path: path,
+      // Receivers check this path, so a token made by another tenant must not show the same one.
+      creation_path: namespace.id === context.namespace.id ? path : namespace.path + path,
       creation_time: rfc3339(createdAt),
       creation_ttl: wholeSeconds(lifetime.ttl),
     },

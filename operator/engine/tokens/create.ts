@@ -10,7 +10,7 @@ import { type SystemContext, systemRoute } from '../system/context.js';
 import { callerHasSudo, callerOf } from './caller.js';
 import { childPolicies } from './child-policies.js';
 import { authOf } from './describe.js';
-import { issueToken } from './issue.js';
+import { checkPolicyCount, issueToken } from './issue.js';
 import { leaseOf, tokenTypeOf, underRole } from './lifetime.js';
 import { PLAIN_ROLE, roles, type TokenRole } from './roles.js';
 import { FOR_EVER, type Lifetime, linkTo, type Token } from './token.js';
@@ -58,6 +58,7 @@ async function create(
   if (!sudo) refuseWithoutSudo(asked, roleName !== undefined || role.orphan, crossesNamespace);
   checkAsked(asked, roleName, namespace.path);
 
+  checkPolicyCount(asked.policies);
   const policies = childPolicies({
     asked: asked.policies,
     noDefault: asked.no_default_policy,

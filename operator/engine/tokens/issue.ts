@@ -49,9 +49,7 @@ export async function issueToken(
   settings: NewToken,
   chosen?: string,
 ): Promise<Issued> {
-  if (settings.policies.length > MAX_POLICIES) {
-    throw badRequest(`a token can have at most ${MAX_POLICIES} policies`);
-  }
+  checkPolicyCount(settings.policies);
   const keys = await tokenKeys(scope.root);
   const draft = draftToken(settings, scope.now);
   if (draft.type === 'batch') {
@@ -77,4 +75,10 @@ export async function issueToken(
   const token = { ...draft, name: address.name, accessor: newAccessor(draft.namespace) };
   await insertToken(scope, token);
   return { value, token };
+}
+
+export function checkPolicyCount(policies: readonly string[]): void {
+  if (policies.length > MAX_POLICIES) {
+    throw badRequest(`a token can have at most ${MAX_POLICIES} policies`);
+  }
 }

@@ -51,6 +51,7 @@ async function createdTerms(
 ): Promise<Lifetime> {
   const role = token.role ? await storage.get(roles, token.role) : PLAIN_ROLE;
   if (!role) throw badRequest('original token role could not be found, not renewing');
+  if (!role.renewable) throw badRequest('lease is not renewable');
   return underRole({ ...token.lifetime, ttl: lastTtl }, role);
 }
 

@@ -1,4 +1,5 @@
 /** What the request pipeline needs of tokens. */
+import { ApiError } from '../../../common/api/error.js';
 import type { JsonObject } from '../../../common/json.js';
 import { DEFAULT_POLICY, ROOT_POLICY, WRAPPING_POLICY } from '../acl/built-in.js';
 import { compiled, policyNames } from '../acl/policies.js';
@@ -39,8 +40,10 @@ export function hasLimitedUses(token: Token): boolean {
 
 /** The last use revokes the token. Its cubbyhole lasts until after the commit. */
 export async function spendUse(scope: Scope, token: Token): Promise<void> {
-  const current = hasLimitedUses(token) ? await follow(scope.root, linkTo(token)) : undefined;
-  if (!current) return;
+  if (!hasLimitedUses(token)) return;
+  const current = await follow(scope.root, linkTo(token));
+  // Others have spent the last since this request began, so it must not learn its outcome.
+  if (!current) throw new ApiError(403, 'permission denied');
   if (current.usesLeft === 1) await revokeToken(scope, current);
   else updateToken(scope, current, { ...current, usesLeft: current.usesLeft - 1 });
 }

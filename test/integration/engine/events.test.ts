@@ -159,6 +159,20 @@ test('a subscriber resumes from a revision with no gap or repeat, while writes g
   }
 });
 
+test('a namespace cannot replay the events of an earlier one of its name', async () => {
+  const whole = await listen({ namespaces: ['*'] });
+  await kt.client.write('sys/namespaces/shop');
+  await kt.client.write('shop/sys/mounts/secret', { type: 'kv-v2' });
+  await put('old-tenant', 'shop');
+  await expect.poll(() => whole.events).toHaveLength(1);
+  const request = { namespace: 'shop', fromRevision: Number(whole.events[0]!.revision) };
+  expect((await listen(request)).paths()).toEqual(['shop/secret/data/old-tenant']);
+
+  await kt.client.delete('sys/namespaces/shop');
+  await kt.client.write('sys/namespaces/shop');
+  await expect(listen(request)).rejects.toMatchObject({ status: 410 });
+});
+
 test('the WebSocket sends CloudEvents in JSON, or protobuf, and never the secret', async () => {
   const { url } = await kt.listen();
   const clients = ['?json=true', ''].map((query) =>
