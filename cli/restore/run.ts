@@ -30,7 +30,10 @@ export async function runRestore(
     const { records, time, sealType } = verified;
     print(`The backup is whole: ${records} records from ${time}, under a ${sealType} seal.`);
     if (seal) print('The seal key opens it.');
-    if (!storage) return;
+    if (!storage) {
+      print('This was a dry run: nothing was written.');
+      return;
+    }
 
     const store = await openStore(storage, createLogger('error'));
     await restoreBackup(store, read, verified)

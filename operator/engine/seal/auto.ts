@@ -53,7 +53,9 @@ export function keySeal(key: Buffer): AutoSeal {
 
 /** Reads the contents of a key file: the bytes themselves, or hex or base64 on one line. */
 export function parseSealKey(file: Buffer): Buffer {
-  const text = file.toString().trim();
+  // Windows PowerShell saves a command's output as UTF-16, with a mark.
+  const isUtf16 = file.length > KEY_BYTES && file.readUInt16LE() === 0xfeff;
+  const text = file.toString(isUtf16 ? 'utf16le' : 'utf8').trim();
   if (/^[\da-f]{64}$/i.test(text)) return Buffer.from(text, 'hex');
   if (/^[\w+/-]{43}=?$/.test(text)) return Buffer.from(text, 'base64');
   // Text of that length is a password, or the hex of a shorter key. Random bytes are never all text.

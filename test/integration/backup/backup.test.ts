@@ -207,14 +207,6 @@ describe('restore refuses, before it touches the store,', () => {
   });
 });
 
-test('restore reads an identity file as Windows saves it', async () => {
-  const text = `\uFEFF${readFileSync(kit.identityFile, 'utf8').replaceAll('\n', '\r\n')}`;
-  const identityFile = fileOf(Buffer.from(text, 'utf16le'));
-  expect(await restoreCommand(backup, { identityFile, dryRun: true })).toEqual([
-    expect.stringContaining(`whole: ${original.length} records`),
-  ]);
-});
-
 describe('a backup', () => {
   /** Calls `between` before each page but the first. */
   const disturbed = (between: () => Promise<unknown>): ReadPage => {
@@ -348,6 +340,28 @@ describe('a backup of format 1', () => {
     await restoreCommand(fixture('backup.age'), { ...keyFiles, ...storage });
     const autoSeal = keySeal(parseSealKey(readFileSync(keyFiles.sealKeyFile)));
     await expectData(await Engine.start({ store: await opened(storage), logger, autoSeal }));
+  });
+
+  test('is refused, given the seal key, when a record was damaged in storage', async () => {
+    const storage = inFolder();
+    await restoreCommand(fixture('backup.age'), { ...keyFiles, ...storage });
+    const store = await opened(storage);
+    const [{ key, value }] = (await store.range({ prefix: 'data/' }, { limit: 1 })) as [any];
+    await store.commit([], [{ key, value: value.subarray(0, -1) }]);
+    const flags = { sealKeyFile: keyFiles.sealKeyFile, dryRun: true };
+    await expect(restoreCommand(await kit.save(pagesOf(store)), flags)).rejects.toThrow(
+      `the record ${key} is damaged`,
+    );
+  });
+
+  test('opens with key files as Windows saves them', async () => {
+    const [identityFile, sealKeyFile] = [keyFiles.identityFile, keyFiles.sealKeyFile].map((file) =>
+      fileOf(
+        Buffer.from(`\uFEFF${readFileSync(file, 'utf8').replaceAll('\n', '\r\n')}`, 'utf16le'),
+      ),
+    );
+    const flags = { identityFile, sealKeyFile, dryRun: true };
+    expect(await restoreCommand(fixture('backup.age'), flags)).toContain('The seal key opens it.');
   });
 
   test("is what a new cluster's operator waits for, given the runbook's Secret", async () => {

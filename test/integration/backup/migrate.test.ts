@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { createServer, request } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
@@ -30,16 +31,17 @@ let engine: TestEngine;
 let address: string;
 let theirs: Http;
 let ours: Http;
+let readerToken: string;
 /** What was made at the source, with the route that checks it. */
 const made: { route: string; body: object; gives: object }[] = [];
 
-/** Stands in front of the source: records methods, and can turn requests away. */
+/** Stands in front of the source: records methods, and turns each limited path away once. */
 const methods = new Set<string>();
-let turnsAway = (_path: string) => false;
+const limited = new Set<string>();
 const front = createServer((incoming, outgoing) => {
   const { method, url: path, headers } = incoming;
   methods.add(method!);
-  if (turnsAway(path!)) return void outgoing.writeHead(429).end('{"errors":["slow down"]}');
+  if (limited.delete(path!)) return void outgoing.writeHead(429).end('{"errors":["slow down"]}');
   const onward = request(bao.url, { method, path, headers }, (answer) =>
     answer.pipe(outgoing.writeHead(answer.statusCode!, answer.headers)),
   );
@@ -49,7 +51,7 @@ const front = createServer((incoming, outgoing) => {
 function migrate(namespace: string, ...flags: string[]) {
   const from = `http://127.0.0.1:${(front.address() as AddressInfo).port}`;
   return keyturn(['migrate', '--from', from, '--namespace', namespace, ...flags], {
-    KEYTURN_FROM_TOKEN: bao.rootToken,
+    KEYTURN_FROM_TOKEN: readerToken,
     VAULT_ADDR: address,
     VAULT_TOKEN: engine.rootToken,
   });
@@ -122,6 +124,13 @@ beforeAll(async () => {
   await useKey('retired', {});
 
   await theirs.must('POST', 'sys/policies/acl/app', { policy: POLICY });
+  // The policy that the manual gives, for our mounts.
+  const manual = readFileSync(new URL('../../../docs/migrate.md', import.meta.url), 'utf8');
+  const advised = /```hcl\n([^`]+)/.exec(manual)![1]!;
+  const policy = ['old', 'secret'].map((mount) => advised.replace('apps', mount)).join('');
+  await theirs.must('POST', 'sys/policies/acl/reader', { policy });
+  const { auth } = await theirs.must('POST', 'auth/token/create', { policies: ['reader'] });
+  readerToken = auth.client_token;
   await theirs.must('POST', 'sys/mounts/pki', { type: 'pki' });
   await theirs.must('POST', 'sys/auth/userpass', { type: 'userpass' });
   await theirs.must('POST', 'sys/namespaces/team', {});
@@ -147,7 +156,7 @@ describe('all of a real OpenBao', () => {
     const { revision } = await engine.store.get('head');
     const { code, stdout } = await migrate('all', '--dry-run');
     expect(problemsIn(stdout)).toEqual(problems);
-    expect(stdout).toContain('18 to copy, 0 already there, 2 in part, 5 not copied');
+    expect(stdout).toContain('19 to copy, 0 already there, 2 in part, 5 not copied');
     expect(code).toBe(2);
     expect((await engine.store.get('head')).revision).toBe(revision);
   });
@@ -155,11 +164,10 @@ describe('all of a real OpenBao', () => {
   test('is copied by reading alone, through a rate limit, and no value is printed', async () => {
     const key = async () => (await theirs.must('GET', 'transit/keys/aes')).data;
     const before = await key();
-    const limited = new Set(['/v1/secret/data/db?version=7', '/v1/transit/keys/?list=true']);
-    turnsAway = (path) => limited.delete(path);
+    limited.add('/v1/secret/data/db?version=7').add('/v1/transit/keys/?list=true');
     const { code, stdout, stderr } = await migrate('all');
     expect(problemsIn(stdout)).toEqual(problems);
-    expect(stdout).toContain('18 copied, 0 already there, 2 in part, 5 not copied');
+    expect(stdout).toContain('19 copied, 0 already there, 2 in part, 5 not copied');
     expect(code).toBe(2);
     expect(stdout + stderr).not.toContain('hush');
     expect(stdout).toContain('copied old/a b/ü?#%\n');
@@ -185,7 +193,8 @@ describe('all of a real OpenBao', () => {
       );
     const read = async (api: Http, path: string) => {
       const { status, text } = await api.call('GET', path);
-      const { updated_time: _, ...data } = toMilliseconds(text).data ?? {};
+      const { data } = toMilliseconds(text);
+      delete data?.updated_time;
       return { status, ...data };
     };
     const paths = [
@@ -208,7 +217,7 @@ describe('all of a real OpenBao', () => {
     const { stdout } = await migrate('all');
     expect(problemsIn(stdout)).toEqual(problems);
     expect(stdout).not.toMatch(/^copied/m);
-    expect(stdout).toContain('0 copied, 18 already there');
+    expect(stdout).toContain('0 copied, 19 already there');
   });
 
   test('a later run adds new and undeleted versions', async () => {
