@@ -24,6 +24,7 @@ interface Flags extends EtcdFlags {
   readonly recoveryShares: number;
   readonly recoveryThreshold: number;
   readonly kubernetesSecrets: 'on' | 'off';
+  readonly auditStdout: 'on' | 'off';
   readonly sidecarImage: string;
   readonly sidecarImagePullPolicy: string;
   readonly sidecarImagePullSecrets: string[];
@@ -62,6 +63,9 @@ const options = [
   flag('--kubernetes-secrets <state>', 'whether KvSecrets may read and write Kubernetes Secrets')
     .choices(['on', 'off'])
     .default('on'),
+  flag('--audit-stdout <state>', 'whether to keep an audit device that writes to standard output')
+    .choices(['on', 'off'])
+    .default('off'),
   flag('--sidecar-image <image>', 'the image to inject').makeOptionMandatory(),
   flag('--sidecar-image-pull-policy <policy>', 'when to pull it')
     .choices(['Always', 'IfNotPresent', 'Never'])
@@ -92,6 +96,7 @@ async function run(flags: Flags): Promise<void> {
     recovery: { shares: flags.recoveryShares, threshold: flags.recoveryThreshold },
     administrators: flags.administrators.map((account) => parseAccount(account, flags.namespace)),
     kubernetesSecrets: flags.kubernetesSecrets === 'on',
+    auditStdout: flags.auditStdout === 'on',
     sidecar: {
       image: flags.sidecarImage,
       imagePullPolicy: flags.sidecarImagePullPolicy,

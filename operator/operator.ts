@@ -11,6 +11,7 @@ import { openEngine } from './bootstrap/first-start.js';
 import { keepTrying } from './bootstrap/keep-trying.js';
 import { SERVICE_PORT, serviceHost } from './bootstrap/names.js';
 import { OwnSecrets } from './bootstrap/own-secrets.js';
+import { setStdoutAudit, STDOUT_AUDIT_POLICY } from './bootstrap/stdout-audit.js';
 import { TlsKeeper } from './bootstrap/tls-keeper.js';
 import { expiryOf } from './bootstrap/x509.js';
 import { KubernetesApi } from './cluster/kubernetes/api.js';
@@ -33,6 +34,7 @@ export interface OperatorOptions extends CertificateSettings {
   readonly recovery: Sharing;
   readonly administrators: readonly ObjectKey[];
   readonly kubernetesSecrets: boolean;
+  readonly auditStdout: boolean;
   readonly sidecar: Omit<SidecarDefaults, 'engineUrl'>;
   /** How long to go on serving after the signal, while Kubernetes stops routing calls here. */
   readonly shutdownDelay: number;
@@ -76,12 +78,17 @@ export async function runOperator(options: OperatorOptions, stop: AbortSignal): 
       openEngine(secrets, options.recovery, { store, logger, tokenReviewer: tokenReviewer(api) }),
     );
     closers.unshift(() => engine.close());
+    process.on('SIGHUP', () => engine.reopenAuditDevices());
 
     // Here, so that a replica is ready only once they can log in. And again by each new leader,
     // because during an upgrade a replica of the old release may start last.
     const setup = new ApiClient(engine.handle, { token: engine.grantLocal('setup', SETUP_POLICY) });
-    const appoint = (): Promise<void> => setAdministrators(setup, options.administrators);
-    await attempt('set the administrators', appoint);
+    const audit = setup.with({ token: engine.grantLocal('setup', STDOUT_AUDIT_POLICY) });
+    const appoint = async (): Promise<void> => {
+      await setStdoutAudit(audit, options.auditStdout);
+      await setAdministrators(setup, options.administrators);
+    };
+    await attempt('set up auditing and the administrators', appoint);
 
     await serve(options, { api, tls, engine, etcdTls, appoint }, stop);
   } catch (error) {

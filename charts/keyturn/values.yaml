@@ -17,6 +17,10 @@ recovery:
   shares: 5
   threshold: 3
 
+# Each replica writes an audit log to its standard output. See docs/audit.md.
+audit:
+  stdout: true
+
 operator:
   replicas: 3
   logLevel: info

@@ -8,6 +8,8 @@ export interface Load {
   readonly requests: readonly [method: string, path: string, body?: object][];
   /** Every answer must be a 200 that holds this text. */
   readonly expected: string;
+  /** Runs with a file audit device. */
+  readonly audited?: boolean;
 }
 
 export interface Figures {

@@ -39,15 +39,17 @@ try {
   );
   printRow('---', ...Array(6).fill('---:'));
 
-  for (const [name, { connections }] of Object.entries(sides[0]!.loads)) {
+  for (const [name, { connections, audited }] of Object.entries(sides[0]!.loads)) {
     if (!ONLY.test(name)) continue;
     const runs: Figures[][] = [[], []];
+    const devices = audited ? await Promise.all(sides.map((side) => side.audit())) : [];
     for (const side of sides) await measure(side, side.loads[name]!, WARM_UP_SECONDS);
     for (let run = 0; run < RUNS; run++) {
       for (const [index, side] of sides.entries()) {
         runs[index]!.push(await measure(side, side.loads[name]!, SECONDS));
       }
     }
+    for (const disable of devices) await disable();
     const rates = runs.map((side) => median(side, 'rate'));
     printRow(
       name,

@@ -1,4 +1,7 @@
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { http, type Http } from '../support/http.js';
+import { temporaryFolder } from '../support/process.js';
 import type { Load } from './load.js';
 
 const SECRETS = 1000;
@@ -23,6 +26,17 @@ async function fillKv(api: Http): Promise<void> {
       api.must('POST', `secret/data/app/${n}`, { data: SECRET }),
     ),
   );
+}
+
+/** Enables a file device, and gives the function that disables it and removes its log. */
+async function audit(api: Http): Promise<() => Promise<void>> {
+  const folder = temporaryFolder();
+  const options = { file_path: join(folder, 'audit.log') };
+  await api.must('PUT', 'sys/audit/file', { type: 'file', options });
+  return async () => {
+    await api.must('DELETE', 'sys/audit/file');
+    rmSync(folder, { recursive: true });
+  };
 }
 
 /** Gives a server the same data and policy as the other. The loads come in the same order too. */
@@ -52,6 +66,7 @@ export async function prepare(url: string, rootToken: string) {
       expected: SECRET.password,
     },
     Encrypt: { connections: 64, ...encryption },
+    'Encrypt, audited to a file': { connections: 64, audited: true, ...encryption },
     Decrypt: {
       connections: 64,
       requests: [['POST', 'transit/decrypt/orders', { ciphertext }]],
@@ -69,5 +84,5 @@ export async function prepare(url: string, rootToken: string) {
       expected: '"vault:v2:',
     },
   };
-  return { url, token: auth.client_token as string, loads };
+  return { url, token: auth.client_token as string, loads, audit: () => audit(api) };
 }

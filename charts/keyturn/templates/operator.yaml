@@ -49,6 +49,7 @@ spec:
             - --administrators={{ join "," .Values.administrators }}
             - --recovery-shares={{ .Values.recovery.shares }}
             - --recovery-threshold={{ .Values.recovery.threshold }}
+            - --audit-stdout={{ ternary "on" "off" .Values.audit.stdout }}
             - --kubernetes-secrets={{ ternary "on" "off" .Values.rbac.secrets }}
             - {{ printf "--sidecar-image=%s" (include "keyturn.image" .) | quote }}
             - --sidecar-image-pull-policy={{ .Values.image.pullPolicy }}
