@@ -36,6 +36,11 @@ test('runs three of each by default, spread out and with disruption budgets', as
   }
 });
 
+test('audits to standard output unless told not to', async () => {
+  expect((await render()).operatorArgs).toContain('--audit-stdout=on');
+  expect((await render({ audit: { stdout: false } })).operatorArgs).toContain('--audit-stdout=off');
+});
+
 test('runs one of each on a laptop', async () => {
   const { find, ofKind } = await render({}, '--values', `${CHART}/values-laptop.yaml`);
   expect(find('Deployment').spec.replicas).toBe(1);

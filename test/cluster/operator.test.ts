@@ -77,9 +77,12 @@ describe('the first start', () => {
   test('happens once however many replicas race, and hands over shares that work', async () => {
     const { replica, secrets } = await installation('race');
     await kubectl('create serviceaccount admin -n race');
-    const replicas = await Promise.all([1, 2, 3].map(() => replica('--administrators', 'admin')));
+    const replicas = await Promise.all(
+      [1, 2, 3].map(() => replica('--administrators', 'admin', '--audit-stdout', 'on')),
+    );
     const output = replicas.map((each) => each.output()).join('');
     expect(output.match(/"msg":"initialised"/g)).toHaveLength(1);
+    for (const each of replicas) await expect.poll(each.output).toContain('"display_name":"setup"');
     for (const each of replicas) expect((await each.send('/readyz')).status).toBe(200);
 
     const shares = (await secrets.read('keyturn-recovery'))!.shares!.trim().split('\n');

@@ -18,17 +18,26 @@ const TIMESTAMP =
 const MAX_DEPTH = 500;
 const UNREADABLE = '"[unreadable]"';
 
-/** A string that belongs to a member named in `plain`, alone or in a list, stays as it is. */
+const OMITTED = '"[omitted]"';
+
+/**
+ * A string that belongs to a member named in `plain`, alone or in a list, stays as it is. What
+ * does not fit in about `room` characters is left out, since a short string grows 25 times.
+ */
 export function concealedJson(
   root: unknown,
   conceal: Conceal,
   plain: readonly string[] = [],
+  room = Infinity,
 ): string {
   const ancestors: object[] = [];
 
+  const fits = (text: string): boolean => (room -= text.length + 4) >= 0;
+
   const write = (value: unknown, isPlain: boolean): string => {
     if (typeof value === 'string') {
-      return JSON.stringify(isPlain || TIMESTAMP.test(value) ? value : conceal(value));
+      const shown = isPlain || TIMESTAMP.test(value) ? value : conceal(value);
+      return fits(shown) ? JSON.stringify(shown) : OMITTED;
     }
     if (typeof value === 'number' || typeof value === 'boolean') return JSON.stringify(value);
     if (typeof value === 'bigint') return value.toString();
@@ -46,9 +55,14 @@ export function concealedJson(
   };
 
   const writeObject = (value: object, isPlain: boolean): string => {
-    if (value instanceof ExactNumber) return value.text;
+    if (value instanceof ExactNumber) return fits(value.text) ? value.text : OMITTED;
     if (Array.isArray(value) || value instanceof Set) {
-      return `[${Array.from(value, (item) => write(item, isPlain)).join(',')}]`;
+      const items: string[] = [];
+      for (const item of value) {
+        if (!fits('')) return `[${[...items, OMITTED].join(',')}]`;
+        items.push(write(item, isPlain));
+      }
+      return `[${items.join(',')}]`;
     }
     // Written as numbers or as characters, these would pass unconcealed.
     if (ArrayBuffer.isView(value)) {
@@ -66,6 +80,7 @@ export function concealedJson(
     for (const [key, item] of members) {
       if (item === undefined) continue;
       const name = typeof key === 'object' ? '[object]' : (key as string | number).toString();
+      if (!fits(name)) return `{${text}${text && ','}${OMITTED}:null}`;
       text += `${text && ','}${JSON.stringify(name)}:${write(item, plain.includes(name))}`;
     }
     return `{${text}}`;

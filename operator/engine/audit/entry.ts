@@ -27,6 +27,10 @@ export interface Outcome {
   readonly error?: ApiError;
 }
 
+/** Characters of data in an entry. A caller with no rights must not cost much time or disk. */
+const ROOM = 32 * 2 ** 20;
+const STRANGER_ROOM = 32 * 2 ** 10;
+
 export class EntryFormat {
   private readonly conceal: Conceal;
 
@@ -61,7 +65,9 @@ export class EntryFormat {
       ? { client_token: token, accessor, ...callerOf(caller, facts.allowed) }
       : { token_type: 'default' };
     const plain = target?.mount?.config.auditNonHmacRequestKeys;
-    return `"auth":${JSON.stringify(auth)},"request":${this.withData(described, request.data, plain)}`;
+    const room = facts.allowed ? ROOM : STRANGER_ROOM;
+    const data = concealedJson(request.data, this.conceal, plain, room);
+    return `"auth":${JSON.stringify(auth)},"request":${withData(described, data)}`;
   }
 
   /** The member `response`. */
@@ -79,14 +85,7 @@ export class EntryFormat {
     if (error) data = { error: error.message };
     else if (operation === 'list' && this.settings.elideLists) data = elided(data);
     const plain = facts.target?.mount?.config.auditNonHmacResponseKeys;
-    return `"response":${this.withData(described, data, plain)}`;
-  }
-
-  private withData(described: JsonObject, data: JsonObject, plain?: readonly string[]): string {
-    const text = JSON.stringify(described);
-    const concealed = concealedJson(data, this.conceal, plain);
-    if (concealed === '{}') return text;
-    return `${text.slice(0, -1)}${text === '{}' ? '' : ','}"data":${concealed}}`;
+    return `"response":${withData(described, concealedJson(data, this.conceal, plain, ROOM))}`;
   }
 
   private issued(auth: JsonObject): JsonObject {
@@ -121,6 +120,12 @@ export class EntryFormat {
   private accessor(value: Json | undefined): Json | undefined {
     return this.settings.hmacAccessor ? this.secret(value) : value || undefined;
   }
+}
+
+function withData(described: JsonObject, data: string): string {
+  const text = JSON.stringify(described);
+  if (data === '{}') return text;
+  return `${text.slice(0, -1)}${text === '{}' ? '' : ','}"data":${data}}`;
 }
 
 /** The whole entry but for its closing brace, before which the chain's link goes. */

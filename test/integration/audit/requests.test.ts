@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { setStdoutAudit, STDOUT_AUDIT_POLICY } from '../../../operator/bootstrap/stdout-audit.js';
 import { linesIn, problemsIn } from '../../support/audit.js';
 import { setUp } from './support.js';
@@ -140,6 +140,21 @@ test("records logins, subscriptions and the process's own calls", async () => {
   });
 });
 
+test("cuts a stranger's large body short, and keeps that of a caller with rights", async () => {
+  const kt = await setUp();
+  await kt.enable();
+  const items = Array(5000).fill('');
+  for (const data of [{ items }, { ['k'.repeat(100_000)]: 1 }]) {
+    await kt.client.with({ token: '' }).send('write', 'kv/stranger', data);
+  }
+  await kt.client.write('kv/known', { items });
+  const [list, , name] = kt.entries('kv/stranger').map(({ request }) => request.data);
+  expect(list.items.length).toBeLessThan(500);
+  expect(list.items.at(-1)).toBe('[omitted]');
+  expect(name).toEqual({ '[omitted]': null });
+  expect(kt.entries('kv/known')[0].request.data.items).toHaveLength(5000);
+});
+
 test('records the request that seals the replica', async () => {
   const kt = await setUp();
   await kt.enable();
@@ -148,6 +163,11 @@ test('records the request that seals the replica', async () => {
 });
 
 test("the operator's device follows its flag, whichever replica is first", async () => {
+  const stdout = vi.spyOn(process.stdout, 'write').mockImplementation((_text, done: any) => {
+    done();
+    return true;
+  });
+  onTestFinished(() => stdout.mockRestore());
   const kt = await setUp();
   await kt.enable();
   const replicas = [kt, await kt.replica()].map(({ engine, client }) =>
@@ -158,4 +178,5 @@ test("the operator's device follows its flag, whichever replica is first", async
   expect(await enabled()).toEqual(['log/', 'keyturn-stdout/']);
   await Promise.all(replicas.map((api) => setStdoutAudit(api, false)));
   expect(await enabled()).toEqual(['log/']);
+  expect(stdout.mock.calls.join()).toContain('"path":"sys/audit/keyturn-stdout"');
 });
