@@ -7,13 +7,18 @@ import { isJsonObject, parseJson, stringifyJson } from '../common/json.js';
 import { createLogger, type LogLevel } from '../common/logger.js';
 import { SERVICE_PORT } from '../operator/bootstrap/names.js';
 import type { ObjectKey } from '../operator/cluster/port.js';
+import type { AutoSeal } from '../operator/engine/seal/auto.js';
 import type { EtcdOptions } from '../operator/engine/storage/etcd/members.js';
 import type { Resources } from '../operator/webhook/tuning.js';
 import { flag, kubeconfigFlag, logLevelFlag, parseCount, vaultAgentFlag } from './flags.js';
+import { type TransitSealFlags, transitSealFlags, transitSealOf } from './seal-flags.js';
 import { terminated } from './signals.js';
 import { type EtcdFlags, etcdFlags, etcdOptions } from './storage-flags.js';
 
-interface Flags extends EtcdFlags {
+const SEAL_TYPES = ['secret', 'shamir', 'transit'] as const;
+type SealType = (typeof SEAL_TYPES)[number];
+
+interface Flags extends EtcdFlags, TransitSealFlags {
   readonly kubeconfig?: string;
   readonly namespace: string;
   readonly listen?: ListenAddress;
@@ -21,6 +26,8 @@ interface Flags extends EtcdFlags {
   readonly tlsSecret?: string;
   readonly tlsHosts: string[];
   readonly administrators: string[];
+  readonly seal: SealType;
+  readonly oldSeal?: SealType;
   readonly recoveryShares: number;
   readonly recoveryThreshold: number;
   readonly kubernetesSecrets: 'on' | 'off';
@@ -58,6 +65,11 @@ const options = [
     '--administrators <accounts>',
     'ServiceAccounts that may do everything: [NAMESPACE/]NAME,...',
   ),
+  flag('--seal <type>', 'what unseals: a key in a Secret, shares, or a transit key')
+    .choices(SEAL_TYPES)
+    .default('secret'),
+  flag('--old-seal <type>', 'change the seal from this one').choices(SEAL_TYPES),
+  ...transitSealFlags(),
   flag('--recovery-shares <count>', 'shares to make at the first start', parseCount).default(5),
   flag('--recovery-threshold <count>', 'how many of them are needed', parseCount).default(3),
   flag('--kubernetes-secrets <state>', 'whether KvSecrets may read and write Kubernetes Secrets')
@@ -88,8 +100,13 @@ for (const option of options) operatorCommand.addOption(option);
 async function run(flags: Flags): Promise<void> {
   const stopping = new AbortController();
   void terminated().then(() => stopping.abort());
+  if (flags.oldSeal === flags.seal && flags.seal !== 'transit') {
+    throw new UsageError('--old-seal must differ from --seal');
+  }
   const settings = {
     ...flags,
+    seal: await sealChoiceOf(flags, 'seal', flags.seal),
+    oldSeal: await sealChoiceOf(flags, 'oldSeal', flags.oldSeal),
     listen: flags.listen ?? { host: wildcardHost(), port: SERVICE_PORT },
     etcd: etcdOf(flags),
     issueEtcdCertificates: flags.etcdCertificates === 'issue',
@@ -108,6 +125,18 @@ async function run(flags: Flags): Promise<void> {
   };
   const { runOperator } = await import('../operator/operator.js');
   await runOperator(settings, stopping.signal);
+}
+
+async function sealChoiceOf<Type extends SealType | undefined>(
+  flags: Flags,
+  which: 'seal' | 'oldSeal',
+  type: Type,
+): Promise<Exclude<Type, 'transit'> | AutoSeal> {
+  const transit = await transitSealOf(flags, which);
+  if (type === 'transit' && transit) return transit;
+  if (type !== 'transit' && !transit) return type as Exclude<Type, 'transit'>;
+  const name = which === 'seal' ? '--seal' : '--old-seal';
+  throw new UsageError(`${name}=transit and ${name}-transit-key go together`);
 }
 
 function etcdOf(flags: Flags): EtcdOptions {

@@ -7,10 +7,10 @@ import { sleep } from '../common/time.js';
 import { createApp } from './app.js';
 import { setAdministrators, SETUP_POLICY } from './bootstrap/administrators.js';
 import type { CertificateSettings } from './bootstrap/certificates.js';
-import { openEngine } from './bootstrap/first-start.js';
 import { keepTrying } from './bootstrap/keep-trying.js';
 import { SERVICE_PORT, serviceHost } from './bootstrap/names.js';
 import { OwnSecrets } from './bootstrap/own-secrets.js';
+import { openWithSeal, type SealSettings } from './bootstrap/seal-choice.js';
 import { setStdoutAudit, STDOUT_AUDIT_POLICY } from './bootstrap/stdout-audit.js';
 import { TlsKeeper } from './bootstrap/tls-keeper.js';
 import { expiryOf } from './bootstrap/x509.js';
@@ -18,7 +18,7 @@ import { KubernetesApi } from './cluster/kubernetes/api.js';
 import { tokenReviewer } from './cluster/kubernetes/token-review.js';
 import type { ObjectKey } from './cluster/port.js';
 import type { Engine } from './engine/engine.js';
-import { checkSharing, type Sharing } from './engine/seal/shares.js';
+import { checkSharing } from './engine/seal/shares.js';
 import type { EtcdOptions, EtcdTls } from './engine/storage/etcd/members.js';
 import { openStore } from './engine/storage/open.js';
 import { serveApi } from './http/server.js';
@@ -26,12 +26,11 @@ import { Leadership } from './leadership.js';
 import { Metrics } from './metrics.js';
 import type { SidecarDefaults } from './webhook/sidecar.js';
 
-export interface OperatorOptions extends CertificateSettings {
+export interface OperatorOptions extends CertificateSettings, SealSettings {
   readonly kubeconfig?: string;
   readonly namespace: string;
   readonly listen: ListenAddress;
   readonly etcd: EtcdOptions;
-  readonly recovery: Sharing;
   readonly administrators: readonly ObjectKey[];
   readonly kubernetesSecrets: boolean;
   readonly auditStdout: boolean;
@@ -75,7 +74,7 @@ export async function runOperator(options: OperatorOptions, stop: AbortSignal): 
     closers.unshift(() => store.close());
 
     const engine = await attempt('open the data in etcd', () =>
-      openEngine(secrets, options.recovery, { store, logger, tokenReviewer: tokenReviewer(api) }),
+      openWithSeal(secrets, options, { store, logger, tokenReviewer: tokenReviewer(api) }),
     );
     closers.unshift(() => engine.close());
     process.on('SIGHUP', () => engine.reopenAuditDevices());
@@ -88,7 +87,11 @@ export async function runOperator(options: OperatorOptions, stop: AbortSignal): 
       await setStdoutAudit(audit, options.auditStdout);
       await setAdministrators(setup, options.administrators);
     };
-    await attempt('set up auditing and the administrators', appoint);
+    await attempt('set up auditing and the administrators', async () => {
+      // A sealed replica must listen, to be given its shares.
+      if ((await engine.status()).sealed) logger.warn('sealed: not ready until it is unsealed');
+      else await appoint();
+    });
 
     await serve(options, { api, tls, engine, etcdTls, appoint }, stop);
   } catch (error) {

@@ -12,7 +12,21 @@ imagePullSecrets: []
 # The chart creates keyturn-admin while this list names it.
 administrators: [keyturn-admin]
 
-# Read at the first start only.
+# docs/custody.md explains these, and how to change the seal.
+seal:
+  # secret: a key in the Secret keyturn-seal. shamir: people unseal each pod with their shares.
+  # transit: a key of another Vault. With the last two, you run `vault operator init` yourself.
+  type: secret
+  transit:
+    keyUrl: "" # Such as https://vault.example.com:8200/v1/transit/keys/keyturn
+    tokenSecret: "" # A Secret with the field token.
+    caSecret: "" # A Secret with ca.crt. Empty: the public CAs.
+# Only while the seal is being changed: the one that the data has now.
+oldSeal:
+  type: ""
+  transit: {keyUrl: "", tokenSecret: "", caSecret: ""}
+
+# Read at the first start only, and only with the seal type secret.
 recovery:
   shares: 5
   threshold: 3

@@ -10,8 +10,14 @@ import { randomBytes } from 'node:crypto';
 import { messageOf, UsageError } from '../../common/errors.js';
 import { rfc3339 } from '../../common/time.js';
 import { Engine, type EngineOptions } from '../engine/engine.js';
-import { type AutoSeal, keySeal, parseSealKey, WrongSealError } from '../engine/seal/auto.js';
-import { isInitialized } from '../engine/seal/record.js';
+import {
+  type AutoSeal,
+  KEY_SEAL,
+  keySeal,
+  parseSealKey,
+  WrongSealError,
+} from '../engine/seal/auto.js';
+import { isInitialized, readSealRecord } from '../engine/seal/record.js';
 import { makeShares, type Sharing } from '../engine/seal/shares.js';
 import { KEY_BYTES } from '../engine/storage/aead.js';
 import { SECRETS } from './names.js';
@@ -30,7 +36,8 @@ export async function openEngine(
 
   const seal = await secrets.settle(SECRETS.seal, async (present) => {
     if (present) return present;
-    if (!(await isInitialized(store))) return { format: FORMAT, key: newSealKey() };
+    if ((await readSealRecord(store))?.type !== KEY_SEAL)
+      return { format: FORMAT, key: newSealKey() };
     // Another replica may have done all of it since we looked.
     if (await secrets.read(SECRETS.seal)) throw new Error('another replica has just initialised');
     throw new UsageError(
@@ -39,6 +46,7 @@ export async function openEngine(
     );
   });
   const autoSeal = sealOf(seal, where);
+  const oldSeal = options.oldSeal ?? (seal.oldKey ? sealOf(seal, where, 'oldKey') : undefined);
 
   // The mark was read first, so it cannot be that of a replica which overtook us.
   const initialized = await isInitialized(store);
@@ -49,13 +57,15 @@ export async function openEngine(
     );
   }
 
-  const engine = await Engine.start({ ...options, autoSeal }).catch((error: unknown) => {
+  const engine = await Engine.start({ ...options, autoSeal, oldSeal }).catch((error: unknown) => {
     if (!(error instanceof WrongSealError)) throw error;
     throw new UsageError(`${where} does not open etcd's data: ${error.message}`);
   });
   try {
     if (!initialized) await initialize(engine, secrets, recovery);
-    if ((await engine.status()).sealed) throw new Error('the engine is still sealed');
+    // A change of the seal may be waiting for shares, or for the old seal to answer.
+    if (!options.oldSeal && (await engine.status()).sealed)
+      throw new Error('the engine is still sealed');
     await secrets.settle(SECRETS.seal, (present = seal) => mark(present));
     return engine;
   } catch (error) {
@@ -68,12 +78,13 @@ function newSealKey(): string {
   return randomBytes(KEY_BYTES).toString('hex');
 }
 
-function sealOf({ format = FORMAT, key = '' }: Fields, where: string): AutoSeal {
+export function sealOf(fields: Fields, where: string, field = 'key'): AutoSeal {
+  const { format = FORMAT, [field]: key = '' } = fields;
   if (format !== FORMAT) throw new UsageError(`${where} was written by a later release of Keyturn`);
   try {
     return keySeal(parseSealKey(Buffer.from(key)));
   } catch (error) {
-    throw new UsageError(`the field "key" of ${where} is not usable: ${messageOf(error)}`);
+    throw new UsageError(`the field "${field}" of ${where} is not usable: ${messageOf(error)}`);
   }
 }
 

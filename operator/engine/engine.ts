@@ -15,6 +15,7 @@ import { JobRunner } from './pipeline/jobs.js';
 import { checkPath } from './pipeline/path.js';
 import { serve, type Services } from './pipeline/pipeline.js';
 import { scopeOf } from './pipeline/scope.js';
+import { Allowance } from './seal/allowance.js';
 import type { Initialized, SealContext } from './seal/context.js';
 import { type InitOptions, initializeStore } from './seal/initialize.js';
 import { dispatch } from './seal/dispatch.js';
@@ -47,6 +48,7 @@ interface Unsealed {
 export class Engine {
   private readonly clock: Clock;
   private readonly callers = new Callers();
+  private readonly allowance = new Allowance();
   private readonly seal: Seal<Unsealed>;
   private sealRequested = false;
 
@@ -146,6 +148,7 @@ export class Engine {
         this.unsealed().services.database.transact((transaction) =>
           work(scopeOf(transaction, this.clock())),
         ),
+      ration: (pgpKeys) => this.allowance.spend(pgpKeys, this.clock()),
       storageType: store.type,
       now: this.clock(),
       log: (event) => logger.info({ remoteAddress: request.remoteAddress }, event),

@@ -41,6 +41,31 @@ test('audits to standard output unless told not to', async () => {
   expect((await render({ audit: { stdout: false } })).operatorArgs).toContain('--audit-stdout=off');
 });
 
+test('passes on the seal, and mounts the Secrets of a transit seal', async () => {
+  const transit = { keyUrl: 'https://vault/v1/transit/keys/a', tokenSecret: 't', caSecret: 'c' };
+  const { find, operatorArgs } = await render({
+    ...external,
+    seal: { type: 'shamir' },
+    oldSeal: { type: 'transit', transit },
+  });
+  expect(operatorArgs.filter((arg) => arg.includes('seal'))).toEqual([
+    '--old-seal=transit',
+    `--old-seal-transit-key=${transit.keyUrl}`,
+    '--old-seal-transit-token-file=/old-seal-token/token',
+    '--old-seal-transit-ca-file=/old-seal-ca/ca.crt',
+    '--seal=shamir',
+  ]);
+  const { containers, volumes } = find('Deployment').spec.template.spec;
+  expect(containers[0].volumeMounts.map((mount: any) => mount.mountPath)).toEqual([
+    '/etcd',
+    '/old-seal-ca',
+    '/old-seal-token',
+  ]);
+  expect(volumes.map((volume: any) => volume.secret.secretName)).toEqual(['client', 'c', 't']);
+  await expect(render({ seal: { type: 'transit' } })).rejects.toThrow('seal.transit.keyUrl');
+  await expect(render({ oldSeal: { type: 'secret' } })).rejects.toThrow('differ from oldSeal.type');
+});
+
 test('runs one of each on a laptop', async () => {
   const { find, ofKind } = await render({}, '--values', `${CHART}/values-laptop.yaml`);
   expect(find('Deployment').spec.replicas).toBe(1);

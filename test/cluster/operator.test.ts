@@ -7,7 +7,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { Endpoint } from '../../common/api/endpoint.js';
 import { OwnSecrets } from '../../operator/bootstrap/own-secrets.js';
 import { makeShares } from '../../operator/engine/seal/shares.js';
-import { baoCommand } from '../support/bao.js';
+import { baoCommand, startBao } from '../support/bao.js';
 import { useApiServer } from '../support/cluster/api-server.js';
 import { CHART } from '../support/cluster/commands.js';
 import { startEtcd } from '../support/etcd.js';
@@ -72,6 +72,67 @@ async function installation(namespace: string) {
     },
   };
 }
+
+describe('other seals', () => {
+  type Replica = Awaited<ReturnType<Awaited<ReturnType<typeof installation>>['replica']>>;
+  const sealOf = async ({ send }: Replica) => JSON.parse((await send('/v1/sys/seal-status')).text);
+  const isReady = async ({ send }: Replica) => (await send('/readyz')).status === 200;
+
+  test('with shares, a replica waits for people, and no Secret holds a key', async () => {
+    const { replica, refusal, secrets } = await installation('shamir');
+    await kubectl('create serviceaccount admin -n shamir');
+    const first = await replica('--seal=shamir', '--administrators=admin');
+    expect([await isReady(first), (await first.send('/livez')).status]).toEqual([false, 200]);
+    const init = await first.bao('', 'operator init -key-shares=1 -key-threshold=1 -format=json');
+    const [share] = JSON.parse(init.stdout).unseal_keys_hex;
+    expect(await isReady(first)).toBe(false);
+    await first.bao('', `operator unseal ${share}`);
+    expect(await isReady(first)).toBe(true);
+    await expect.poll(() => logIn(first, 'shamir', 'admin')).toMatch(/^hvs/);
+    expect(await refusal()).toContain('has a shamir seal');
+    for (const name of ['keyturn-seal', 'keyturn-recovery']) {
+      expect(await secrets.read(name)).toBeUndefined();
+    }
+
+    const second = await replica('--old-seal=shamir');
+    expect(await sealOf(second)).toMatchObject({ sealed: true, migration: true });
+    await second.bao('', `operator unseal -migrate ${share}`);
+    expect(await sealOf(await replica())).toMatchObject({ type: 'static', sealed: false });
+    expect(await isReady(first)).toBe(true);
+  });
+
+  test("the Secret's key is replaced, and then changed for a transit key", async () => {
+    const { replica, refusal, secrets } = await installation('transit');
+    expect(await refusal('--seal=shamir', '--old-seal=secret')).toContain('etcd is empty');
+    const first = await replica();
+    await secrets.settle('keyturn-seal', (seal) => ({
+      ...seal,
+      key: 'cd'.repeat(32),
+      oldKey: seal!.key!,
+    }));
+    expect((await replica()).output()).toContain('changed the seal');
+
+    const bao = await startBao();
+    onTestFinished(() => bao.stop());
+    await baoCommand(bao.url, bao.rootToken)(['secrets', 'enable', 'transit']);
+    await baoCommand(bao.url, bao.rootToken)(['write', '-f', 'transit/keys/unseal']);
+    const folder = temporaryFolder();
+    onTestFinished(() => rmSync(folder, { recursive: true }));
+    writeFileSync(join(folder, 'token'), bao.rootToken);
+    const transit = [
+      '--seal=transit',
+      `--seal-transit-key=${bao.url}/v1/transit/keys/unseal`,
+      `--seal-transit-token-file=${folder}/token`,
+    ];
+    await replica(...transit, '--old-seal=secret');
+    await kubectl('delete secret keyturn-seal -n transit');
+    expect(await sealOf(await replica(...transit))).toMatchObject({
+      type: 'transit',
+      sealed: false,
+    });
+    expect(await isReady(first)).toBe(true);
+  });
+});
 
 describe('the first start', () => {
   test('happens once however many replicas race, and hands over shares that work', async () => {

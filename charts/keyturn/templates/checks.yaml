@@ -10,3 +10,11 @@
 {{- if ne (empty .Values.externalEtcd.endpoints) (empty .Values.externalEtcd.clientSecret) }}
 {{- fail "set both externalEtcd.endpoints and externalEtcd.clientSecret, or neither" }}
 {{- end }}
+{{- if or (not .Values.seal.type) (and (eq .Values.seal.type .Values.oldSeal.type) (ne .Values.seal.type "transit")) }}
+{{- fail "seal.type must be set, and differ from oldSeal.type" }}
+{{- end }}
+{{- range $name, $seal := pick .Values "seal" "oldSeal" }}
+{{- if and (eq $seal.type "transit") (not (and $seal.transit.keyUrl $seal.transit.tokenSecret)) }}
+{{- fail (printf "%s.type transit needs %s.transit.keyUrl and .tokenSecret" $name $name) }}
+{{- end }}
+{{- end }}

@@ -1,4 +1,7 @@
 {{- $clientSecret := include "keyturn.etcdClientSecret" . }}
+{{- /* The Secrets to mount, by the name of their folder. */}}
+{{- $secrets := dict }}
+{{- with $clientSecret }}{{ $_ := set $secrets "etcd" . }}{{ end }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -47,6 +50,20 @@ spec:
             - {{ printf "--tls-hosts=%s" (join "," .) | quote }}
             {{- end }}
             - --administrators={{ join "," .Values.administrators }}
+            {{- range $flag, $seal := dict "seal" .Values.seal "old-seal" .Values.oldSeal }}
+            {{- with $seal.type }}
+            - --{{ $flag }}={{ . }}
+            {{- end }}
+            {{- if eq $seal.type "transit" }}
+            {{- $_ := set $secrets (print $flag "-token") $seal.transit.tokenSecret }}
+            - {{ printf "--%s-transit-key=%s" $flag $seal.transit.keyUrl | quote }}
+            - --{{ $flag }}-transit-token-file=/{{ $flag }}-token/token
+            {{- with $seal.transit.caSecret }}
+            {{- $_ := set $secrets (print $flag "-ca") . }}
+            - --{{ $flag }}-transit-ca-file=/{{ $flag }}-ca/ca.crt
+            {{- end }}
+            {{- end }}
+            {{- end }}
             - --recovery-shares={{ .Values.recovery.shares }}
             - --recovery-threshold={{ .Values.recovery.threshold }}
             - --audit-stdout={{ ternary "on" "off" .Values.audit.stdout }}
@@ -76,11 +93,15 @@ spec:
             timeoutSeconds: 5
           resources: {{ toJson .Values.operator.resources }}
           {{- include "keyturn.containerSecurity" . | nindent 10 }}
-          {{- with $clientSecret }}
+          {{- with $secrets }}
           volumeMounts:
-            - {name: etcd, mountPath: /etcd, readOnly: true}
+            {{- range $name, $_ := . }}
+            - {name: {{ $name }}, mountPath: /{{ $name }}, readOnly: true}
+            {{- end }}
       volumes:
-        - {name: etcd, secret: {secretName: {{ quote . }}}}
+        {{- range $name, $secret := . }}
+        - {name: {{ $name }}, secret: {secretName: {{ quote $secret }}}}
+        {{- end }}
           {{- end }}
 ---
 apiVersion: v1

@@ -68,7 +68,10 @@ export const rawRoutes = [
           return Promise.resolve();
         }),
       delete: (database, { path }) =>
-        database.transact((transaction) => Promise.resolve(transaction.delete(recordKey(path)))),
+        database.transact((transaction) => {
+          transaction.delete(recordKey(path));
+          return Promise.resolve();
+        }),
     },
   }),
 ];

@@ -10,6 +10,8 @@ export interface SealContext {
   readonly initialize: (sharing: Sharing) => Promise<Initialized>;
   /** Throws a 503 while the replica is sealed. */
   readonly transact: <T>(work: (scope: Scope) => Promise<T>) => Promise<T>;
+  /** Comes before each write that needs no share. Throws when there were too many. */
+  readonly ration: (pgpKeys: readonly string[]) => void;
   readonly storageType: string;
   readonly now: number;
   /** No audit device sees these requests, so what they change is logged. */

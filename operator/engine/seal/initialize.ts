@@ -63,7 +63,7 @@ export async function initializeStore(
   return shares;
 }
 
-function alreadyInitialized(): Error {
+export function alreadyInitialized(): Error {
   return badRequest('Vault is already initialized');
 }
 

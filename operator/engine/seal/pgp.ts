@@ -65,7 +65,7 @@ async function encrypt({ key }: PgpKey, secret: string): Promise<string> {
   const pgp = await import('openpgp');
   const message: unknown = await pgp.encrypt({
     message: await pgp.createMessage({ binary: Buffer.from(secret) }),
-    encryptionKeys: await pgp.readKey({ binaryKey: Buffer.from(key, 'base64') }),
+    encryptionKeys: (await pgp.readKey({ binaryKey: Buffer.from(key, 'base64') })).toPublic(),
     format: 'binary',
   });
   return Buffer.from(message as Uint8Array).toString('base64');

@@ -151,6 +151,7 @@ function routesOf(target: Target, base: string, shares: string): Route<SealConte
           const sharing = { shares: input.secret_shares, threshold: input.secret_threshold };
           const { backup, require_verification: verify } = input;
           checkSharing(sharing);
+          context.ration(input.pgp_keys);
           const pgpKeys = await readPgpKeys(input.pgp_keys, sharing.shares, 'pgp_keys');
           if (backup && pgpKeys.length === 0) {
             throw badRequest(
@@ -188,6 +189,7 @@ function routesOf(target: Target, base: string, shares: string): Route<SealConte
         delete: (context) =>
           onRekey(context, target, ({ transaction }, rekey) => {
             if (!rekey?.staged) return verificationStatus(rekey);
+            context.ration(rekey.pgpKeys.map(({ key }) => key));
             const staged = { ...rekey.staged, ballot: newBallot() };
             return verificationStatus(putRekey(transaction, { ...rekey, staged }));
           }),

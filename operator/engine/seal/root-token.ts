@@ -65,7 +65,8 @@ export const rootTokenRoutes = [
     handlers: {
       read: async ({ transact }) =>
         statusOf(await transact((scope) => readRootGeneration(scope.transaction)), 'attempt'),
-      async write({ transact, log }, input) {
+      async write({ transact, ration, log }, input) {
+        ration([input.pgp_key]);
         const progress = await transact((scope) => startRootGeneration(scope.transaction, input));
         log('root token generation started');
         return statusOf(progress, 'attempt');

@@ -6,6 +6,7 @@ import type { Result } from '../backend/context.js';
 import { badRequest } from '../backend/errors.js';
 import { field } from '../backend/fields.js';
 import { type SealContext, sealRoute } from './context.js';
+import { alreadyInitialized } from './initialize.js';
 import { encryptTo, forKeepers, readPgpKey, readPgpKeys } from './pgp.js';
 import { SHAMIR } from './record.js';
 import { rekeyRoutes } from './rekey-routes.js';
@@ -61,7 +62,8 @@ const init = sealRoute({
   handlers: {
     read: async ({ seal }) => ({ body: { initialized: (await seal.status()).initialized } }),
     async write({ seal, initialize }, input) {
-      const { type } = await seal.status();
+      const { type, initialized } = await seal.status();
+      if (initialized) throw alreadyInitialized();
       const recovery = type !== SHAMIR;
       const sharing = recovery
         ? { shares: input.recovery_shares, threshold: input.recovery_threshold }

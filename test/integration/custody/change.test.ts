@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { StoreError } from '../../../operator/engine/storage/store.js';
-import { newKeySeal, openSite, through, vote } from './support.js';
+import { tampered } from '../storage/stores.js';
+import { newKeySeal, openSite, vote } from './support.js';
 
 test('from unseal shares to a seal key and back, while other replicas serve', async () => {
   const site = await openSite();
@@ -63,7 +64,7 @@ test('a change that cannot be stored leaves the old seal working', async () => {
   const site = await openSite();
   const oldSeal = newKeySeal();
   await site.initialize({ autoSeal: oldSeal });
-  const store = through(site.store, {
+  const store = tampered(site.store, {
     commit: () => Promise.reject(new StoreError('unavailable', 'no')),
   });
   const changer = await site.replica({ store, autoSeal: newKeySeal(), oldSeal });

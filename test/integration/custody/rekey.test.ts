@@ -4,7 +4,8 @@ import { keyFrom, parseShare } from '../../../operator/engine/seal/shares.js';
 import { Barrier, HANDOVER_KEY, KEYRING_KEY } from '../../../operator/engine/storage/barrier.js';
 import { type Change, StoreError } from '../../../operator/engine/storage/store.js';
 import { publicKey } from '../../support/pgp.js';
-import { caller, newKeySeal, openSite, rekey, type Site, through, vote } from './support.js';
+import { tampered } from '../storage/stores.js';
+import { caller, newKeySeal, openSite, rekey, type Site, vote } from './support.js';
 
 const NOT_THE_SHARES = 'these are not the shares of this store';
 
@@ -99,7 +100,7 @@ describe('a replica that dies during a rekey leaves one set of shares working', 
     const site = await openSite();
     const { first: survivor, shares } = await site.initialize();
     let left = Infinity;
-    const store = through(site.store, {
+    const store = tampered(site.store, {
       commit: (...commit) =>
         left-- > 0
           ? site.store.commit(...commit)
@@ -158,7 +159,7 @@ test('a replica that was unsealed during verification carries on after it', asyn
 test('a replica that was handed no key seals itself, and the new shares unseal it', async () => {
   const site = await openSite();
   const { first, shares } = await site.initialize();
-  const readOnly = through(site.store, {
+  const readOnly = tampered(site.store, {
     commit: () => Promise.reject(new StoreError('unavailable', 'no')),
   });
   const unknown = await (await site.replica({ store: readOnly })).unseal(shares);
@@ -242,4 +243,20 @@ test('a PGP key that cannot be used is refused before anything is initialised', 
     await expect(call('write', 'sys/init', { ...one, ...keys })).rejects.toThrow(message);
   }
   expect(await call('read', 'sys/init')).toEqual({ initialized: false });
+});
+
+test('callers with no token can start only so many attempts in a minute', async () => {
+  let now = Date.UTC(2030, 0, 1);
+  const { first } = await (await openSite()).initialize({ clock: () => now });
+  const path = 'sys/generate-root/attempt';
+  await expect(first.call('write', path, { pgp_key: 'a'.repeat(2 ** 20 + 1) })).rejects.toThrow(
+    '1 MiB',
+  );
+  await expect(first.call('write', path, { pgp_key: 'a'.repeat(2 ** 20) })).rejects.toThrow(
+    'not a usable',
+  );
+  await expect(first.call('write', path)).rejects.toMatchObject({ status: 429 });
+  await expect(rekey([first], [])).rejects.toMatchObject({ status: 429 });
+  now += 60_000;
+  expect(await first.call('write', path)).toMatchObject({ started: true });
 });

@@ -8,7 +8,6 @@ import { createLogger } from '../../../common/logger.js';
 import { Engine, type EngineOptions } from '../../../operator/engine/engine.js';
 import { keySeal } from '../../../operator/engine/seal/auto.js';
 import { openStore } from '../../../operator/engine/storage/open.js';
-import type { Store } from '../../../operator/engine/storage/store.js';
 import { temporaryFolder } from '../../support/process.js';
 
 export const ROOT = 'root-token';
@@ -103,17 +102,4 @@ export async function rekey(
   const wanted = { secret_shares: 3, secret_threshold: 2, ...settings };
   const { nonce } = await replicas[0]!.call('write', `${base}/init`, wanted);
   return vote(replicas, `${base}/update`, nonce, shares.slice(0, 2));
-}
-
-/** The same store, with some of its methods replaced. */
-export function through(store: Store, overrides: Partial<Store>): Store {
-  return {
-    type: store.type,
-    get: store.get.bind(store),
-    range: store.range.bind(store),
-    commit: store.commit.bind(store),
-    watch: store.watch.bind(store),
-    close: () => Promise.resolve(),
-    ...overrides,
-  };
 }

@@ -54,6 +54,9 @@ test('keyturn server initialises, unseals after a restart, and renews its token'
   const init = JSON.parse(stdout);
   expect(init.recovery_keys_b64).toHaveLength(5);
   await http(server.url, { token: init.root_token }).must('POST', 'cubbyhole/a', { b: 'c' });
+  const rekey = ['operator', 'rekey', '-target=recovery', '-init', '-format=json'];
+  const started = await baoCommand(server.url, '')(rekey);
+  expect(JSON.parse(started.stdout)).toMatchObject({ started: true, required: 3 });
   expect(await server.stop()).toBe(0);
 
   server = await startServer(flags);
