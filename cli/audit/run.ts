@@ -8,6 +8,8 @@ const MAX_SHOWN = 100;
 const say = (text: string): void =>
   void process.stdout.write(`${text.replace(/\p{Control}/gu, '?')}\n`);
 
+const isBlank = (line: Buffer): boolean => line.every((byte) => byte === 0x20 || byte === 0x09);
+
 const counted = (count: number, one: string, many: string): string =>
   `${count} ${count === 1 ? one : many}`;
 
@@ -27,7 +29,7 @@ export async function verifyFiles(
     try {
       for await (const line of linesOf(file)) {
         number++;
-        const problem = line.length > 0 && verifier.check(line);
+        const problem = !isBlank(line) && verifier.check(line);
         if (problem) report(`${file}:${number}: ${problem}`);
       }
     } catch (error) {

@@ -42,7 +42,7 @@ afterAll(() => rmSync(folder, { recursive: true }));
 
 test('verifies a log across a rotation and a crash, however it was packed', async () => {
   writeFileSync(at('older.gz'), gzipSync(readFileSync(older)));
-  const windows = `\ufeff${readFileSync(newer, 'utf8').replaceAll('\n', '\r\n')}`;
+  const windows = `\ufeff${readFileSync(newer, 'utf8').replaceAll('\n', '\r\n')} \r\n`;
   writeFileSync(at('windows'), windows, 'utf16le');
   const plain = await verify([older, newer]);
   expect(plain).toMatchObject({ code: 0, stdout: expect.stringMatching(/OK: 8 entries\n$/) });
