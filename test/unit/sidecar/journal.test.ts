@@ -33,7 +33,7 @@ async function volume(after: string) {
   return {
     ...{ root, path },
     read: () => fs.readFileSync(path, 'latin1'),
-    apply: (isCurrent = (_fd: number) => true) => applyEdit(edit, isCurrent, signal),
+    apply: (isCurrent: (fd: number) => boolean = () => true) => applyEdit(edit, isCurrent, signal),
     crashAfter: (bytes: number) => crashes.set(fs.statSync(path).ino, bytes),
   };
 }
