@@ -188,6 +188,5 @@ test.each(DRIVERS)(
     expect(
       written.flatMap((text, id) => (values[id] === text ? [] : [[id, text, values[id]]])),
     ).toEqual([]);
-    console.log(driver, { rotations, writes, ...done });
   },
 );

@@ -1,6 +1,6 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
-import { afterEach, beforeEach, expect, test } from 'vitest';
+import { afterEach, beforeEach, expect, onTestFinished, test } from 'vitest';
 import { start } from '../../support/process.js';
 import { podFor, resource, type Site, startSite, storeFor } from '../../support/site.js';
 import { fileTarget, manage, NOW, versionOf } from './support.js';
@@ -189,6 +189,23 @@ test('an app that appends and renames all the while loses nothing', async () => 
   const appended = Array.from({ length: Number(app.output()) }, (_, at) => `line ${at}`);
   expect(lines.slice(5000)).toEqual([...appended, '']);
   expect(await site.decrypt('orders', ciphertextsIn(state))).toEqual(['s0']);
+});
+
+test('a file that the app keeps overwriting is left to it, and done once it is still', async () => {
+  const secret = await encrypt('x');
+  const path = write('state', secret);
+  let count = 0;
+  // The sidecar runs in this process, so none of its waits can pass without a write.
+  const app = setInterval(() => fs.writeFileSync(path, `${++count} ${secret}`), 5);
+  onTestFinished(() => clearInterval(app));
+  const policy = await manage(site, 'orders', { rewrap: [fileTarget()], retire: NOW });
+  await policy.rotate();
+  await site.sidecar('a');
+  expect(await policy.blocked('FilesFailed')).toContain('/data/state: the app keeps overwriting');
+  clearInterval(app);
+  await policy.retired(2);
+  expect(read(path).replace(CIPHERTEXT, '')).toBe(`${count} `);
+  expect(await site.decrypt('orders', ciphertextsIn(path))).toEqual(['x']);
 });
 
 test('two pods that share a volume take turns', async () => {

@@ -139,6 +139,26 @@ describe.each(DRIVERS)('%s', (driver) => {
     expect([doc.n, await all()]).toEqual(['ü', before]);
   });
 
+  test('a partitioned table is read as one', async () => {
+    const table = 'CREATE TABLE t (id INT PRIMARY KEY, secret TEXT) PARTITION BY HASH (id)';
+    await db.query(isPostgres ? table : `${table} PARTITIONS 2`);
+    for (const part of isPostgres ? [0, 1] : []) {
+      await db.query(
+        `CREATE TABLE t${part} PARTITION OF t FOR VALUES WITH (MODULUS 2, REMAINDER ${part})`,
+      );
+    }
+    const secrets = await site.encrypt('orders', texts(20));
+    await db.insert(
+      't',
+      secrets.map((secret, id) => [id, secret]),
+    );
+    await site.sidecar('a');
+    const policy = await policyOn({ batchSize: 3 });
+    await policy.rotate();
+    await policy.retired(2);
+    expect(await site.decrypt('orders', await column())).toEqual(texts(20));
+  });
+
   test('a bad row is named, stops no other, and blocks retirement until it is mended', async () => {
     await fill(30);
     await db.query('UPDATE t SET secret = ? WHERE id = 7', [`vault:v1:${base64('x'.repeat(40))}`]);
@@ -297,9 +317,15 @@ describe.each(DRIVERS)('%s', (driver) => {
     await blockedBy({ columns: ['secrets'] }, /no column secrets/);
     await blockedBy({ columns: ['part'] }, /part has type int/);
     await blockedBy({ table: 'missing' }, /missing.* (does not|doesn't) exist/);
+    await db.query('CREATE VIEW part_of_t AS SELECT * FROM t WHERE id > 5');
+    await blockedBy({ table: 'part_of_t' }, /can be NULL|no unique index/);
+    await db.query('DROP VIEW part_of_t');
     if (!isPostgres) return;
+    await db.query('CREATE TABLE heir () INHERITS (t)');
+    await blockedBy({}, /no unique index on \(id\)/);
+    await db.query('DROP TABLE heir');
     await db.query('ALTER TABLE t ENABLE ROW LEVEL SECURITY');
-    await blockedBy({}, /row-level security/);
+    await blockedBy({ batchSize: 9 }, /row-level security/);
   });
 
   test('an unreachable database blocks retirement, and no password is shown', async () => {
