@@ -37,9 +37,10 @@ const INEXACT = /^(float|double)$/;
 /** Lock wait timeout, and MySQL's refusal of NOWAIT. Both come with the catch-all SQLSTATE. */
 const LOCKED = [1205, 3572];
 
-// Outside strict mode, a value too long for its column is cut short with only a warning.
+// Outside strict mode, a value too long for its column is cut short with only a warning. A sort
+// reads only max_sort_length bytes of a key while `>` reads all, so paging would skip rows.
 const SETTINGS = `SET SESSION sql_mode = 'STRICT_ALL_TABLES', time_zone = '+00:00', autocommit = 1,
-  innodb_lock_wait_timeout = ${LOCK_WAIT_SECONDS}, wait_timeout = 60`;
+  innodb_lock_wait_timeout = ${LOCK_WAIT_SECONDS}, wait_timeout = 60, max_sort_length = 32768`;
 
 const quote = (name: string): string => `\`${name.replaceAll('`', '``')}\``;
 const bytesLiteral = (bytes: Buffer): string => `X'${bytes.toString('hex')}'`;
@@ -64,9 +65,10 @@ export async function openTable(connection: Connection, target: SqlTarget): Prom
     );
     const indexes = new Map<string, string[]>();
     for (const row of await select(`SHOW INDEX FROM ${name} WHERE Non_unique = 0`)) {
-      const [, , index = '', , column = '', , , prefixLength] = row;
-      // An index on a prefix of a column does not give the order of whole values.
-      indexes.set(index, [...(indexes.get(index) ?? []), prefixLength === 'null' ? column : '']);
+      const [, , index = '', , column = '', , , prefixLength, , , kind] = row;
+      // Only these two kinds can be on TEXT, BLOB or any other key that is too long to sort whole.
+      const isOrdered = prefixLength === 'null' && kind !== 'HASH';
+      indexes.set(index, [...(indexes.get(index) ?? []), isOrdered ? column : '']);
     }
 
     const columnOf = columnFinder(target, columns);

@@ -50,6 +50,26 @@ const UNIQUE_INDEXES = `
     AND (c.relkind = 'p' OR NOT EXISTS (SELECT FROM pg_inherits WHERE inhparent = c.oid))
   ORDER BY i.indisprimary DESC, i.indexrelid`;
 
+const OPERATOR_SCHEMAS = `
+  SELECT DISTINCT n.nspname AS name, has_schema_privilege(n.oid, 'USAGE') AS usable
+  FROM pg_index i JOIN pg_opclass o ON o.oid = ANY (i.indclass::oid[])
+    JOIN pg_namespace n ON n.oid = o.opcnamespace
+  WHERE i.indrelid = to_regclass($1) AND i.indisunique AND n.nspname <> 'pg_catalog'`;
+
+/**
+ * ORDER BY always uses a type's own order, but `>` is looked up on the search path. Without the
+ * schema of an extension such as citext, it would compare as text, and paging would skip rows.
+ */
+async function beginningFor(client: pg.Client, table: string): Promise<string> {
+  const { rows } = await client.query<{ name: string; usable: boolean }>(OPERATOR_SCHEMAS, [table]);
+  if (rows.length === 0) return BEGIN;
+  const denied = rows.find(({ usable }) => !usable);
+  if (denied) throw new Error(`to compare keys, the user needs USAGE on schema ${denied.name}`);
+  const schemas = pg.escapeLiteral(rows.map(({ name }) => quote(name)).join());
+  const path = `concat_ws(',', nullif(current_setting('search_path'), ''), ${schemas})`;
+  return `${BEGIN}; SELECT set_config('search_path', ${path}, true)`;
+}
+
 export async function openTable(connection: Connection, target: SqlTarget): Promise<Table> {
   const { url, ssl } = tlsOptions(connection);
   const client = new pg.Client({
@@ -72,7 +92,8 @@ export async function openTable(connection: Connection, target: SqlTarget): Prom
       columnOf,
     );
     for (const column of target.columns) fromBytes(columnOf(column), '');
-    return new PostgresTable(client, name, key, valueColumns(target).map(columnOf), columnOf);
+    const values = valueColumns(target).map(columnOf);
+    return new PostgresTable(client, await beginningFor(client, name), name, key, values, columnOf);
   } catch (error) {
     await client.end();
     throw error;
@@ -93,6 +114,7 @@ function fromBytes({ name, type, textual }: Column, bytes: string): string {
 class PostgresTable implements Table {
   constructor(
     private readonly client: pg.Client,
+    private readonly begin: string,
     private readonly name: string,
     readonly key: readonly string[],
     private readonly values: readonly Column[],
@@ -145,7 +167,7 @@ class PostgresTable implements Table {
   }
 
   private async transaction<T>(work: () => Promise<T>): Promise<T> {
-    await this.client.query(BEGIN);
+    await this.client.query(this.begin);
     try {
       const result = await work();
       await this.client.query('COMMIT');

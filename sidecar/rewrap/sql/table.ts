@@ -85,6 +85,9 @@ export function pagingKey(
   const nullable = primaryKey.find((name) => columnOf(name).nullable);
   if (nullable !== undefined) throw new Error(`primaryKey column ${nullable} can be NULL`);
   const index = uniqueIndexes.find((names) => names.every((name) => primaryKey.includes(name)));
-  if (!index) throw new Error(`table ${table} has no unique index on (${primaryKey.join(', ')})`);
+  if (!index)
+    throw new Error(
+      `table ${table} has no unique index on (${primaryKey.join(', ')}) that orders whole values`,
+    );
   return index;
 }
