@@ -83,9 +83,14 @@ function parseMounts(text: string): RewrapMount[] {
   const malformed = new UsageError('expected a JSON list of {"mountPath", "dir"}, both absolute');
   if (!isJsonArray(mounts)) throw malformed;
   return mounts.map((mount) => {
-    const { mountPath, dir } = isJsonObject(mount) ? mount : { mountPath: null, dir: null };
+    if (!isJsonObject(mount)) throw malformed;
+    const { mountPath, dir, nested } = mount;
     if (typeof mountPath !== 'string' || typeof dir !== 'string') throw malformed;
     if (!isAbsolute(mountPath) || !isAbsolute(dir)) throw malformed;
-    return { mountPath, dir };
+    if (nested === undefined) return { mountPath, dir };
+    if (isJsonArray(nested) && nested.every((path) => typeof path === 'string')) {
+      return { mountPath, dir, nested };
+    }
+    throw new UsageError('expected "nested" to be a list of paths');
   });
 }

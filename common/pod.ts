@@ -1,4 +1,5 @@
 /** What an injected pod looks like from inside. The webhook and the sidecar must agree. */
+import { posix } from 'node:path';
 
 export const SECRETS_DIR = '/keyturn/secrets';
 /** The sidecar sees the app's volumes that hold template files below this. */
@@ -16,4 +17,17 @@ export interface RewrapMount {
   readonly mountPath: string;
   /** Where the sidecar sees the same folder. */
   readonly dir: string;
+  /** Where the app has other volumes mounted inside this one. The sidecar cannot see those. */
+  readonly nested?: readonly string[];
+}
+
+/** The `nested` of a mount at `mountPath`, given the mounts of volumes that the sidecar lacks. */
+export function nestedIn(
+  mountPath: string,
+  others: readonly { readonly mountPath: string }[],
+): string[] | undefined {
+  const prefix = posix.join('/', mountPath, '/');
+  const paths = others.map((other) => posix.resolve('/', other.mountPath));
+  const nested = [...new Set(paths)].filter((path) => path.startsWith(prefix));
+  return nested.length > 0 ? nested : undefined;
 }

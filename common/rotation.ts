@@ -24,10 +24,12 @@ export type SecretKey = { readonly path: string; readonly key: string };
 export type Target = {
   readonly name: string;
   readonly sql?: SqlTarget;
-  readonly files?: { readonly paths: readonly string[] };
+  readonly files?: { readonly paths: readonly string[]; readonly writeMode?: WriteMode };
   readonly context?: string;
   readonly ignoreUnreadable: boolean;
 };
+
+export type WriteMode = 'InPlace' | 'Replace';
 
 export type Round = {
   readonly id: string;

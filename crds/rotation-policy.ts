@@ -60,6 +60,13 @@ const fileTarget = z.strictObject({
     .min(1)
     .max(64)
     .describe('Glob patterns, inside volumes that keyturn.dev/rewrap-volumes names.'),
+  writeMode: z
+    .enum(['InPlace', 'Replace'])
+    .optional()
+    .describe(
+      'InPlace is safe for an app that appends, Replace for one that reads meanwhile. ' +
+        'Unset: InPlace, and a file over 4 KiB that needs rewrapping fails.',
+    ),
 });
 
 const rewrapTarget = withRules(

@@ -2,6 +2,7 @@
 import { mkdir } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { ANNOTATION_PREFIX, AnnotationError } from '../common/annotations.js';
+import { nestedIn } from '../common/pod.js';
 import { type Sidecar, type SidecarOptions, startSidecar } from './sidecar.js';
 
 const VOLUMES = 'volumes';
@@ -26,12 +27,14 @@ export async function startLocalSidecar(options: LocalSidecarOptions): Promise<S
     const problem = 'keyturn dev keeps the volumes under this name; choose another';
     throw new AnnotationError(`${ANNOTATION_PREFIX}secret-${VOLUMES}`, problem);
   }
+  const others = volumeMounts.filter(({ name }) => !settings.rewrapVolumes.includes(name));
   const rewrapMounts = volumeMounts
     .filter(({ name }) => settings.rewrapVolumes.includes(name))
     .map(({ name, mountPath, subPath = '' }) => ({
       mountPath,
       // Resolving from the root first keeps a `..` inside the volume.
       dir: join(volumeDir(dir, name), resolve('/', subPath)),
+      nested: nestedIn(mountPath, others),
     }));
   await mkdir(dir, { recursive: true, mode: 0o700 });
   for (const mount of rewrapMounts) await mkdir(mount.dir, { recursive: true });

@@ -17,6 +17,7 @@ spec:
           app: checkout
       files:
         paths: ['/data/**/*.json']
+        writeMode: Replace
   retire:
     keepVersions: 3
     quietPeriod: 1h

@@ -1,6 +1,6 @@
 import type { V1Container, V1VolumeMount } from '@kubernetes/client-node';
 import { AnnotationError, REWRAP_VOLUMES_ANNOTATION } from '../../common/annotations.js';
-import type { RewrapMount } from '../../common/pod.js';
+import { nestedIn, type RewrapMount } from '../../common/pod.js';
 
 /** What the sidecar needs in order to edit the app's files. */
 export interface RewrapAccess {
@@ -41,10 +41,19 @@ export function rewrapAccess(
   }
   const seen = [...distinct.values()];
   const dir = (index: number): string => `/keyturn/volumes/${index}`;
+  const othersBeside = (mountPath: string): V1VolumeMount[] =>
+    uses
+      .filter(({ mount }) => mount.mountPath === mountPath)
+      .flatMap(({ container }) => container.volumeMounts ?? [])
+      .filter(({ name }) => !volumes.includes(name));
   const writer = uses.find(({ mount }) => !mount.readOnly)?.container.securityContext;
   return {
     mounts: seen.map(({ name, subPath }, index) => ({ name, subPath, mountPath: dir(index) })),
-    folders: seen.map(({ mountPath }, index) => ({ mountPath, dir: dir(index) })),
+    folders: seen.map(({ mountPath }, index) => ({
+      mountPath,
+      dir: dir(index),
+      nested: nestedIn(mountPath, othersBeside(mountPath)),
+    })),
     runAsUser: writer?.runAsUser === 0 ? undefined : writer?.runAsUser,
     runAsGroup: writer?.runAsGroup,
   };

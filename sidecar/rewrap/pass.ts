@@ -94,7 +94,13 @@ async function visit(
   }
   if (unsupported === undefined && files) {
     const { visitFiles } = await import('./files/visit.js');
-    return visitFiles({ patterns: files.paths, mounts, rewrapper, signal });
+    return visitFiles({
+      patterns: files.paths,
+      writeMode: files.writeMode,
+      mounts,
+      rewrapper,
+      signal,
+    });
   }
   throw new Error(`this sidecar is too old for "${unsupported ?? name}"; restart the pod`);
 }

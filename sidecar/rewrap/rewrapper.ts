@@ -7,6 +7,10 @@ import type { Assignment, Tally } from '../../common/rotation.js';
 
 /** Also matches what is cut short or escaped, so that it fails in the open rather than go unseen. */
 const CIPHERTEXT = /vault:v(\d{1,9}):[A-Za-z\d+/]*={0,2}/g;
+/** An escape of JSON, a URL or XML. The match before it may be only the start of a ciphertext. */
+const ESCAPE = /^(\\|%|&#)/;
+/** What the engine says of a well-formed ciphertext that the key did not make. */
+const NOT_AUTHENTIC = /message authentication failed|decryption error/;
 const MAX_BATCH_ITEMS = 1000;
 const MAX_BATCH_BYTES = 1024 * 1024;
 
@@ -29,6 +33,7 @@ interface Item {
   readonly context?: string;
   readonly version: number;
   readonly at: number;
+  readonly mayBeCut: boolean;
   outcome?: 'foreign' | { ciphertext: string } | { error: string };
 }
 
@@ -63,9 +68,10 @@ export class Rewrapper {
    */
   private async recogniseForeign(failed: Item[]): Promise<void> {
     if (this.assignment.target.ignoreUnreadable) {
-      // A missing context is a mistake in the policy, and says nothing about the ciphertext.
-      for (const item of failed) if (!errorOf(item)?.includes('context')) item.outcome = 'foreign';
-      return;
+      // Any other error, such as a missing context or a retired version, could be about our own.
+      for (const item of failed) {
+        if (!item.mayBeCut && NOT_AUTHENTIC.test(errorOf(item) ?? '')) item.outcome = 'foreign';
+      }
     }
     for (const key of this.otherKeys) {
       try {
@@ -102,6 +108,7 @@ function scan({ text, context }: Piece, fallbackContext: string | undefined): It
     context: context ?? fallbackContext,
     version: Number(match[1]),
     at: match.index,
+    mayBeCut: ESCAPE.test(text.slice(match.index + match[0].length).slice(0, 2)),
   }));
 }
 

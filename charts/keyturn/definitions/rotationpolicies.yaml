@@ -288,6 +288,15 @@ spec:
                               type: string
                               maxLength: 1024
                               pattern: ^(\/([^/.][^/]*|\.[^/.][^/]*|\.\.[^/]+))+$
+                          writeMode:
+                            description: >-
+                              InPlace is safe for an app that appends, Replace for one that reads
+                              meanwhile. Unset: InPlace, and a file over 4 KiB that needs rewrapping
+                              fails.
+                            type: string
+                            enum:
+                              - InPlace
+                              - Replace
                       context:
                         description: 'For a derived key: the context of all its ciphertexts, in base64.'
                         type: string

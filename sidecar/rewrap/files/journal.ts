@@ -11,9 +11,11 @@ import { codeOf } from '../../../common/errors.js';
 import { isJsonObject, parseJson } from '../../../common/json.js';
 import { sleep } from '../../../common/time.js';
 import { growthOf, type Patch, reserve, stateOf, upToRoom, writePatch } from './patch.js';
-import { inodeOf, openWithin } from './volume.js';
+import { findInode, inodeOf, openWithin } from './volume.js';
 
 export const JOURNAL = '.keyturn-journal';
+/** A file in the making. Only the journal's holder uses it. */
+export const DRAFT = `${JOURNAL}.next`;
 const FORMAT = 1;
 /** Its holder touches it ten times as often. */
 const ABANDONED_AFTER = 10 * SECOND;
@@ -62,6 +64,26 @@ export async function applyEdit(
   }
 }
 
+/** Holds the lock with an empty journal, for work that a crash cannot leave half done. */
+export async function exclusively<T>(
+  root: string,
+  signal: AbortSignal,
+  work: () => Promise<T>,
+): Promise<T> {
+  await (await lock(root, signal)).close();
+  const stopRenewing = renew(root);
+  try {
+    return await work();
+  } finally {
+    stopRenewing();
+    await release(root);
+  }
+}
+
+async function release(root: string): Promise<void> {
+  for (const name of [DRAFT, JOURNAL]) await rm(join(root, name), { force: true });
+}
+
 /** Resolves once the volume has no edit under way, finishing one that was abandoned. */
 export async function recover(
   root: string,
@@ -82,20 +104,32 @@ export async function recover(
   }
   const stopRenewing = renew(root);
   try {
-    const edit = await readJournal(root);
+    const edit = await readJournal(root).catch((error: unknown) => {
+      if (codeOf(error) !== 'ENOENT') throw error;
+    });
     if (edit) await replay(edit);
-  } catch (error) {
-    if (codeOf(error) !== 'ENOENT') throw error;
   } finally {
     stopRenewing();
   }
-  await rm(path, { force: true });
+  await release(root);
 }
 
-async function replay(edit: Edit): Promise<void> {
-  const file = await openWithin(edit.root, edit.path, constants.O_RDWR);
+/** The journal may hold the only whole copy of a ciphertext, so it stays unless its file is found. */
+async function replay(recorded: Edit): Promise<void> {
+  const { root, inode } = recorded;
+  const lost = (): Error =>
+    new Error(
+      `an edit of ${relative(root, recorded.path)} was interrupted, and that file is no longer in ` +
+        `the volume. ${JOURNAL}, at the top of the mount, holds its text from before and after ` +
+        'the edit: check any copy of the file against it, then delete the journal',
+    );
+  const hasMoved = (await inodeOf(recorded.path).catch(() => undefined)) !== inode;
+  const path = hasMoved ? await findInode(root, inode) : recorded.path;
+  if (path === undefined) throw lost();
+  const edit = { ...recorded, path };
+  const file = await openWithin(root, path, constants.O_RDWR);
   try {
-    if ((await inodeOf(file)) !== edit.inode) return;
+    if ((await inodeOf(file)) !== inode) throw lost();
     const state = stateOf(file.fd, edit.patch);
     if (state === 'before') await complete(file, edit);
     if (state === 'torn') writePatch(file.fd, edit.patch);
@@ -109,7 +143,7 @@ async function complete(file: FileHandle, edit: Edit): Promise<void> {
   const patch = growthOf(edit.patch) > 0 ? upToRoom(file.fd, edit.patch) : edit.patch;
   if (!patch) return;
   if (patch !== edit.patch) {
-    const next = join(edit.root, `${JOURNAL}.next`);
+    const next = join(edit.root, DRAFT);
     await rm(next, { force: true });
     const journal = await open(next, 'wx', 0o600);
     await record(journal, { ...edit, patch }).finally(() => journal.close());
@@ -157,7 +191,7 @@ async function record(journal: FileHandle, { root, path, inode, patch }: Edit): 
   await syncFolder(root);
 }
 
-async function syncFolder(path: string): Promise<void> {
+export async function syncFolder(path: string): Promise<void> {
   const folder = await open(path, 'r');
   // Some network file systems refuse this, and need none.
   await folder.sync().catch(() => undefined);

@@ -1,6 +1,6 @@
 /**
- * Changes part of a file in place. Replacing the file would be simpler, but it would cut off an app
- * that holds it open to append, undo an app's own rename or delete, and lose the file's owner.
+ * Changes part of a file in place. Unlike replacing the file, this cannot cut off an app that holds
+ * it open to append, or undo an app's own rename or delete. A reader can see half of it.
  *
  * A check and the write that it guards are synchronous, so that nothing comes between them here.
  */

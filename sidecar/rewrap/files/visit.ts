@@ -2,16 +2,24 @@
 import { realpath } from 'node:fs/promises';
 import { codeOf, messageOf } from '../../../common/errors.js';
 import type { RewrapMount } from '../../../common/pod.js';
-import { addTallies, type Checkpoint, NOTHING, type Tally } from '../../../common/rotation.js';
+import {
+  addTallies,
+  type Checkpoint,
+  NOTHING,
+  type Tally,
+  type WriteMode,
+} from '../../../common/rotation.js';
 import type { Rewrapper } from '../rewrapper.js';
-import { applyEdit, recover } from './journal.js';
+import { applyEdit, type Edit, recover } from './journal.js';
 import type { Patch } from './patch.js';
-import { stillHolds, takeSnapshot } from './snapshot.js';
+import { replaceFile } from './replace.js';
+import { type Snapshot, stillHolds, takeSnapshot } from './snapshot.js';
 import { inodeOf } from './volume.js';
 import { findFiles } from './walk.js';
 
 export interface FilesJob {
   readonly patterns: readonly string[];
+  readonly writeMode?: WriteMode;
   readonly mounts: readonly RewrapMount[];
   readonly rewrapper: Rewrapper;
   readonly signal: AbortSignal;
@@ -20,9 +28,13 @@ export interface FilesJob {
 interface Outcome {
   readonly counts: Partial<Tally>;
   readonly problem?: string;
+  readonly isGone?: boolean;
 }
 
 const ATTEMPTS = 3;
+const MAX_LISTINGS = 10;
+/** Buffered readers take at least this much at once, so no edit falls between two parts of it. */
+const ONE_READ = 4096;
 /** A large file goes through the rewrapper in parts of about this size. */
 const WINDOW = 256 * 1024;
 const UTF16_PREFIX = Buffer.from('vault:v', 'utf16le').subarray(0, -1);
@@ -30,16 +42,41 @@ const UTF16_PREFIX = Buffer.from('vault:v', 'utf16le').subarray(0, -1);
 /** Set apart from a file's own errors: this one ends the pass, and those are only counted. */
 class EngineFailure extends Error {}
 
+/**
+ * A file can move from a folder not yet listed to one that has been. So the files are listed again,
+ * until a listing turns up nothing that the earlier ones should have dealt with.
+ */
 export async function* visitFiles(job: FilesJob): AsyncGenerator<Checkpoint> {
   for (const { dir } of job.mounts) await recover(await realpath(dir), job.signal);
   let tally = NOTHING;
-  for await (const found of findFiles(job.patterns, job.mounts)) {
-    const { counts, problem } =
-      'error' in found ? failure(found.error) : await rewrapFile(job, found.root, found.path);
-    tally = addTallies(tally, { ...counts, scanned: 1 });
-    if (problem) tally = addTallies(tally, { failed: 1, failures: [`${found.name}: ${problem}`] });
-    yield { tally };
+  const inodes = new Map<string, string>();
+  const failed = new Set<string>();
+  for (let listing = 0; listing < MAX_LISTINGS; listing++) {
+    let isSettled = listing > 0;
+    for await (const found of findFiles(job.patterns, job.mounts)) {
+      job.signal.throwIfAborted();
+      const { name } = found;
+      if (failed.has(name) || ('inode' in found && inodes.get(name) === found.inode)) continue;
+      const { counts, problem, isGone } =
+        'error' in found ? failure(found.error) : await rewrapFile(job, found.root, found.path);
+      if (isGone || counts.rewrapped) isSettled = false;
+      const { rewrapped, oldest } = counts;
+      tally = addTallies(
+        tally,
+        inodes.has(name) ? { rewrapped, oldest } : { ...counts, scanned: 1 },
+      );
+      if ('inode' in found) inodes.set(name, isGone ? '' : found.inode);
+      if (problem) {
+        failed.add(name);
+        tally = addTallies(tally, { failed: 1, failures: [`${name}: ${problem}`] });
+      }
+      yield { tally };
+    }
+    if (isSettled) return;
   }
+  throw new Error(
+    `files were still moving, or arriving with old ciphertexts, after ${MAX_LISTINGS} listings`,
+  );
 }
 
 async function rewrapFile(job: FilesJob, root: string, path: string): Promise<Outcome> {
@@ -55,18 +92,36 @@ async function rewrapFile(job: FilesJob, root: string, path: string): Promise<Ou
       if (patch) {
         if (bytes.includes(0)) throw new Error('not a text file');
         if (patch.after.length < patch.before.length) throw new Error('a ciphertext is malformed');
-        const isCurrent = (fd: number): boolean => stillHolds(fd, snapshot);
-        if (!(await applyEdit({ root, path, inode, patch }, isCurrent, job.signal))) continue;
-        // The app has renamed another file over this one, perhaps with the old ciphertexts.
-        if ((await inodeOf(path)) !== inode) continue;
+        if (!(await write(job, { root, path, inode, patch }, snapshot))) continue;
       }
       return { counts: { ...counts, oldest }, problem };
     }
     throw new Error('the app keeps overwriting it');
   } catch (error) {
     if (error instanceof EngineFailure) throw error;
-    return { ...(codeOf(error) === 'ENOENT' ? {} : failure(error)), counts: { oldest } };
+    return {
+      ...(codeOf(error) === 'ENOENT' ? { isGone: true } : failure(error)),
+      counts: { oldest },
+    };
   }
+}
+
+/** False when the app has changed the file, which must then be read again. */
+async function write(
+  { writeMode, signal }: FilesJob,
+  edit: Edit,
+  snapshot: Snapshot,
+): Promise<boolean> {
+  if (writeMode === 'Replace') return replaceFile(edit, snapshot, signal);
+  // Either way of writing harms some app, and nothing here shows which kind this one is.
+  if (writeMode !== 'InPlace' && snapshot.bytes.length > ONE_READ) {
+    throw new Error(
+      'over 4 KiB, so set files.writeMode: InPlace if the app appends to it, or Replace if not',
+    );
+  }
+  if (!(await applyEdit(edit, (fd) => stillHolds(fd, snapshot), signal))) return false;
+  // The app may have renamed another file over this one, with the old ciphertexts.
+  return (await inodeOf(edit.path)) === edit.inode;
 }
 
 async function rewrapBytes(
@@ -78,7 +133,7 @@ async function rewrapBytes(
   let problem: string | undefined;
   for (let start = 0, end; start < bytes.length; start = end) {
     end = start + WINDOW;
-    while (/[\w+/=:]/.test(String.fromCharCode(bytes[end] ?? 0))) end++;
+    while (/[\w+/=:\\%&#]/.test(String.fromCharCode(bytes[end] ?? 0))) end++;
     // Latin-1 maps each byte to one character and back, whatever the file's real encoding.
     const pieces = await rewrapper
       .rewrap([{ text: bytes.toString('latin1', start, end) }])

@@ -1,7 +1,7 @@
 /** Access to a rewrap volume. The app controls what is in it, links included. */
 import { constants } from 'node:fs';
-import { type FileHandle, open, realpath, stat } from 'node:fs/promises';
-import { isAbsolute, relative, sep } from 'node:path';
+import { type FileHandle, lstat, open, readdir, realpath, stat } from 'node:fs/promises';
+import { isAbsolute, join, relative, sep } from 'node:path';
 
 export function isWithin(folder: string, path: string): boolean {
   const way = relative(folder, path);
@@ -34,6 +34,18 @@ export async function openWithin(root: string, path: string, flags: number): Pro
     await file.close();
     throw error;
   }
+}
+
+/** Searches a folder and all below it. It follows no link, and passes over what it cannot read. */
+export async function findInode(folder: string, inode: string): Promise<string | undefined> {
+  for (const entry of await readdir(folder).catch(() => [])) {
+    const path = join(folder, entry);
+    const info = await lstat(path, { bigint: true }).catch(() => undefined);
+    if (info?.isFile() && String(info.ino) === inode) return path;
+    const found = info?.isDirectory() ? await findInode(path, inode) : undefined;
+    if (found) return found;
+  }
+  return undefined;
 }
 
 export async function inodeOf(file: FileHandle | string): Promise<string> {

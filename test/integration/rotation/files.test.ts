@@ -174,7 +174,9 @@ test('an app that appends and renames all the while loses nothing', async () => 
   ]);
   await rotateBy(7);
   await site.sidecar('a');
-  const policy = await manage(site, 'orders', { rewrap: [fileTarget(['/data/{log,state}'])] });
+  const policy = await manage(site, 'orders', {
+    rewrap: [fileTarget([], { files: { paths: ['/data/{log,state}'], writeMode: 'InPlace' } })],
+  });
   for (const version of [9, 10, 11]) {
     await policy.rotate();
     await expect.poll(() => versionOf(ciphertextsIn(log).at(-1))).toBe(version);

@@ -67,6 +67,27 @@ describe.each(['v8:bbbb\n', 'v10:bbbb\n'])('a patch to %j', (after) => {
     expect(read()).toBe(`head ${after}late\n`);
   });
 
+  test('is finished in a file that has since been renamed', async () => {
+    const { root, path, apply, read, crashAfter } = await volume(after);
+    crashAfter(5);
+    await expect(apply()).rejects.toThrow('crashed');
+    fs.mkdirSync(join(root, 'old'));
+    fs.renameSync(path, join(root, 'old/file.1'));
+    fs.writeFileSync(path, 'next');
+    await recover(root, signal, 0);
+    expect(fs.readFileSync(join(root, 'old/file.1'), 'latin1')).toBe(`head ${after}`);
+    expect([read(), fs.readdirSync(root)]).toEqual(['next', ['file', 'old']]);
+  });
+
+  test('stays in the journal if its file is gone', async () => {
+    const { root, path, apply, crashAfter } = await volume(after);
+    crashAfter(5);
+    await expect(apply()).rejects.toThrow('crashed');
+    fs.rmSync(path);
+    await expect(recover(root, signal, 0)).rejects.toThrow('then delete the journal');
+    expect(fs.readFileSync(join(root, JOURNAL), 'latin1')).toContain(after);
+  });
+
   test('is dropped if the app rewrote the file since', async () => {
     const { root, path, apply, read, crashAfter } = await volume(after);
     crashAfter(5);
