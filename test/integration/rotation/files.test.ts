@@ -181,8 +181,10 @@ test('an app that appends and renames all the while loses nothing', async () => 
     await policy.rotate();
     await expect.poll(() => versionOf(ciphertextsIn(log).at(-1))).toBe(version);
   }
-  await policy.reaches({ phase: 'Idle' });
   expect(await app.stop()).toBe(0);
+  // The state file was never still until now. An edit repeats the failed pass at once.
+  policy.edit({ rewrap: [fileTarget(['/data/state'])] });
+  await expect.poll(() => versionOf(read(state))).toBe(11);
 
   const lines = read(log).split('\n');
   expect(await site.decrypt('orders', lines.slice(0, 5000))).toEqual(
