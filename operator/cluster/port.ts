@@ -25,6 +25,8 @@ export interface Pod extends ObjectKey {
   readonly phase: 'Pending' | 'Running' | 'Succeeded' | 'Failed' | 'Unknown';
   /** The name of the PersistentVolumeClaim behind each volume that has one, by volume name. */
   readonly claims: Strings;
+  /** By volume name, each `subPath` or `subPathExpr` at which it is mounted. Empty text for all of it. */
+  readonly subPaths?: Readonly<Record<string, readonly string[]>>;
 }
 
 export type WorkloadKind = 'Deployment' | 'StatefulSet' | 'DaemonSet' | 'Job' | 'CronJob';
@@ -36,7 +38,10 @@ export interface WorkloadKey extends ObjectKey {
 export interface Workload extends WorkloadKey {
   /** The wanted number of pods. Only a Deployment and a StatefulSet have one. */
   readonly replicas?: number;
-  readonly template: Pick<Pod, 'labels' | 'annotations' | 'serviceAccountName' | 'claims'>;
+  readonly template: Pick<
+    Pod,
+    'labels' | 'annotations' | 'serviceAccountName' | 'claims' | 'subPaths'
+  >;
   /** Names of a StatefulSet's volumeClaimTemplates. Its claims are `<this>-<name>-<ordinal>`. */
   readonly claimTemplates: readonly string[];
 }

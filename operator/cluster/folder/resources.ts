@@ -99,6 +99,7 @@ export class ResourceTable {
       throw new ConflictError(`${id} has changed`);
     }
     const entry = { ...before, ...change };
+    if (isDeepStrictEqual(entry, before)) return resource;
     this.ledger.entries.set(id, entry);
     const metadata = { ...resource.metadata, finalizers: entry.finalizers };
     const updated = this.publish({ ...resource, metadata, status: entry.status });

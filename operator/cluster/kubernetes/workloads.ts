@@ -59,11 +59,17 @@ function toTemplate({ metadata, spec }: Pick<V1Pod, 'metadata' | 'spec'>): Workl
   const claims = (spec?.volumes ?? []).flatMap(({ name, persistentVolumeClaim }) =>
     persistentVolumeClaim ? [[name, persistentVolumeClaim.claimName] as const] : [],
   );
+  const subPathsOf = (volume: string): string[] =>
+    [...(spec?.initContainers ?? []), ...(spec?.containers ?? [])]
+      .flatMap(({ volumeMounts = [] }) => volumeMounts)
+      .filter(({ name }) => name === volume)
+      .map(({ subPath, subPathExpr }) => subPath ?? subPathExpr ?? '');
   return {
     labels: metadata?.labels ?? {},
     annotations: metadata?.annotations ?? {},
     serviceAccountName: spec?.serviceAccountName ?? 'default',
     claims: Object.fromEntries(claims),
+    subPaths: Object.fromEntries(claims.map(([volume]) => [volume, subPathsOf(volume)])),
   };
 }
 

@@ -90,7 +90,10 @@ async function rotateIfDue(
   };
   if (due) {
     const { keys } = subject;
-    await ledger.save({ ...due, intent: { mark: current.mark(keys), keys } });
+    // To a controller with an old copy of the policy, the last trigger but one looks new.
+    await pass.confirmCurrent();
+    const seen = ledger.state.seen ?? current.mark();
+    await ledger.save({ ...due, seen, intent: { mark: current.mark(keys), keys } });
   }
   if (!ledger.state.intent) return current;
 

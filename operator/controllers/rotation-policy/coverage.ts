@@ -1,4 +1,5 @@
 /** Which pods a target selects, and whether they reach all the places that may hold its data. */
+import { posix } from 'node:path';
 import { REWRAP_VOLUMES_ANNOTATION, STORE_ANNOTATION } from '../../../common/annotations.js';
 import { member } from '../../../common/json.js';
 import type { LabelSelector } from '../../../crds/fields.js';
@@ -77,6 +78,12 @@ export function cover(
     .map(({ name }) => name)
     .sort();
   const mounted = new Set(pods.flatMap(claimsOf));
+  const read = pods.flatMap(partsOf);
+  const unread = templates
+    .flatMap(partsOf)
+    .filter((part) => !read.some((it) => part.startsWith(it)));
+  const isMissed = (claim: string): boolean =>
+    !mounted.has(claim) || unread.some((part) => part.startsWith(`${claim}/`));
 
   gap(
     'NoSidecar',
@@ -90,8 +97,8 @@ export function cover(
   );
   gap(
     'VolumeWithoutPod',
-    claims.filter((name) => !mounted.has(name)).map((name) => `PersistentVolumeClaim ${name}`),
-    'no selected pod has it as a rewrap volume. Run one that does, or delete the claim.',
+    claims.filter(isMissed).map((name) => `PersistentVolumeClaim ${name}`),
+    'no selected pod has it, or one of its subPaths, as a rewrap volume. Run one that does, or delete the claim.',
   );
   return { pods, claims, gaps };
 }
@@ -102,6 +109,15 @@ function volumesOf({ annotations }: Template): string[] {
 
 function claimsOf(template: Template): string[] {
   return volumesOf(template).flatMap((volume) => member(template.claims, volume) ?? []);
+}
+
+/** `<claim>/` or `<claim>/<subPath>/`, for each mount of a rewrap volume. */
+function partsOf(template: Template): string[] {
+  return volumesOf(template).flatMap((volume) => {
+    const claim = member(template.claims, volume);
+    const subPaths = member(template.subPaths ?? {}, volume) ?? [''];
+    return claim === undefined ? [] : subPaths.map((path) => posix.join(claim, path, '/'));
+  });
 }
 
 /** The first few, for a message. */

@@ -41,8 +41,9 @@ export async function rewrapAndRetire(
   describe(pass, decision);
   const floor = decision.state.retirement?.floor;
   if (decision.phase === 'Retiring' && floor !== undefined) {
-    // This write compares, so it fails if the policy was edited since it was read.
     await pass.saveStatus();
+    // A target or `suspend` may just have been added.
+    await pass.confirmCurrent();
     await retire(store.api, key, floor, spec.retire?.quietPeriod ?? '0');
     pass.status.minDecryptionVersion = floor;
     const message = `Versions below ${floor} no longer decrypt.`;

@@ -46,6 +46,11 @@ export class ResourceWriter {
     this.stored = await this.cluster.writeStatus(this.stored, plain);
   }
 
+  /** A write compares versions even when it changes nothing. */
+  async confirmCurrent(): Promise<void> {
+    this.stored = await this.cluster.writeStatus(this.stored, this.stored.status ?? {});
+  }
+
   async setFinalizer(finalizer: string, wanted: boolean): Promise<void> {
     const { finalizers = [] } = this.stored.metadata;
     if (finalizers.includes(finalizer) === wanted) return;
@@ -75,6 +80,10 @@ export class ResourcePass<K extends Kind> implements Pass<K> {
 
   saveStatus(): Promise<void> {
     return this.writer.saveStatus(this.status);
+  }
+
+  confirmCurrent(): Promise<void> {
+    return this.writer.confirmCurrent();
   }
 
   get<O extends Kind>(kind: O, name: string): Resource<O> | undefined {

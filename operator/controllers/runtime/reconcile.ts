@@ -57,6 +57,8 @@ export async function reconcile<K extends Kind>(turn: Turn<K>): Promise<Next> {
   let result: Result;
   try {
     if (deletionTimestamp) {
+      // Access ends first, since deleting the data can fail for as long as it likes.
+      await controller.removed?.(services, stored.metadata);
       if (deletesData) await controller.deleteData?.(pass);
       await writer.setFinalizer(FINALIZER, false);
       return 'forget';

@@ -38,6 +38,8 @@ export interface Pass<K extends Kind> extends Omit<Services, 'subscribe'> {
   readonly status: StatusOf<K>;
   /** Saves the status now, for a fact that must outlive a crash in the rest of the pass. */
   saveStatus(): Promise<void>;
+  /** Rejects with a ConflictError if the resource has changed, which the cache may not know yet. */
+  confirmCurrent(): Promise<void>;
   /** Undefined also when that resource's spec is not valid. */
   get<O extends Kind>(kind: O, name: string): Resource<O> | undefined;
   list<O extends Kind>(kind: O): Resource<O>[];

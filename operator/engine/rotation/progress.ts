@@ -27,12 +27,14 @@ export function claimed(
   claim: Pick<Progress, 'claim' | 'pod'>,
   now: number,
 ): Progress {
-  // Only a cursor makes a pass resumable. Without one its counts start again too.
-  const resumed = before?.state !== 'finished' && before?.cursor ? before : undefined;
+  const unfinished = before?.state === 'finished' ? undefined : before;
+  // Only a cursor makes a pass resumable. Without one its counts start again too, but an old value
+  // that it has rewrapped still keeps it from counting as proof that there were none.
+  const resumed = unfinished?.cursor ? unfinished : undefined;
   return {
     ...claim,
     state: 'running',
-    tally: resumed?.tally ?? NOTHING,
+    tally: resumed?.tally ?? { ...NOTHING, oldest: unfinished?.tally.oldest },
     cursor: resumed?.cursor,
     startedAt: resumed?.startedAt ?? now,
     heldUntil: now + LEASE,

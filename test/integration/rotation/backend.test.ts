@@ -96,6 +96,17 @@ test('a pass with failures is done again from the start, after a rest', async ()
   expect(progress['sql-1']).toMatchObject([{ state: 'running', result: { tally: { failed: 1 } } }]);
 });
 
+test('a pass that starts again remembers the oldest version that it met', async () => {
+  const claim = async (): Promise<any> => (await a.write('rotation/claims/p/files-1')).data;
+  const tally = { ...NOTHING, scanned: 5, oldest: 1 };
+  await a.write('rotation/reports/p/files-1', {
+    claim: (await claim()).claim,
+    state: 'running',
+    tally,
+  });
+  expect((await claim()).tally).toEqual({ ...NOTHING, oldest: 1 });
+});
+
 test('a pod speaks only for itself, in a round that selects it', async () => {
   const taken = await claim(a);
   const other = await logIn('c');

@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterEach, beforeEach, describe, expect, test } from 'vitest';
+import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { RESTART_ANNOTATION } from '../../../common/annotations.js';
 import type { Transport } from '../../../common/api/types.js';
 import { podFor, resource, type Site, startSite, storeFor } from '../../support/site.js';
@@ -32,6 +32,23 @@ test('creating a policy does not rotate, whatever its annotation; an interval do
   });
   site.apply(policyFor('orders', { interval: '1s' }, 'from-git'));
   await expect.poll(async () => (await key()).latest_version).toBeGreaterThan(2);
+});
+
+test('a controller whose copy of the policy is out of date does not rotate', async () => {
+  const policy = await manage(site, 'orders', {});
+  await policy.rotate();
+  const stale = site.cluster.get('RotationPolicy', { namespace: 'shop', name: 'orders' });
+  await policy.rotate();
+  await site.controllers.stop();
+
+  const get = site.cluster.get.bind(site.cluster);
+  vi.spyOn(site.cluster, 'get').mockImplementation((kind, key) =>
+    kind === 'RotationPolicy' ? stale : get(kind, key),
+  );
+  const writes = vi.spyOn(site.cluster, 'writeStatus');
+  site.controllers = site.runControllers();
+  await expect.poll(() => writes.mock.settledResults.map(({ type }) => type)).toContain('rejected');
+  expect((await key()).latest_version).toBe(3);
 });
 
 test('a trigger waits while the policy is suspended', async () => {

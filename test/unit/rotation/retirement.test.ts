@@ -248,6 +248,17 @@ describe('however long it lasts, retirement is blocked by', () => {
     expect(settle()).toEqual(['Retiring']);
   });
 
+  test('a part of a shared volume that only an idle workload mounts', () => {
+    const at = (path: string) => ({ claims: { data: 'x' }, subPaths: { data: [path] } });
+    const { settle, facts } = world([FILES], [pod('q', at('web'))]);
+    const idle = workload('CronJob', 1, [], { data: 'x' });
+    const mount = (path: string) => [{ ...idle, template: { ...idle.template, ...at(path) } }];
+    facts.around = { ...facts.around, claims: [claim('x')], workloads: mount('web-jobs') };
+    expect(settle()).toEqual(['Rewrapping', 'VolumeWithoutPod']);
+    facts.around = { ...facts.around, workloads: mount('web/jobs') };
+    expect(settle()).toEqual(['Retiring']);
+  });
+
   test('a volume that only the memory of a pod leads to', () => {
     const { look, settle, facts } = world([FILES], [pod('q', { claims: { data: 'x' } })]);
     facts.around.claims = [claim('x')];
