@@ -64,8 +64,8 @@ const fileTarget = z.strictObject({
     .enum(['InPlace', 'Replace'])
     .optional()
     .describe(
-      'InPlace is safe for an app that appends, Replace for one that reads meanwhile. ' +
-        'Unset: InPlace, and a file over 4 KiB that needs rewrapping fails.',
+      'InPlace, the default, is safe for an app that appends. Replace is safe for one that reads ' +
+        'a file and saves it again.',
     ),
 });
 

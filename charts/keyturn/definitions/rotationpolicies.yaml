@@ -290,9 +290,8 @@ spec:
                               pattern: ^(\/([^/.][^/]*|\.[^/.][^/]*|\.\.[^/]+))+$
                           writeMode:
                             description: >-
-                              InPlace is safe for an app that appends, Replace for one that reads
-                              meanwhile. Unset: InPlace, and a file over 4 KiB that needs rewrapping
-                              fails.
+                              InPlace, the default, is safe for an app that appends. Replace is safe
+                              for one that reads a file and saves it again.
                             type: string
                             enum:
                               - InPlace

@@ -33,8 +33,6 @@ interface Outcome {
 
 const ATTEMPTS = 3;
 const MAX_LISTINGS = 10;
-/** Buffered readers take at least this much at once, so no edit falls between two parts of it. */
-const ONE_READ = 4096;
 /** A large file goes through the rewrapper in parts of about this size. */
 const WINDOW = 256 * 1024;
 const UTF16_PREFIX = Buffer.from('vault:v', 'utf16le').subarray(0, -1);
@@ -113,12 +111,6 @@ async function write(
   snapshot: Snapshot,
 ): Promise<boolean> {
   if (writeMode === 'Replace') return replaceFile(edit, snapshot, signal);
-  // Either way of writing harms some app, and nothing here shows which kind this one is.
-  if (writeMode !== 'InPlace' && snapshot.bytes.length > ONE_READ) {
-    throw new Error(
-      'over 4 KiB, so set files.writeMode: InPlace if the app appends to it, or Replace if not',
-    );
-  }
   if (!(await applyEdit(edit, (fd) => stillHolds(fd, snapshot), signal))) return false;
   // The app may have renamed another file over this one, with the old ciphertexts.
   return (await inodeOf(edit.path)) === edit.inode;

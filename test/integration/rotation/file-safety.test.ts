@@ -140,10 +140,15 @@ test("ignoreUnreadable skips another key's ciphertext, and no escaped or retired
   expect(failures).toEqual([expect.stringContaining('too old')]);
 });
 
-test.each([
-  [undefined, { failures: [expect.stringContaining('set files.writeMode')] }, 1],
-  ['Replace', { scanned: 1, found: 300, rewrapped: 300, failed: 0 }, 2],
-])('with writeMode %s, a read in parts is never torn', async (writeMode, tally, version) => {
+test('a file of any size is edited in place unless a mode is given', async () => {
+  const path = write('a.json', JSON.stringify(old));
+  const { ino } = fs.statSync(path);
+  expect(await pass(['/data'])).toMatchObject({ rewrapped: 300, failed: 0 });
+  expect(await decrypt(JSON.parse(read('a.json')))).toEqual(await decrypt(old));
+  expect(fs.statSync(path).ino).toBe(ino);
+});
+
+test('with Replace, a read in parts is never torn', async () => {
   const text = JSON.stringify(old);
   const path = write('a.json', text);
   fs.chmodSync(path, 0o640);
@@ -152,11 +157,14 @@ test.each([
   onTestFinished(() => fs.closeSync(reader));
   const head = Buffer.alloc(8192);
   fs.readSync(reader, head);
-  expect(await pass(['/data'], { writeMode })).toMatchObject(tally);
+  expect(await pass(['/data'], { writeMode: 'Replace' })).toMatchObject({
+    rewrapped: 300,
+    failed: 0,
+  });
   expect(head.toString() + fs.readFileSync(reader, 'utf8')).toBe(text);
 
   const stored = JSON.parse(read('a.json'));
-  expect(stored.map(versionOf)).toEqual(old.map(() => version));
+  expect(stored.map(versionOf)).toEqual(old.map(() => 2));
   expect(await decrypt(stored)).toEqual(await decrypt(old));
   expect(fs.statSync(path)).toMatchObject({ mode, uid, gid });
   expect(fs.readdirSync(dir)).toEqual(['a.json']);
