@@ -86,7 +86,7 @@ scenario('parameter constraints', async (api) => {
   ]) {
     const policy = limits.map((limit) => rule(`${kv}/*`, 'read update delete list', limit));
     const user = await api.withPolicy('limits', policy.join(''));
-    for (const a of ['x', 'y', 'xyz', 'X']) await user.write(`${kv}/a`, { a });
+    for (const a of ['x', 'y', 'xyz', 'Y']) await user.write(`${kv}/a`, { a });
     for (const data of [{ A: 'x' }, { b: true }, { b: 'true' }, { a: 'x', b: true }, { c: '1' }]) {
       await user.write(`${kv}/a`, data);
     }
@@ -111,7 +111,7 @@ scenario('another spelling of a denied value', async (api) => {
   const limit = 'denied_parameters = { a = [true, "x"] }';
   const user = await api.withPolicy('spelling', rule('cubbyhole/a', 'create update', limit));
   await user.write('cubbyhole/a', { a: true });
-  for (const a of ['true', 'w,x']) {
+  for (const a of ['true', 'w,x', 'X']) {
     await user.write(
       'cubbyhole/a',
       { a },
