@@ -31,6 +31,7 @@ export class Follower extends EventEmitter<FollowerEvents> {
 
   private watch: Watch | undefined;
   private watchedSince = 0;
+  private keyringRevision = 0;
   private readonly stopping = new AbortController();
   private readonly waiters = new Set<() => void>();
   private lastRead: Promise<unknown> = Promise.resolve();
@@ -123,7 +124,7 @@ export class Follower extends EventEmitter<FollowerEvents> {
     for (let failures = 0; !signal.aborted;) {
       const began = Date.now();
       try {
-        if (this.mustResync) await this.resync();
+        if (this.mustResync || (failures > 0 && (await this.missedKeyring()))) await this.resync();
         signal.throwIfAborted();
         this.watchedSince = performance.now();
         this.watch = this.store.watch({ prefix: '' }, this.revision + 1, (changes) => {
@@ -144,6 +145,13 @@ export class Follower extends EventEmitter<FollowerEvents> {
     }
   }
 
+  /** A restored store may lack the term that this replica would go on encrypting with. */
+  private async missedKeyring(): Promise<boolean> {
+    const { entry } = await this.store.get(KEYRING_KEY);
+    // The feed will bring one that is newer.
+    return !entry || (entry.revision !== this.keyringRevision && entry.revision <= this.revision);
+  }
+
   private async resync(): Promise<void> {
     const { entry: head, revision } = await this.store.get(HEAD_KEY);
     const { entry: keyring } = await this.store.get(KEYRING_KEY, { revision });
@@ -151,6 +159,7 @@ export class Follower extends EventEmitter<FollowerEvents> {
     const { entry: handover } = await this.store.get(HANDOVER_KEY, { revision });
     if (handover) this.barrier.takeOver(handover.value);
     this.barrier.load(keyring.value);
+    this.keyringRevision = keyring.revision;
     this.cache.reset(revision);
     this.revision = revision;
     this.headRevision = head.revision;
@@ -164,7 +173,10 @@ export class Follower extends EventEmitter<FollowerEvents> {
     try {
       for (const change of changes) {
         if (change.key === HANDOVER_KEY && change.value) this.barrier.takeOver(change.value);
-        if (change.key === KEYRING_KEY && change.value) this.barrier.load(change.value);
+        if (change.key === KEYRING_KEY && change.value) {
+          this.barrier.load(change.value);
+          this.keyringRevision = change.revision;
+        }
         if (change.key === HEAD_KEY) this.headRevision = change.revision;
         else this.cache.apply(change);
         this.revision = Math.max(this.revision, change.revision);

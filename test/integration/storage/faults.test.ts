@@ -137,6 +137,31 @@ test('a replica whose feed was compacted away starts afresh', async () => {
   await gap;
 });
 
+test('a replica that slept through a restore forgets the keyring terms that the backup lacks', async () => {
+  const [lost, restored] = [await emptyStore('embedded', []), await emptyStore('embedded', [])];
+  const replica = await replicasOf(lost);
+  const backup = await lost.range({ prefix: '' }, { limit: 10 });
+  let store = lost;
+  const sleeper = await replica(
+    tampered(lost, {
+      get: (...args) => store.get(...args),
+      commit: (...args) => store.commit(...args),
+      watch: (...args) => store.watch(...args),
+    }),
+  );
+  await sleeper.database.transact((transaction) => rotateKeyring(transaction, 0));
+  await sleeper.increment('lost');
+
+  // The new store has been in use, and has passed the revision at which the old one ended.
+  await restored.commit([], backup);
+  const awake = await replica(restored);
+  for (let n = 0; n < 5; n++) await awake.increment();
+  store = restored;
+  await lost.close();
+  await sleeper.increment();
+  expect(await awake.read()).toBe(6);
+});
+
 test('an idle replica reads on after others made etcd compact past its last commit', async () => {
   const idle = await (await setUp()).replica();
   const busy = await (await setUp()).replica();
