@@ -16,11 +16,32 @@ export interface ApiRequest {
   readonly remoteAddress?: string;
   /** Milliseconds. Asks for the answer in a wrapping token that lasts this long. */
   readonly wrapTtl?: number;
+  /** For the routes that speak a protocol other than Vault's. Absent on a call in process. */
+  readonly http?: HttpDetails;
 }
+
+export interface HttpDetails {
+  /** Tells `HEAD` from `GET`, and `POST` from `PUT`. */
+  readonly method: string;
+  readonly contentType: string | undefined;
+  readonly ifModifiedSince: string | undefined;
+}
+
+/** A body that is not in Vault's JSON. */
+export interface RawBody {
+  readonly contentType: string;
+  readonly bytes: Uint8Array;
+}
+
+/** Names are in lower case. */
+export type ResponseHeaders = Readonly<Record<string, string | readonly string[]>>;
 
 export interface ApiResponse {
   readonly status: number;
   readonly body?: JsonObject;
+  /** In place of `body`. */
+  readonly raw?: RawBody;
+  readonly headers?: ResponseHeaders;
 }
 
 /** Resolves for every answer, errors included. Rejects only when there was no answer. */

@@ -1,6 +1,11 @@
 /** From Vault's wire format to a request, and back. */
 import { isUtf8 } from 'node:buffer';
-import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
+import type {
+  IncomingHttpHeaders,
+  IncomingMessage,
+  OutgoingHttpHeaders,
+  ServerResponse,
+} from 'node:http';
 import { ApiError } from '../../common/api/error.js';
 import { NAMESPACE_HEADER, TOKEN_HEADER, WRAP_TTL_HEADER } from '../../common/api/http.js';
 import type { ApiRequest, ApiResponse, Operation } from '../../common/api/types.js';
@@ -27,6 +32,8 @@ const OPERATIONS = new Map<string | undefined, Operation>([
 ]);
 
 const MERGE_PATCH = 'application/merge-patch+json';
+/** The one body that is binary. A handler gets it as the same request's GET form would give it. */
+const OCSP_REQUEST = 'application/ocsp-request';
 /** A body is parsed before its sender is known, so these bound what a stranger can make us hold. */
 const MAX_VALUES = 1_000_000;
 const MAX_FORM_LENGTH = 2 ** 20;
@@ -37,7 +44,7 @@ export function hasBody({ method }: IncomingMessage): boolean {
 }
 
 export function decodeRequest(incoming: IncomingMessage, body: Buffer | undefined): ApiRequest {
-  const { method, url = '', headers, socket } = incoming;
+  const { method = '', url = '', headers, socket } = incoming;
   let operation = OPERATIONS.get(method);
   if (!operation) throw new ApiError(405, `the method ${method} is not supported`);
   const mark = url.indexOf('?');
@@ -59,6 +66,11 @@ export function decodeRequest(incoming: IncomingMessage, body: Buffer | undefine
     wrapTtl: wrapTtlOf(headers),
     // Never from a header, which the caller could choose.
     remoteAddress: socket.remoteAddress?.replace(/^::ffff:/, ''),
+    http: {
+      method,
+      contentType: headers['content-type'],
+      ifModifiedSince: headers['if-modified-since'],
+    },
   };
 }
 
@@ -111,6 +123,7 @@ function bodyData(operation: Operation, contentType = '', body: Buffer | undefin
     );
   }
   if (!body) return NO_DATA;
+  if (contentType.toLowerCase() === OCSP_REQUEST) return { req: body.toString('base64') };
   // Decoding would put U+FFFD into a secret without a word.
   if (!isUtf8(body)) throw new ApiError(400, 'failed to parse JSON input: the body is not UTF-8');
   const text = body.toString().trimStart();
@@ -144,7 +157,20 @@ function wrapTtlOf(headers: IncomingHttpHeaders): number | undefined {
   }
 }
 
-export function writeResponse(outgoing: ServerResponse, { status, body }: ApiResponse): void {
+export function writeResponse(outgoing: ServerResponse, response: ApiResponse): void {
+  const { status, body, raw, headers } = response;
+  if (raw || headers) {
+    const content = status === 204 || status === 304 ? undefined : raw;
+    outgoing.writeHead(status, {
+      'cache-control': 'no-store',
+      'x-content-type-options': 'nosniff',
+      ...(content && { 'content-type': content.contentType }),
+      ...(content && { 'content-length': content.bytes.length }),
+      ...(headers as OutgoingHttpHeaders),
+    });
+    outgoing.end(content?.bytes);
+    return;
+  }
   if (!body || status === 204) {
     outgoing.writeHead(status, ['cache-control', 'no-store']).end();
     return;

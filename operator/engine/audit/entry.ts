@@ -1,7 +1,7 @@
 /** An entry in Vault's format, as one device shows it. */
 import { createSecretKey } from 'node:crypto';
 import type { ApiError } from '../../../common/api/error.js';
-import type { ApiRequest } from '../../../common/api/types.js';
+import type { ApiRequest, RawBody } from '../../../common/api/types.js';
 import { wholeSeconds } from '../../../common/duration.js';
 import { isJsonArray, isJsonObject, type Json, type JsonObject } from '../../../common/json.js';
 import { rfc3339 } from '../../../common/time.js';
@@ -24,6 +24,7 @@ export interface Facts {
 
 export interface Outcome {
   readonly body?: JsonObject;
+  readonly raw?: RawBody;
   readonly error?: ApiError;
 }
 
@@ -71,7 +72,7 @@ export class EntryFormat {
   }
 
   /** The member `response`. */
-  response({ operation }: ApiRequest, facts: Facts, { body = {}, error }: Outcome): string {
+  response({ operation }: ApiRequest, facts: Facts, { body = {}, raw, error }: Outcome): string {
     const isBare = !('wrap_info' in body || 'errors' in body);
     const answer: JsonObject = isBare ? { data: body } : body;
     const { auth, wrap_info: wrapping, warnings } = answer;
@@ -83,6 +84,7 @@ export class EntryFormat {
     };
     let data: JsonObject = isJsonObject(answer.data) ? answer.data : {};
     if (error) data = { error: error.message };
+    else if (raw) data = rawData(raw);
     else if (operation === 'list' && this.settings.elideLists) data = elided(data);
     const plain = facts.target?.mount?.config.auditNonHmacResponseKeys;
     return `"response":${withData(described, concealedJson(data, this.conceal, plain, ROOM))}`;
@@ -179,6 +181,10 @@ function callerOf(token: Token, allowed: boolean | undefined): JsonObject {
     token_ttl: wholeSeconds(token.lifetime.ttl) || undefined,
     token_issue_time: token.type === 'local' ? undefined : rfc3339(token.createdAt),
   };
+}
+
+function rawData({ contentType, bytes }: RawBody): JsonObject {
+  return { http_content_type: contentType, http_raw_body: Buffer.from(bytes).toString('base64') };
 }
 
 function elided(data: JsonObject): JsonObject {

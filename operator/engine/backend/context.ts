@@ -1,4 +1,5 @@
 /** What a handler is given, and what it gives back. */
+import type { HttpDetails, RawBody, ResponseHeaders } from '../../../common/api/types.js';
 import type { JsonObject } from '../../../common/json.js';
 import type { Storage } from '../storage/table.js';
 
@@ -82,6 +83,7 @@ export interface RequestContext extends MountContext {
   /** Undefined on a public route. */
   readonly caller: Caller | undefined;
   readonly remoteAddress: string | undefined;
+  readonly http?: HttpDetails;
   readonly warn: (warning: string) => void;
   /**
    * Runs and commits a separate transaction now, for a note whose failure the handler may choose to
@@ -124,6 +126,10 @@ export interface Result {
   readonly alsoAtTop?: boolean;
   /** The whole body, with no envelope. */
   readonly body?: JsonObject;
+  /** The whole body, as bytes. It cannot be wrapped, and carries no warnings. */
+  readonly raw?: RawBody;
+  /** Sent with `raw`, or with no body at all. */
+  readonly headers?: ResponseHeaders;
 }
 
 /** A list with no entries is a 404. */

@@ -140,6 +140,11 @@ class Attempt {
     if (this.token && hasLimitedUses(this.token)) await spendUse(scope, this.token);
     const result = (await handler(context, input)) ?? undefined;
 
+    if (result?.raw || result?.headers) {
+      // Who asked for wrapping must not get the bytes in the clear. A public route has no secret.
+      if (request.wrapTtl && this.token) throw badRequest('this answer cannot be wrapped');
+      return { status: result.status ?? 200, raw: result.raw, headers: result.headers };
+    }
     if (this.warnings.length === 0) {
       if (!result) return emptyAnswer(request.operation);
       if (result.status === 404 && !result.data && !result.body) return { status: 404 };
@@ -200,6 +205,7 @@ class Attempt {
       caller: this.token,
       clientToken: request.token,
       remoteAddress: request.remoteAddress,
+      http: request.http,
       wrapTtl: request.wrapTtl,
       replica: services.replica,
       warn: (warning) => void this.warnings.push(warning),
