@@ -1,6 +1,7 @@
 /** All that can be mounted, and what is mounted in every namespace from the start. */
 import { kubernetesAuth } from './auth/kubernetes/backend.js';
 import type { TokenReviewer } from './auth/kubernetes/reviewer.js';
+import { userpassAuth } from './auth/userpass/backend.js';
 import type { Mount } from './backend/context.js';
 import type { BackendType } from './backend/route.js';
 import { rotationBackend } from './rotation/index.js';
@@ -13,7 +14,7 @@ import type { SystemBackend } from './system/context.js';
 import { tokenBackend } from './tokens/backend.js';
 
 export function backendTypes(tokenReviewer: TokenReviewer | undefined): BackendType[] {
-  return [kv, transit, rotationBackend, kubernetesAuth(tokenReviewer)];
+  return [kv, transit, rotationBackend, kubernetesAuth(tokenReviewer), userpassAuth];
 }
 
 const BUILT_IN = new Map([

@@ -29,7 +29,7 @@ export const tokenFields = {
 
 /** What is not given stays as it was. */
 export function tokenSettings(
-  input: Input<typeof tokenFields>,
+  input: Partial<Input<typeof tokenFields>>,
   before: TokenSettings | undefined,
 ): TokenSettings {
   const type = (input.token_type ?? before?.type) || 'default';
@@ -53,7 +53,10 @@ export function tokenSettings(
     throw badRequest("'token_ttl' cannot be greater than 'token_max_ttl'");
   }
   if (type === 'batch' && (settings.period > 0 || settings.numUses > 0)) {
-    throw badRequest('batch tokens can be neither periodic nor of limited use');
+    const kind = settings.period > 0 ? 'periodic tokens' : 'tokens with limited use count';
+    throw badRequest(
+      `'token_type' cannot be 'batch' or 'default_batch' when set to generate ${kind}`,
+    );
   }
   return settings;
 }

@@ -10,6 +10,14 @@ export interface Namespace {
   readonly path: string;
 }
 
+/** Times are milliseconds. Zero stands for the engine's own default. */
+export interface LockoutConfig {
+  readonly threshold: number;
+  readonly duration: number;
+  readonly counterReset: number;
+  readonly disabled: boolean;
+}
+
 export interface MountConfig {
   /** Milliseconds. Zero stands for the engine's own default. */
   readonly defaultLeaseTtl: number;
@@ -21,6 +29,7 @@ export interface MountConfig {
   readonly auditNonHmacResponseKeys?: readonly string[];
   readonly passthroughRequestHeaders?: readonly string[];
   readonly allowedResponseHeaders?: readonly string[];
+  readonly userLockout?: LockoutConfig;
 }
 
 export interface Mount {
@@ -41,6 +50,7 @@ export interface Mount {
 export interface Caller {
   readonly accessor: string;
   readonly displayName: string;
+  readonly policies: readonly string[];
   /** Set by the login that made the token, or by whoever created it. */
   readonly meta: Readonly<Record<string, string>>;
   /** The path that made the token, such as `auth/kubernetes/login`. Only the engine sets it. */

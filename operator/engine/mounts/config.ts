@@ -2,6 +2,7 @@
 import { wholeSeconds } from '../../../common/duration.js';
 import type { Json, JsonObject } from '../../../common/json.js';
 import { VERSION } from '../../../common/version.js';
+import { describeLockout, tunedLockout } from '../auth/lockout/rules.js';
 import type { Mount, MountConfig } from '../backend/context.js';
 import { badRequest } from '../backend/errors.js';
 import { field, type Field, type Input, toDuration } from '../backend/fields.js';
@@ -26,6 +27,7 @@ export const configFields = {
   audit_non_hmac_response_keys: field.strings('Members of responses to audit in the clear.'),
   passthrough_request_headers: field.strings('Kept and shown.'),
   allowed_response_headers: field.strings('Kept and shown.'),
+  user_lockout_config: field.object('For AppRole and userpass: when wrong credentials lock out.'),
 };
 
 const TOKEN_TYPES = ['default-service', 'default-batch', 'service', 'batch'];
@@ -71,6 +73,7 @@ export function configured(mount: Mount, input: Input<typeof configFields>): Mou
       config.passthroughRequestHeaders,
     ),
     allowedResponseHeaders: list(input.allowed_response_headers, config.allowedResponseHeaders),
+    userLockout: tunedLockout(mount, input.user_lockout_config),
   };
 }
 
@@ -96,6 +99,7 @@ export function describeTuning(mount: Mount): JsonObject {
   const { description, options } = mount;
   return {
     ...describeConfig(mount, SYSTEM_TTL),
+    ...describeLockout(mount.config.userLockout),
     description,
     options: Object.keys(options).length > 0 ? options : undefined,
   };
@@ -107,7 +111,10 @@ export function describeMount(mount: Mount): JsonObject {
     description: mount.description,
     accessor: mount.accessor,
     uuid: mount.id,
-    config: describeConfig(mount, 0),
+    config: {
+      ...describeConfig(mount, 0),
+      user_lockout_config: describeLockout(mount.config.userLockout),
+    },
     options: isBuiltIn(mount) ? null : mount.options,
     local: mount.local,
     seal_wrap: mount.sealWrap,

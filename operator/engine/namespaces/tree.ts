@@ -29,6 +29,15 @@ export function childOf(
   return root.get(links, `${parent.id}/${name}`);
 }
 
+/** The namespace, then all that lie below it at any depth. */
+export async function namespacesUnder(root: Storage, top: Namespace): Promise<Namespace[]> {
+  const found = [top];
+  for (const { id } of found) {
+    for (const [, child] of await root.list(links, `${id}/`)) found.push(child);
+  }
+  return found;
+}
+
 /** Follows a path such as `shop/main/` from the root. */
 export async function findNamespace(root: Storage, path: string): Promise<Namespace | undefined> {
   let namespace: Namespace | undefined = ROOT_NAMESPACE;

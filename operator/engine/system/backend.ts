@@ -1,4 +1,5 @@
 /** What is mounted at `sys/` in every namespace. */
+import { lockoutRoutes } from '../auth/lockout/routes.js';
 import { backupRoute } from '../backup/route.js';
 import { auditRoutes } from './audit.js';
 import { capabilityRoutes } from './capabilities.js';
@@ -22,6 +23,7 @@ export const systemBackend: SystemBackend = {
     ...capabilityRoutes,
     ...custodyRoutes,
     ...eventRoutes,
+    ...lockoutRoutes,
     ...mountRoutes,
     ...namespaceRoutes,
     ...openApiRoutes,
