@@ -33,7 +33,7 @@ export function withClientFlags(command: Command, { namespace = true } = {}): Co
   );
 }
 
-function stockVariable(name: string): string | undefined {
+export function stockVariable(name: string): string | undefined {
   return process.env[`BAO_${name}`] || process.env[`VAULT_${name}`] || undefined;
 }
 

@@ -11,6 +11,7 @@ import { encryptCommand } from './encrypt.js';
 import { eventsCommand } from './events.js';
 import { migrateCommand } from './migrate.js';
 import { operatorCommand } from './operator.js';
+import { pkiCommand } from './pki.js';
 import { releaseFinalizersCommand } from './release-finalizers.js';
 import { restoreCommand } from './restore.js';
 import { serverCommand } from './server.js';
@@ -31,6 +32,7 @@ program.addCommand(auditCommand);
 program.addCommand(backupCommand);
 program.addCommand(restoreCommand);
 program.addCommand(migrateCommand);
+program.addCommand(pkiCommand);
 
 try {
   await program.parseAsync();
