@@ -56,11 +56,23 @@ export function routesFor<C>(): RouteMaker<C> {
 
 export const route = routesFor<RequestContext>();
 
+/**
+ * What a job goes on to do outside any transaction, such as a call over the network. It starts once
+ * the job has committed, on that replica alone, and dies with it: a job that needs the outcome also
+ * schedules itself again. `signal` aborts when the replica seals or stops.
+ */
+export type FollowUp = (
+  outside: Pick<RequestContext, 'aside'> & { readonly signal: AbortSignal },
+) => Promise<void>;
+
+// eslint-disable-next-line @typescript-eslint/no-invalid-void-type
+export type JobHandler<J> = (context: J, argument: string) => Promise<FollowUp | void>;
+
 export interface Backend<C = RequestContext, J = MountContext> {
   /** The first that matches the path and has the operation serves the request. */
   readonly routes: readonly Route<C>[];
   /** A job that throws is tried again later. Large work does one page and schedules the next. */
-  readonly jobs?: Readonly<Record<string, (context: J, argument: string) => Promise<void>>>;
+  readonly jobs?: Readonly<Record<string, JobHandler<J>>>;
   /** Of an auth method: the terms on which one of its tokens is renewed now. Throws to refuse. */
   readonly renewal?: (
     context: J,

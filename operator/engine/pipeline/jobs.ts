@@ -9,6 +9,7 @@ import { dueTimeOf, jobs } from '../storage/job-table.js';
 import { StoreError } from '../storage/store.js';
 import type { Transaction } from '../storage/transaction.js';
 import { RECORDS } from '../storage/view.js';
+import { aside } from './aside.js';
 import { asApiError } from './envelope.js';
 import type { Services } from './pipeline.js';
 import { scopeOf } from './scope.js';
@@ -58,7 +59,9 @@ export class JobRunner {
       const past = failed.get(name);
       if (past && past.retryAt > now) return void this.failing.set(name, past);
       try {
-        await database.transact((transaction) => this.run(transaction, name));
+        const goOn = await database.transact((transaction) => this.run(transaction, name));
+        // Not awaited: it may be slow, and must not hold up the other jobs.
+        goOn?.().catch((error: unknown) => this.report(error));
         ran++;
       } catch (error) {
         const failures = (past?.failures ?? 0) + 1;
@@ -80,7 +83,10 @@ export class JobRunner {
     return ran;
   }
 
-  private async run(transaction: Transaction, name: string): Promise<void> {
+  private async run(
+    transaction: Transaction,
+    name: string,
+  ): Promise<(() => Promise<void>) | undefined> {
     const scope = scopeOf(transaction, this.services.clock());
     const job = await scope.root.get(jobs, name);
     if (!job) return;
@@ -98,7 +104,11 @@ export class JobRunner {
     if (!mount) return;
     const work = this.services.replica.backendOf(mount).jobs?.[job.name];
     if (!work) throw new UnreadableError(`the job ${job.name} needs a later version of Keyturn`);
-    await work({ ...scope, ...scope.mounted(job.namespace, mount) }, job.argument);
+    const next = await work({ ...scope, ...scope.mounted(job.namespace, mount) }, job.argument);
+    if (typeof next !== 'function') return;
+    const { services, stopping } = this;
+    return () =>
+      next({ signal: stopping.signal, aside: (it) => aside(services, job.namespace, mount, it) });
   }
 
   private report(error: unknown): void {

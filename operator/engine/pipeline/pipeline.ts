@@ -9,14 +9,15 @@ import type { Trail } from '../audit/trail.js';
 import type { Mount, Namespace, Result } from '../backend/context.js';
 import { badRequest, permissionDenied } from '../backend/errors.js';
 import { findRoute, inputOf, type Match, unsupported, warningsAbout } from '../backend/router.js';
-import { findMount, findMountById } from '../mounts/table.js';
-import { locate, namespaceExists } from '../namespaces/tree.js';
+import { findMount } from '../mounts/table.js';
+import { locate } from '../namespaces/tree.js';
 import type { Database } from '../storage/database.js';
 import type { Transaction } from '../storage/transaction.js';
 import type { Replica, Scope, SystemContext } from '../system/context.js';
 import { hasLimitedUses, issueLogin, spendUse } from '../tokens/store.js';
 import type { Token } from '../tokens/token.js';
 import { wrapResponse } from '../wrapping/wrap.js';
+import { aside } from './aside.js';
 import { audited } from './audited.js';
 import type { Callers } from './callers.js';
 import { emptyAnswer, envelope } from './envelope.js';
@@ -209,17 +210,7 @@ class Attempt {
       wrapTtl: request.wrapTtl,
       replica: services.replica,
       warn: (warning) => void this.warnings.push(warning),
-      aside: async (work) => {
-        if (services.database.isClosed) throw new ApiError(503, 'Vault is sealed');
-        return services.database.transact(async (transaction) => {
-          const other = scopeOf(transaction, services.clock());
-          const current = await findMountById(other.root, namespace, mount.id);
-          if (!current || !(await namespaceExists(other.root, namespace))) {
-            throw new ApiError(404, `the mount ${mount.path} was removed`);
-          }
-          return work(other.mounted(namespace, current));
-        });
-      },
+      aside: (work) => aside(services, namespace, mount, work),
     };
   }
 

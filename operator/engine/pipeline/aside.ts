@@ -1,0 +1,24 @@
+import { ApiError } from '../../../common/api/error.js';
+import type { Mount, MountContext, Namespace } from '../backend/context.js';
+import { findMountById } from '../mounts/table.js';
+import { namespaceExists } from '../namespaces/tree.js';
+import type { Services } from './pipeline.js';
+import { scopeOf } from './scope.js';
+
+/** A transaction of its own on a mount, which may have been moved or removed since. */
+export async function aside<T>(
+  { database, clock }: Services,
+  namespace: Namespace,
+  mount: Mount,
+  work: (context: MountContext) => Promise<T>,
+): Promise<T> {
+  if (database.isClosed) throw new ApiError(503, 'Vault is sealed');
+  return database.transact(async (transaction) => {
+    const scope = scopeOf(transaction, clock());
+    const current = await findMountById(scope.root, namespace, mount.id);
+    if (!current || !(await namespaceExists(scope.root, namespace))) {
+      throw new ApiError(404, `the mount ${mount.path} was removed`);
+    }
+    return work(scope.mounted(namespace, current));
+  });
+}
