@@ -9,8 +9,10 @@ import { SERVICE_PORT } from '../operator/bootstrap/names.js';
 import type { ObjectKey } from '../operator/cluster/port.js';
 import type { AutoSeal } from '../operator/engine/seal/auto.js';
 import type { EtcdOptions } from '../operator/engine/storage/etcd/members.js';
+import type { Limits } from '../operator/http/limits.js';
 import type { Resources } from '../operator/webhook/tuning.js';
 import { flag, kubeconfigFlag, logLevelFlag, parseCount, vaultAgentFlag } from './flags.js';
+import { limitFlags } from './limit-flags.js';
 import { type TransitSealFlags, transitSealFlags, transitSealOf } from './seal-flags.js';
 import { terminated } from './signals.js';
 import { type EtcdFlags, etcdFlags, etcdOptions } from './storage-flags.js';
@@ -18,7 +20,7 @@ import { type EtcdFlags, etcdFlags, etcdOptions } from './storage-flags.js';
 const SEAL_TYPES = ['secret', 'shamir', 'transit'] as const;
 type SealType = (typeof SEAL_TYPES)[number];
 
-interface Flags extends EtcdFlags, TransitSealFlags {
+interface Flags extends EtcdFlags, TransitSealFlags, Limits {
   readonly kubeconfig?: string;
   readonly namespace: string;
   readonly listen?: ListenAddress;
@@ -89,6 +91,7 @@ const options = [
     5 * SECOND,
     '5s',
   ),
+  ...limitFlags(),
   logLevelFlag(),
 ];
 
@@ -105,6 +108,7 @@ async function run(flags: Flags): Promise<void> {
   }
   const settings = {
     ...flags,
+    limits: flags,
     seal: await sealChoiceOf(flags, 'seal', flags.seal),
     oldSeal: await sealChoiceOf(flags, 'oldSeal', flags.oldSeal),
     listen: flags.listen ?? { host: wildcardHost(), port: SERVICE_PORT },

@@ -3,12 +3,15 @@ import { Command } from 'commander';
 import type { ListenAddress } from '../common/address.js';
 import { messageOf, UsageError } from '../common/errors.js';
 import { createLogger, type LogLevel } from '../common/logger.js';
+import type { Limits } from '../operator/http/limits.js';
+import { Load } from '../operator/http/load.js';
 import { flag, listenFlag, logLevelFlag } from './flags.js';
+import { limitFlags } from './limit-flags.js';
 import { type SealFlags, sealFlags, sealsOf } from './seal-flags.js';
 import { terminated } from './signals.js';
 import { etcdFlags, readFlagFile, type StorageFlags, storageOf } from './storage-flags.js';
 
-interface ServerFlags extends StorageFlags, SealFlags {
+interface ServerFlags extends StorageFlags, SealFlags, Limits {
   readonly listen: ListenAddress;
   readonly tlsCert?: string;
   readonly tlsKey?: string;
@@ -20,7 +23,8 @@ export const serverCommand = new Command('server')
   .description('Run the engine alone. It starts uninitialised and sealed.')
   .addOption(listenFlag('--listen <host:port>', 'where to serve the API', '127.0.0.1:8200'))
   .addOption(flag('--data-dir <dir>', 'keep the data in this folder, for one replica'));
-for (const option of [...etcdFlags(), ...sealFlags()]) serverCommand.addOption(option);
+for (const option of [...etcdFlags(), ...sealFlags(), ...limitFlags()])
+  serverCommand.addOption(option);
 serverCommand
   .addOption(flag('--tls-cert <file>', 'serve with this certificate; SIGHUP reads it again'))
   .addOption(flag('--tls-key <file>', 'its key'))
@@ -45,7 +49,8 @@ async function run(flags: ServerFlags): Promise<void> {
   const engine = flags.recovery
     ? new RecoveryEngine({ store, logger, ...seals })
     : await Engine.start({ store, logger, ...seals });
-  const server = await serveApi({ engine, listen: flags.listen, tls, logger });
+  const load = new Load(logger, flags);
+  const server = await serveApi({ engine, load, listen: flags.listen, tls, logger });
   process.on('SIGHUP', () => {
     if (engine instanceof Engine) engine.reopenAuditDevices();
     try {

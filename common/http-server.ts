@@ -18,11 +18,20 @@ export interface HttpServerOptions {
   readonly onRequest: RequestListener;
   readonly onWebSocket: (request: IncomingMessage, socket: Duplex, head: Buffer) => void;
   readonly tls?: SecureContextOptions;
+  /** Milliseconds for a client to shake hands, and to send a request. By default, Node's. */
+  readonly timeout?: number;
 }
 
-export function createHttpServer({ onRequest, onWebSocket, tls }: HttpServerOptions): Server {
+export function createHttpServer(settings: HttpServerOptions): Server {
+  const { onRequest, onWebSocket, tls, timeout } = settings;
+  const deadlines = timeout && {
+    handshakeTimeout: timeout,
+    headersTimeout: timeout,
+    requestTimeout: timeout,
+    connectionsCheckingInterval: Math.ceil(timeout / 4),
+  };
   // Longer than clients keep an idle connection, so that none sends into one that is closing.
-  const options = { keepAliveTimeout: 5 * MINUTE };
+  const options = { keepAliveTimeout: 5 * MINUTE, ...deadlines };
   const server = tls ? createTlsServer({ ...options, ...tls }) : createServer(options);
   const connected = tls ? 'secureConnection' : 'connection';
   acceptListMethod(server, connected);
@@ -77,19 +86,43 @@ export function headOf(firstLine: string, headers: IncomingHttpHeaders): Buffer 
   return Buffer.from(`${firstLine}\r\n${lines.join('')}\r\n`, 'latin1');
 }
 
-/** Undefined when it is empty. One that is too large is refused at once, and never held. */
-export function readBody(request: IncomingMessage): Promise<Buffer | undefined> {
-  return new Promise((resolve, reject) => {
-    const chunks: Buffer[] = [];
+/**
+ * Undefined when it is empty. One that is too large is refused at once, and never held. `admit` is
+ * told how many bytes have come and how many will at least, and refuses by throwing.
+ */
+export function readBody(
+  request: IncomingMessage,
+  admit?: (size: number, expected: number) => void,
+): Promise<Buffer | undefined> {
+  return new Promise((resolve, reject: (error: Error) => void) => {
     const declared = Number(request.headers['content-length'] ?? 0);
+    // One buffer, since a list of chunks of a byte each would take a hundred times their size.
+    let body: Buffer | undefined;
     let size = 0;
-    request.on('data', (chunk: Buffer) => {
+    const take = (chunk: Buffer): void => {
+      const at = size;
       size += chunk.length;
-      if (Math.max(size, declared) <= MAX_BODY_BYTES) return void chunks.push(chunk);
-      chunks.length = 0;
-      reject(new ApiError(413, `a request can be at most ${MAX_BODY_BYTES / 2 ** 20} MiB`));
-    });
+      const expected = Math.max(size, declared);
+      try {
+        if (expected > MAX_BODY_BYTES) {
+          throw new ApiError(413, `a request can be at most ${MAX_BODY_BYTES / 2 ** 20} MiB`);
+        }
+        admit?.(size, expected);
+      } catch (error) {
+        // The rest flows on to nowhere, so that the client gets to read the refusal.
+        request.off('data', take);
+        body = undefined;
+        reject(error as Error);
+        return;
+      }
+      if (body && size > body.length) {
+        body = Buffer.concat([body], Math.min(2 * size, declared || MAX_BODY_BYTES));
+      }
+      if (body) chunk.copy(body, at);
+      else body = chunk;
+    };
+    request.on('data', take);
     request.on('error', reject);
-    request.on('end', () => resolve(chunks.length > 1 ? Buffer.concat(chunks) : chunks[0]));
+    request.on('end', () => resolve(body?.length === size ? body : body?.subarray(0, size)));
   });
 }

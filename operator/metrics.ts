@@ -5,10 +5,13 @@ import { SECOND } from '../common/duration.js';
 import { VERSION } from '../common/version.js';
 import { KINDS, readyCondition } from '../crds/index.js';
 import type { Cluster } from './cluster/port.js';
+import { RESOURCES } from './http/limits.js';
+import type { Load } from './http/load.js';
 import type { Webhook } from './webhook/router.js';
 
 /** Read at each scrape. */
 export interface MetricSources {
+  readonly load: Load;
   readonly isReady: () => Promise<boolean>;
   /** Undefined while another replica leads. */
   readonly leading: () => Cluster | undefined;
@@ -41,8 +44,9 @@ export class Metrics {
     registers: [this.registry],
   });
 
-  constructor({ isReady, leading, expiries }: MetricSources) {
+  constructor({ load, isReady, leading, expiries }: MetricSources) {
     collectDefaultMetrics({ register: this.registry });
+    this.report(load);
     this.gauge('build_info', 'Always 1.', ['version'], (gauge) =>
       gauge.set({ version: VERSION }, 1),
     );
@@ -89,6 +93,25 @@ export class Metrics {
   readonly answered = (webhook: Webhook, allowed: boolean): void => {
     this.admissions.inc({ webhook, allowed: String(allowed) });
   };
+
+  private report({ budgets }: Load): void {
+    this.gauge('load', 'What is in use of a limited resource.', ['resource'], (gauge) => {
+      for (const resource of RESOURCES) gauge.set({ resource }, budgets[resource].used);
+    });
+    this.gauge('load_limit', 'The limit of that resource.', ['resource'], (gauge) => {
+      for (const resource of RESOURCES) gauge.set({ resource }, budgets[resource].limit);
+    });
+    const refusals: Counter = new Counter({
+      name: 'keyturn_overload_refusals_total',
+      help: 'Calls refused and connections dropped, by the resource that had run out.',
+      labelNames: ['resource'],
+      registers: [this.registry],
+      collect: () => {
+        refusals.reset();
+        for (const resource of RESOURCES) refusals.inc({ resource }, budgets[resource].refusals);
+      },
+    });
+  }
 
   private gauge(
     name: string,

@@ -21,6 +21,8 @@ import type { Engine } from './engine/engine.js';
 import { checkSharing } from './engine/seal/shares.js';
 import type { EtcdOptions, EtcdTls } from './engine/storage/etcd/members.js';
 import { openStore } from './engine/storage/open.js';
+import type { Limits } from './http/limits.js';
+import { Load } from './http/load.js';
 import { serveApi } from './http/server.js';
 import { Leadership } from './leadership.js';
 import { Metrics } from './metrics.js';
@@ -37,6 +39,7 @@ export interface OperatorOptions extends CertificateSettings, SealSettings {
   readonly sidecar: Omit<SidecarDefaults, 'engineUrl'>;
   /** How long to go on serving after the signal, while Kubernetes stops routing calls here. */
   readonly shutdownDelay: number;
+  readonly limits?: Limits;
   readonly logger: Logger;
 }
 
@@ -104,8 +107,18 @@ export async function runOperator(options: OperatorOptions, stop: AbortSignal): 
 async function serve(options: OperatorOptions, parts: Parts, stop: AbortSignal): Promise<void> {
   const { namespace, listen, logger } = options;
   const { api, tls, engine } = parts;
-  const isReady = async (): Promise<boolean> =>
-    !stop.aborted && (await engine.status().catch(() => undefined))?.sealed === false;
+  // Anyone may probe, so callers share a check: a stalled etcd would pile them up.
+  let check: Promise<boolean> | undefined;
+  const isUnsealed = (): Promise<boolean> =>
+    (check ??= engine
+      .status()
+      .then(
+        ({ sealed }) => !sealed,
+        () => false,
+      )
+      .finally(() => (check = undefined)));
+  const isReady = async (): Promise<boolean> => !stop.aborted && (await isUnsealed());
+  const load = new Load(logger, options.limits);
 
   const leadership = new Leadership({
     api,
@@ -117,6 +130,7 @@ async function serve(options: OperatorOptions, parts: Parts, stop: AbortSignal):
     prepare: parts.appoint,
   });
   const metrics = new Metrics({
+    load,
     isReady,
     leading: () => leadership.cluster,
     expiries: () => expiries(parts),
@@ -129,6 +143,7 @@ async function serve(options: OperatorOptions, parts: Parts, stop: AbortSignal):
   const server = await serveApi({
     engine: { handle: metrics.measured(engine.handle), subscribe: engine.subscribe },
     listen,
+    load,
     tls: tls.current.serving,
     logger,
     fallback: createApp({ isReady, registry: metrics.registry, webhooks, logger }),

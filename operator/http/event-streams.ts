@@ -9,14 +9,21 @@ import { headOf } from '../../common/http-server.js';
 import { readFields } from '../engine/backend/router.js';
 import type { Engine } from '../engine/engine.js';
 import { SUBSCRIBE_PATH, subscribeFields } from '../engine/events/subscriber.js';
+import type { Connections } from './connections.js';
 import { encodeEvent } from './event-encoding.js';
+import { RETRY_AFTER_SECONDS } from './exchange.js';
+import { type Budget, type Load, Share } from './load.js';
 import { API_PREFIX, decodeRequest } from './wire.js';
 
 const PING_INTERVAL = 15 * SECOND;
 /** A subscriber that falls this far behind is dropped. It can resume from its last revision. */
 const MAX_UNSENT_BYTES = 8 * 2 ** 20;
+/** A burst of events leaves this much unsent for a moment, however fast the subscriber is. */
+const ORDINARY_UNSENT_BYTES = 2 ** 16;
 /** What a close frame has room for. */
 const MAX_REASON_BYTES = 123;
+const MAX_UNREAD_PONGS = 100;
+const MAX_PONG_BYTES = 127;
 const GOING_AWAY = 1001;
 
 export class EventStreams {
@@ -24,11 +31,15 @@ export class EventStreams {
   private readonly server = new WebSocketServer({ noServer: true, maxPayload: 1024 });
   private closed = false;
 
-  constructor(private readonly engine: Pick<Engine, 'subscribe'>) {}
+  constructor(
+    private readonly engine: Pick<Engine, 'subscribe'>,
+    private readonly load: Load,
+    private readonly connections: Connections,
+  ) {}
 
   accept(incoming: IncomingMessage, socket: Duplex, head: Buffer): void {
     socket.on('error', () => socket.destroy());
-    this.open(incoming, socket, head).catch((error: unknown) => {
+    this.admit(incoming, socket, head).catch((error: unknown) => {
       const refusal = error instanceof ApiError ? error : new ApiError(500, 'internal error');
       const body = Buffer.from(JSON.stringify(refusal.toResponse().body));
       const firstLine = `HTTP/1.1 ${refusal.status} ${STATUS_CODES[refusal.status]}`;
@@ -36,6 +47,7 @@ export class EventStreams {
         connection: 'close',
         'content-type': 'application/json',
         'content-length': String(body.length),
+        ...(refusal.status === 429 && { 'retry-after': RETRY_AFTER_SECONDS }),
       };
       socket.end(Buffer.concat([headOf(firstLine, headers), body]), () => socket.destroy());
     });
@@ -48,6 +60,19 @@ export class EventStreams {
 
   terminate(): void {
     for (const client of this.server.clients) client.terminate();
+  }
+
+  private async admit(incoming: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> {
+    const { connections, requests, subscribers } = this.load.budgets;
+    if (!this.connections.place(incoming.socket)) throw connections.refuse();
+    subscribers.enter();
+    socket.once('close', () => subscribers.leave());
+    requests.enter();
+    try {
+      await this.open(incoming, socket, head);
+    } finally {
+      requests.leave();
+    }
   }
 
   private async open(incoming: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> {
@@ -78,16 +103,36 @@ export class EventStreams {
       throw new ApiError(503, 'this replica is stopping');
     }
     this.server.handleUpgrade(incoming, socket, head, (client) => {
-      send = attach(client, subscription, input.json);
+      const keepsUp = backlogCheck(client, socket, this.load.budgets.event_bytes);
+      send = attach(client, subscription, input.json, keepsUp);
       early.splice(0).forEach(send);
     });
   }
+}
+
+/** Gives a function that counts what is unsent, and drops the subscriber if that is too much. */
+function backlogCheck(client: WebSocket, socket: Duplex, budget: Budget): () => boolean {
+  const share = new Share(budget, ORDINARY_UNSENT_BYTES);
+  const release = (): void => share.hold(0);
+  socket.on('drain', release).on('close', release);
+  return () => {
+    if (socket.destroyed) return false;
+    const unsent = client.bufferedAmount;
+    if (unsent <= MAX_UNSENT_BYTES && share.fits(unsent)) {
+      share.hold(unsent);
+      return true;
+    }
+    budget.refuse();
+    client.terminate();
+    return false;
+  };
 }
 
 function attach(
   client: WebSocket,
   subscription: Subscription,
   json: boolean,
+  keepsUp: () => boolean,
 ): (event: ApiEvent) => void {
   let answered = true;
   const pinger = setInterval(() => {
@@ -97,6 +142,12 @@ function attach(
     answered = false;
   }, PING_INTERVAL);
   client.on('pong', () => (answered = true));
+  // Each ping gets a pong. One that leaves those unread could pile up millions of tiny writes.
+  let unreadPongs = 0;
+  client.on('ping', () => {
+    unreadPongs = client.bufferedAmount > MAX_PONG_BYTES ? unreadPongs + 1 : 0;
+    if (unreadPongs > MAX_UNREAD_PONGS) client.terminate();
+  });
   client.on('error', () => client.terminate());
   client.on('close', () => clearInterval(pinger));
   void subscription.closed.then((reason) => {
@@ -105,7 +156,6 @@ function attach(
 
   const encode = json ? encodeEvent.json : encodeEvent.protobuf;
   return (event) => {
-    if (client.bufferedAmount > MAX_UNSENT_BYTES) client.terminate();
-    else client.send(encode(event), { binary: !json });
+    if (keepsUp()) client.send(encode(event), { binary: !json });
   };
 }

@@ -6,13 +6,16 @@ import { formatAddress, listen, type ListenAddress } from '../../common/address.
 import { ApiError } from '../../common/api/error.js';
 import type { ApiResponse } from '../../common/api/types.js';
 import { SECOND } from '../../common/duration.js';
-import { createHttpServer, readBody } from '../../common/http-server.js';
+import { createHttpServer } from '../../common/http-server.js';
 import type { Logger } from '../../common/logger.js';
 import { sleep } from '../../common/time.js';
 import type { Engine } from '../engine/engine.js';
 import { asApiError } from '../engine/pipeline/envelope.js';
+import { Connections } from './connections.js';
 import { EventStreams } from './event-streams.js';
-import { API_PREFIX, decodeRequest, hasBody, writeResponse } from './wire.js';
+import { meter, receive, reply } from './exchange.js';
+import { Load } from './load.js';
+import { API_PREFIX, writeResponse } from './wire.js';
 
 export interface ApiServerOptions {
   readonly engine: Pick<Engine, 'handle' | 'subscribe'>;
@@ -21,6 +24,8 @@ export interface ApiServerOptions {
   readonly logger: Logger;
   /** Serves all that is not under `/v1/`. */
   readonly fallback?: RequestListener;
+  /** By default, one with the default limits. */
+  readonly load?: Load;
 }
 
 export interface ApiServer {
@@ -37,38 +42,52 @@ const LINGER = 100;
 const DRAIN_PATIENCE = 15 * SECOND;
 
 export async function serveApi(options: ApiServerOptions): Promise<ApiServer> {
-  const { engine, tls, logger, fallback = notFound } = options;
-  const streams = new EventStreams(engine);
+  const { engine, tls, logger, fallback = notFound, load = new Load(logger) } = options;
+  const connections = new Connections(load);
+  const streams = new EventStreams(engine, load, connections);
   let closing: Promise<void> | undefined;
 
-  const answer = async (incoming: IncomingMessage, outgoing: ServerResponse): Promise<void> => {
+  const answer = async (
+    incoming: IncomingMessage,
+    outgoing: ServerResponse,
+    hasPlace: boolean,
+  ): Promise<void> => {
     let response: ApiResponse;
     try {
-      const body = hasBody(incoming) ? await readBody(incoming) : undefined;
-      response = await engine.handle(decodeRequest(incoming, body));
+      response = await receive(load, incoming, engine.handle, hasPlace);
     } catch (error) {
       if (incoming.readableAborted) return;
       response = asApiError(error, logger).toResponse();
     }
     if (closing) outgoing.shouldKeepAlive = false;
-    writeResponse(outgoing, response);
+    reply(load, outgoing, response);
+  };
+
+  const route: RequestListener = (incoming, outgoing) => {
+    const hasPlace = connections.place(incoming.socket);
+    if (!hasPlace) outgoing.shouldKeepAlive = false;
+    // An address with a slash at its end gives `//v1/`.
+    if (incoming.url?.startsWith('//')) incoming.url = incoming.url.replace(/^\/+/, '/');
+    if (!incoming.url?.startsWith(API_PREFIX)) {
+      meter(load, incoming, outgoing);
+      fallback(incoming, outgoing);
+      return;
+    }
+    answer(incoming, outgoing, hasPlace).catch((error: unknown) => {
+      outgoing.destroy(asApiError(error, logger));
+    });
   };
 
   const server = createHttpServer({
     tls: tls && { minVersion: 'TLSv1.2', ...tls },
     onWebSocket: (incoming, socket, head) => streams.accept(incoming, socket, head),
     onRequest: (incoming, outgoing) => {
-      // An address with a slash at its end gives `//v1/`.
-      if (incoming.url?.startsWith('//')) incoming.url = incoming.url.replace(/^\/+/, '/');
-      if (!incoming.url?.startsWith(API_PREFIX)) {
-        fallback(incoming, outgoing);
-        return;
-      }
-      answer(incoming, outgoing).catch((error: unknown) => {
-        outgoing.destroy(asApiError(error, logger));
-      });
+      if (outgoing.socket) route(incoming, outgoing);
+      else connections.inTurn(incoming, outgoing, () => route(incoming, outgoing));
     },
+    timeout: load.limits.clientTimeout,
   });
+  connections.watch(server);
   const address = await listen(server, options.listen);
 
   const close = async (): Promise<void> => {

@@ -157,10 +157,16 @@ function wrapTtlOf(headers: IncomingHttpHeaders): number | undefined {
   }
 }
 
-export function writeResponse(outgoing: ServerResponse, response: ApiResponse): void {
+/** False, with nothing written, when `isTooLarge` says so of the body's size. */
+export function writeResponse(
+  outgoing: ServerResponse,
+  response: ApiResponse,
+  isTooLarge?: (bytes: number) => boolean,
+): boolean {
   const { status, body, raw, headers } = response;
   if (raw || headers) {
     const content = status === 204 || status === 304 ? undefined : raw;
+    if (content && isTooLarge?.(content.bytes.length)) return false;
     outgoing.writeHead(status, {
       'cache-control': 'no-store',
       'x-content-type-options': 'nosniff',
@@ -169,17 +175,20 @@ export function writeResponse(outgoing: ServerResponse, response: ApiResponse): 
       ...(headers as OutgoingHttpHeaders),
     });
     outgoing.end(content?.bytes);
-    return;
+    return true;
   }
   if (!body || status === 204) {
     outgoing.writeHead(status, ['cache-control', 'no-store']).end();
-    return;
+    return true;
   }
   const text = `${stringifyJson(body)}\n`;
+  const length = Buffer.byteLength(text);
+  if (isTooLarge?.(length)) return false;
   outgoing.writeHead(status, [
     ...['cache-control', 'no-store'],
     ...['content-type', 'application/json'],
-    ...['content-length', String(Buffer.byteLength(text))],
+    ...['content-length', String(length)],
   ]);
   outgoing.end(text);
+  return true;
 }

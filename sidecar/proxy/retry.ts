@@ -1,5 +1,6 @@
 /** Which calls may be sent again. A write whose outcome is unknown never is, unless it is harmless. */
-import type { HttpRequest } from '../../common/api/endpoint.js';
+import type { HttpRequest, HttpResponse } from '../../common/api/endpoint.js';
+import { SECOND } from '../../common/duration.js';
 import { TRANSIT_MOUNT } from '../../common/names.js';
 
 /** These compute an answer. A second call stores nothing that the first did not. */
@@ -10,6 +11,12 @@ const COMPUTATIONS = new RegExp(
 
 export function isHarmlessToRepeat({ method, target }: HttpRequest): boolean {
   return /^(GET|HEAD|LIST)$/.test(method) || COMPUTATIONS.test(target);
+}
+
+/** How long an overloaded replica asks to be left alone. Jitter spreads out those it turned away. */
+export function pauseAskedBy({ status, headers }: HttpResponse): number | undefined {
+  const seconds = status === 429 ? Number(headers['retry-after']) : NaN;
+  return seconds > 0 ? seconds * SECOND * (1 + Math.random() / 2) : undefined;
 }
 
 export function isWorthRepeating(status: number, request: HttpRequest): boolean {

@@ -9,7 +9,7 @@ import { NAMESPACE_HEADER, TOKEN_HEADER } from '../../common/api/http.js';
 import { SECOND } from '../../common/duration.js';
 import { backoff, sleep } from '../../common/time.js';
 import { LoginError, type Session } from '../session.js';
-import { isHarmlessToRepeat, isWorthRepeating } from './retry.js';
+import { isHarmlessToRepeat, isWorthRepeating, pauseAskedBy } from './retry.js';
 
 /** Under the 30 s after which the most impatient of Vault's clients give up. */
 export const CALL_DEADLINE = 25 * SECOND;
@@ -43,7 +43,7 @@ export class Upstream {
     let patience = isHarmlessToRepeat(request) ? FIRST_PATIENCE : Infinity;
 
     for (let failures = 1; ; failures++) {
-      const pause = backoff(failures, 20, SECOND);
+      let pause = backoff(failures, 20, SECOND);
       const started = performance.now();
       const isLast = (): boolean =>
         performance.now() + pause >= deadline || signal.aborted || !wanted();
@@ -60,7 +60,14 @@ export class Upstream {
           mayLogInAgain = false;
           continue;
         }
+        const asked = pauseAskedBy(response);
+        pause = asked ?? pause;
         if (!isWorthRepeating(response.status, request) || isLast()) return response;
+        if (asked !== undefined) {
+          // The connections stay: new handshakes are the last thing that a busy replica needs.
+          await sleep(pause, signal);
+          continue;
+        }
       } catch (error) {
         const repeatable =
           error instanceof NoAnswerError

@@ -1,0 +1,109 @@
+/** One request and its answer, within the replica's budgets. A 429 means that nothing was done. */
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { ApiResponse, Transport } from '../../common/api/types.js';
+import { readBody } from '../../common/http-server.js';
+import { isJsonArray, type Json } from '../../common/json.js';
+import { type Load, Share } from './load.js';
+import { decodeRequest, hasBody, writeResponse } from './wire.js';
+
+/** Messages of this size are bounded well enough by their number. */
+const ORDINARY_BYTES = 8192;
+/** Parsed, the three bytes of `{},` take this many. */
+const BYTES_PER_VALUE = 64;
+/** These have places of their own, so that a load balancer is answered when the rest is full. */
+const HEALTH_CHECK = /^\/v1\/sys\/(health|seal-status)(\?|$)/;
+export const RETRY_AFTER_SECONDS = '1';
+
+/** A request keeps its place until the engine is done, even if its caller has hung up. */
+export async function receive(
+  { budgets }: Load,
+  incoming: IncomingMessage,
+  handle: Transport,
+  connectionHasPlace: boolean,
+): Promise<ApiResponse> {
+  const places = HEALTH_CHECK.test(incoming.url ?? '') ? budgets.health_checks : budgets.requests;
+  if (!connectionHasPlace && places === budgets.requests) throw budgets.connections.refuse();
+  const share = new Share(budgets.body_bytes, ORDINARY_BYTES);
+  // Only bytes that have arrived are held, so that announcing a body takes nothing from others.
+  const hold = (bytes: number, expected = bytes): void => {
+    if (!share.fits(expected)) throw budgets.body_bytes.refuse();
+    share.hold(bytes);
+  };
+  try {
+    const body = hasBody(incoming) ? await readBody(incoming, hold) : undefined;
+    places.enter();
+    try {
+      const request = decodeRequest(incoming, body);
+      hold((body?.length ?? 0) + BYTES_PER_VALUE * countValues(request.data));
+      return await handle(request);
+    } finally {
+      places.leave();
+    }
+  } finally {
+    share.hold(0);
+  }
+}
+
+function countValues(value: Json | undefined): number {
+  if (typeof value !== 'object' || value === null) return 1;
+  let count = 1;
+  for (const item of isJsonArray(value) ? value : Object.values(value)) {
+    count += countValues(item as Json);
+  }
+  return count;
+}
+
+/** Writes the answer, and counts what the client has not taken yet. */
+export function reply(load: Load, outgoing: ServerResponse, response: ApiResponse): void {
+  if (outgoing.destroyed) return;
+  const budget = load.budgets.answer_bytes;
+  const share = new Share(budget, ORDINARY_BYTES);
+  if (response.status === 429 || response.status === 503) {
+    outgoing.setHeader('retry-after', RETRY_AFTER_SECONDS);
+  }
+  const isRefusable = (bytes: number): boolean => !share.fits(bytes) && isRead(outgoing.req);
+  if (!writeResponse(outgoing, response, isRefusable)) {
+    reply(load, outgoing, budget.refuse().toResponse());
+    return;
+  }
+
+  const unsent = outgoing.writableLength;
+  if (unsent <= ORDINARY_BYTES) return;
+  // A write has happened and cannot be refused now, so its answer has room that reads cannot fill.
+  if (!share.fits(unsent, 2 * budget.limit)) {
+    budget.refuse();
+    outgoing.destroy();
+    return;
+  }
+  share.hold(unsent);
+  const timer = setTimeout(() => outgoing.destroy(), load.limits.clientTimeout);
+  outgoing.once('close', () => {
+    clearTimeout(timer);
+    share.hold(0);
+  });
+}
+
+function isRead({ method }: IncomingMessage): boolean {
+  return method === 'GET' || method === 'LIST' || method === 'HEAD';
+}
+
+/** For a request outside the API, whose body another handler reads and answers. */
+export function meter(load: Load, incoming: IncomingMessage, outgoing: ServerResponse): void {
+  outgoing.setTimeout(load.limits.clientTimeout);
+  const budget = load.budgets.webhook_bytes;
+  const share = new Share(budget, ORDINARY_BYTES);
+  let size = 0;
+  const count = (chunk: Buffer): void => {
+    // That handler keeps each chunk as an object, however small.
+    size += chunk.length + 2 * BYTES_PER_VALUE;
+    if (share.fits(size)) return share.hold(size);
+    budget.refuse();
+    outgoing.destroy();
+  };
+  // Unlike `on`, this does not start the body flowing.
+  incoming.prependListener('data', count);
+  outgoing.once('close', () => {
+    incoming.off('data', count);
+    share.hold(0);
+  });
+}

@@ -1,0 +1,90 @@
+/** What a replica has taken on, against its limits. */
+import { ApiError } from '../../common/api/error.js';
+import { SECOND } from '../../common/duration.js';
+import type { Logger } from '../../common/logger.js';
+import { DEFAULT_LIMITS, type Limits, type Resource } from './limits.js';
+
+const MAX_HEALTH_CHECKS = 256;
+const WARNING_INTERVAL = 10 * SECOND;
+
+export class Budget {
+  used = 0;
+  refusals = 0;
+  private warnedAt = -Infinity;
+  /** Made once: under overload, a stack trace for each refusal would be most of the work. */
+  private readonly error: ApiError;
+
+  constructor(
+    readonly limit: number,
+    private readonly what: string,
+    private readonly logger: Logger,
+    status = 429,
+  ) {
+    this.error = new ApiError(status, `this replica is overloaded with ${what}: try again shortly`);
+  }
+
+  /** Counts a refusal, and gives the error for it. */
+  refuse(): ApiError {
+    this.refusals++;
+    if (performance.now() - this.warnedAt > WARNING_INTERVAL) {
+      this.warnedAt = performance.now();
+      this.logger.warn({ limit: this.limit }, `overloaded with ${this.what}`);
+    }
+    return this.error;
+  }
+
+  /** Takes one, or throws. */
+  enter(): void {
+    if (this.used >= this.limit) throw this.refuse();
+    this.used++;
+  }
+
+  leave(): void {
+    this.used--;
+  }
+}
+
+/** One holder's bytes in a budget. */
+export class Share {
+  private held = 0;
+
+  /** Up to `free` bytes are not counted, so that large holders cannot crowd out ordinary ones. */
+  constructor(
+    private readonly budget: Budget,
+    private readonly free: number,
+  ) {}
+
+  /** A holder that is alone always fits, or a small budget would refuse it for ever. */
+  fits(bytes: number, limit: number = this.budget.limit): boolean {
+    const others = this.budget.used - this.held;
+    return bytes <= this.free || others === 0 || others + bytes <= limit;
+  }
+
+  hold(bytes: number): void {
+    const counted = bytes > this.free ? bytes : 0;
+    this.budget.used += counted - this.held;
+    this.held = counted;
+  }
+}
+
+export class Load {
+  readonly budgets: Readonly<Record<Resource, Budget>>;
+
+  constructor(
+    logger: Logger,
+    readonly limits: Limits = DEFAULT_LIMITS,
+  ) {
+    const bytes = limits.maxBufferMib * 2 ** 20;
+    this.budgets = {
+      requests: new Budget(limits.maxRequests, 'requests', logger),
+      // From `sys/health`, Vault's clients take a 429 for a healthy standby.
+      health_checks: new Budget(MAX_HEALTH_CHECKS, 'health checks', logger, 503),
+      connections: new Budget(limits.maxConnections, 'connections', logger),
+      subscribers: new Budget(limits.maxSubscribers, 'subscribers', logger),
+      body_bytes: new Budget(bytes, 'large requests', logger),
+      webhook_bytes: new Budget(bytes, 'large requests outside the API', logger),
+      answer_bytes: new Budget(bytes, 'large answers', logger),
+      event_bytes: new Budget(bytes, 'unsent events', logger),
+    };
+  }
+}
