@@ -34,6 +34,11 @@ conformance: build ## Send the same requests to Keyturn and to OpenBao, and comp
 	test/support/tools/install etcd bao
 	$(BIN)/vitest run --project conformance
 
+.PHONY: chaos
+chaos: build ## Test under faults, overload and generated input; set CHAOS_SEED and CHAOS_LENGTH
+	test/support/tools/install etcd porcupine
+	$(BIN)/vitest run --project chaos
+
 .PHONY: e2e image
 e2e: build ## Run the cluster tests, on a cluster of their own or on E2E_KUBECONFIG
 	test/cluster/run

@@ -10,6 +10,8 @@ export async function startEtcd({
   size = 1,
   flags = [] as string[],
   tls = undefined as { cert: string; key: string } | undefined,
+  /** Gives the address at which the other members reach the one that listens here. */
+  advertise = async (peer: string) => peer,
 } = {}) {
   const folder = temporaryFolder();
   const addresses = [];
@@ -17,16 +19,22 @@ export async function startEtcd({
     const [url, peer] = [await freePort(), await freePort()].map((p) => `http://127.0.0.1:${p}`);
     const client = tls ? url!.replace('http', 'https') : url!;
     const health = `http://127.0.0.1:${await freePort()}`;
-    addresses.push({ name: `m${index}`, url: client, peer: peer!, health });
+    addresses.push({
+      name: `m${index}`,
+      url: client,
+      peer: peer!,
+      known: await advertise(peer!),
+      health,
+    });
   }
-  const cluster = addresses.map(({ name, peer }) => `${name}=${peer}`).join(',');
+  const cluster = addresses.map(({ name, known }) => `${name}=${known}`).join(',');
 
-  const members = addresses.map(({ name, url, peer, health }) => {
+  const members = addresses.map(({ name, url, peer, known, health }) => {
     const launch = () =>
       start(tool('etcd'), [
         ...['--name', name, '--data-dir', join(folder, name), '--log-level', 'error'],
         ...['--listen-client-urls', url, '--advertise-client-urls', url],
-        ...['--listen-peer-urls', peer, '--initial-advertise-peer-urls', peer],
+        ...['--listen-peer-urls', peer, '--initial-advertise-peer-urls', known],
         ...['--initial-cluster', cluster, '--listen-metrics-urls', health, ...flags],
         ...(tls
           ? ['--cert-file', tls.cert, '--key-file', tls.key, '--trusted-ca-file', tls.cert]

@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 const INSTALL = fileURLToPath(new URL('tools/install', import.meta.url));
 const found = new Map<string, string>();
 
-/** The path of a pinned program: etcd, bao, gotemplate, helm, coredns, kubectl, kubelet or kube-*. */
+/** The path of a pinned program: etcd, bao, gotemplate, porcupine, helm, coredns, kubectl, kubelet or kube-*. */
 export function tool(name: string): string {
   const known = found.get(name);
   if (known) return known;
