@@ -1,8 +1,11 @@
 /** Decides what a token may do. Every path here is a full one, from the root namespace. */
 import type { JsonObject } from '../../../common/json.js';
 import type { Namespace } from '../backend/context.js';
+import { placeholdersOf } from '../identity/placeholders.js';
+import { barred, isBarred, type Standing, standingOf } from '../identity/standing.js';
 import type { Storage } from '../storage/table.js';
 import type { Token } from '../tokens/token.js';
+import { policyBelow } from './below.js';
 import { ROOT_POLICY } from './built-in.js';
 import { globMatches } from './glob.js';
 import { allowsWrapping, type Capability, type Grant, NO_GRANT } from './grant.js';
@@ -10,7 +13,7 @@ import { allowsParameters } from './parameters.js';
 import type { Policy } from './parse.js';
 import { compiled, findPolicy } from './policies.js';
 import { RuleSet } from './rules.js';
-import type { Identity } from './template.js';
+import { type Placeholders, placeholdersIn } from './template.js';
 
 export interface AccessRequest {
   readonly path: string;
@@ -23,6 +26,8 @@ export interface AccessRequest {
 }
 
 export interface Acl {
+  /** What the token's entity adds, if it has one. */
+  readonly standing?: Standing;
   allows(request: AccessRequest): boolean;
   /** In order. `['deny']` when there are none, and `['root']` for a root token. */
   capabilities(path: string): string[];
@@ -38,14 +43,41 @@ const EVERYTHING: Acl = {
   touches: () => true,
 };
 
+/** Throws a 403 when the token's entity is disabled or was deleted. */
 export async function aclOf(root: Storage, token: Token): Promise<Acl> {
-  if (token.policies.includes(ROOT_POLICY) && token.namespace.path === '') return EVERYTHING;
-  const policies = token.inlinePolicy ? [compiled(token.inlinePolicy)] : [];
-  for (const name of token.policies) {
-    const record = await findPolicy(root, token.namespace, name);
+  const { namespace } = token;
+  const standing = token.entityId === '' ? undefined : await standingOf(root, token);
+  if (isBarred(token, standing)) throw barred();
+  // Only the token's own policies count here: identity never gives `root`.
+  if (token.policies.includes(ROOT_POLICY) && namespace.path === '') return EVERYTHING;
+  const policies = await policiesNamed(root, namespace, token.policies);
+  if (token.inlinePolicy) policies.push(compiled(token.inlinePolicy));
+  if (!standing) return new PolicyAcl(namespace.path, policies, placeholdersIn(token.identity));
+
+  // Groups can bring more policies than a commit can depend on.
+  const loose = root.loosely();
+  const added = standing.policies.filter((name) => !token.policies.includes(name));
+  policies.push(...(await policiesNamed(loose, namespace, added)));
+  for (const { namespace: below, names } of standing.external) {
+    const folder = below.path.slice(namespace.path.length);
+    for (const policy of await policiesNamed(loose, below, names)) {
+      policies.push(policyBelow(policy, folder, placeholdersOf(standing, below)));
+    }
+  }
+  return new PolicyAcl(namespace.path, policies, placeholdersOf(standing, namespace), standing);
+}
+
+async function policiesNamed(
+  root: Storage,
+  namespace: Namespace,
+  names: readonly string[],
+): Promise<Policy[]> {
+  const policies: Policy[] = [];
+  for (const name of names) {
+    const record = await findPolicy(root, namespace, name);
     if (record) policies.push(compiled(record));
   }
-  return new PolicyAcl(token.namespace.path, policies, token.identity);
+  return policies;
 }
 
 const SELF_SERVICE = new Set([
@@ -69,9 +101,10 @@ export class PolicyAcl implements Acl {
   constructor(
     private readonly namespacePath: string,
     policies: readonly Policy[],
-    identity: Identity = {},
+    placeholders: Placeholders = placeholdersIn(),
+    readonly standing?: Standing,
   ) {
-    this.rules = new RuleSet(policies, identity);
+    this.rules = new RuleSet(policies, placeholders);
   }
 
   allows({ path, capability, data, sudo, wrapTtl }: AccessRequest): boolean {

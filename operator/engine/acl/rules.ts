@@ -2,13 +2,13 @@
 import { type Grant, mergeGrants, NO_GRANT } from './grant.js';
 import type { Policy, Rule } from './parse.js';
 import { comparePriority, isExact, matches, reachesInto } from './pattern.js';
-import type { Identity } from './template.js';
+import type { Placeholders } from './template.js';
 
 /** Cheap to make: policies are searched where they lie, and merged only where they tie. */
 export class RuleSet {
   constructor(
     private readonly policies: readonly Policy[],
-    private readonly identity: Identity,
+    private readonly placeholders: Placeholders,
   ) {}
 
   /** A list's path ends in a slash, which a rule may leave out. */
@@ -51,7 +51,7 @@ export class RuleSet {
   private resolved(policy: Policy, path?: string): Rule[] {
     return policy.templated.flatMap(({ template, grant }) => {
       if (path?.startsWith(template.head) === false) return [];
-      const pattern = template.resolve(this.identity);
+      const pattern = template.resolve(this.placeholders);
       return pattern ? [{ pattern, grant }] : [];
     });
   }

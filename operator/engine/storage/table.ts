@@ -43,6 +43,11 @@ export interface Storage {
   discard(table: Table<unknown>, prefix: string): void;
   /** The same transaction, confined to the keys under `prefix`. */
   within(prefix: string): Storage;
+  /**
+   * The same records, for more reads than a commit can depend on. All come from the snapshot, but
+   * the commit checks what `get` read here only if it has room for that, and never a list.
+   */
+  loosely(): Storage;
 }
 
 /** One transaction can read and write at most this many records, if it writes at all. */

@@ -39,6 +39,8 @@ export class Transaction {
 
   private readonly generation: number;
   private readonly reads = new Map<string, number>();
+  /** The commit depends on these only if it can name them all. */
+  private readonly looseReads = new Map<string, number>();
   private readonly ranges: KeyRange[] = [];
   private readonly writes = new Map<string, Pending | undefined>();
   private readonly bytesWritten = new Map<string, Buffer>();
@@ -55,7 +57,7 @@ export class Transaction {
   }
 
   get keysRead(): string[] {
-    return [...this.reads.keys()];
+    return [...new Set([...this.reads.keys(), ...this.looseReads.keys()])];
   }
 
   /** The key that transactions like this one are most likely to fight over. */
@@ -64,14 +66,14 @@ export class Transaction {
     return keys.find((key) => this.reads.has(key)) ?? keys[0] ?? '';
   }
 
-  async get<T>(table: Table<T>, key: string): Promise<T | undefined> {
+  async get<T>(table: Table<T>, key: string, isLoose = false): Promise<T | undefined> {
     if (this.writes.size > 0 && this.writes.has(key)) {
       return this.writes.get(key)?.record as T | undefined;
     }
     this.checkGeneration();
     let cached = this.sources.follower.cache.get(key);
     if (!cached || cached.since > this.snapshot) cached = await this.load(key);
-    this.reads.set(key, cached.revision);
+    (isLoose ? this.looseReads : this.reads).set(key, cached.revision);
     if (!cached.value) return undefined;
     return (cached.record ??= decodeRecord(this.sources.barrier, key, table, cached.value)) as T;
   }
@@ -119,6 +121,9 @@ export class Transaction {
 
   proposal(): Proposal {
     this.checkGeneration();
+    if (this.reads.size + this.looseReads.size + this.ranges.length < MAX_OPERATIONS) {
+      for (const [key, revision] of this.looseReads) this.reads.set(key, revision);
+    }
     if (this.writes.size >= MAX_OPERATIONS) {
       throw new ApiError(413, `one request can change at most ${MAX_OPERATIONS - 1} records`);
     }

@@ -8,6 +8,7 @@ import { badRequest } from '../backend/errors.js';
 import { field, type Input } from '../backend/fields.js';
 import { type SystemContext, systemRoute } from '../system/context.js';
 import { callerHasSudo, callerOf } from './caller.js';
+import { childEntity } from './child-entity.js';
 import { childPolicies } from './child-policies.js';
 import { authOf } from './describe.js';
 import { checkPolicyCount, issueToken } from './issue.js';
@@ -33,7 +34,10 @@ const fields = {
     'Each renewal gives it this long, with no limit on its age. Needs sudo.',
     0,
   ),
-  entity_alias: field.string('Refused: there are no entities.', ''),
+  entity_alias: field.string(
+    'The alias, on auth/token, of the entity that it stands for. The role must allow it.',
+    '',
+  ),
 };
 
 type Asked = Input<typeof fields>;
@@ -89,7 +93,7 @@ async function create(
       path: context.mount.path + context.path + (role.pathSuffix && `/${role.pathSuffix}`),
       role: roleName,
       parent: isOrphan ? undefined : linkTo(parent),
-      identity: crossesNamespace ? undefined : parent.identity,
+      ...(await childEntity(context, { parent, isOrphan, role, alias: asked.entity_alias })),
       displayName: `token-${asked.display_name}`.replace(/[^a-zA-Z\d-]/g, '-').replace(/-$/, ''),
       meta: asked.meta,
       usesLeft: lowerBound(asked.num_uses, role.numUses),
@@ -101,7 +105,7 @@ async function create(
   for (const name of isRoot ? [] : policies) {
     if (!(await findPolicy(context.root, namespace, name))) warn(`Policy "${name}" does not exist`);
   }
-  return { auth: authOf(issued, context.now) };
+  return { auth: await authOf(context, issued) };
 }
 
 function refuseWithoutSudo(
@@ -124,8 +128,9 @@ function checkAsked(asked: Asked, roleName: string | undefined, namespacePath: s
     (!['', 'service', 'batch'].includes(asked.type) && "invalid 'token_type' value") ||
     (asked.num_uses < 0 && 'number of uses cannot be negative') ||
     ((asked.ttl < 0 || asked.lease < 0) && 'ttl must be positive') ||
-    (asked.entity_alias && roleName && "'entity_alias' is not supported: there are no entities") ||
-    (asked.entity_alias && "'entity_alias' is only allowed in combination with token role") ||
+    (asked.entity_alias &&
+      !roleName &&
+      "'entity_alias' is only allowed in combination with token role") ||
     (id && namespacePath && 'token IDs can only be manually specified in the root namespace') ||
     (reserved && `custom token ID cannot have the '${reserved}' prefix`) ||
     (id.includes('.') && "custom token ID cannot have a '.' in the value") ||

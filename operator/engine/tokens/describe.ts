@@ -2,6 +2,9 @@
 import { SECOND, wholeSeconds } from '../../../common/duration.js';
 import type { JsonObject } from '../../../common/json.js';
 import { rfc3339 } from '../../../common/time.js';
+import { policyNames } from '../acl/policies.js';
+import { standingOf } from '../identity/standing.js';
+import type { Scope } from '../system/context.js';
 import type { Issued } from './issue.js';
 import type { Token } from './token.js';
 
@@ -14,12 +17,14 @@ function secondsLeft({ expiresAt }: Token, now: number): number {
 }
 
 /** The envelope's `auth`. */
-export function authOf({ value, token }: Issued, now: number): JsonObject {
+export async function authOf({ root, now }: Scope, { value, token }: Issued): Promise<JsonObject> {
+  const added = (await standingOf(root, token))?.policies ?? [];
   return {
     client_token: value,
     accessor: token.accessor,
-    policies: token.policies,
+    policies: policyNames([...token.policies, ...added]),
     token_policies: token.policies.length > 0 ? token.policies : undefined,
+    identity_policies: added.length > 0 ? added : undefined,
     metadata: metaOf(token),
     lease_duration: secondsLeft(token, now),
     renewable: token.renewable,
@@ -32,7 +37,11 @@ export function authOf({ value, token }: Issued, now: number): JsonObject {
 }
 
 /** The answer to a lookup. */
-export function lookupOf({ value, token }: Issued, now: number): JsonObject {
+export async function lookupOf(
+  { root, now }: Scope,
+  { value, token }: Issued,
+): Promise<JsonObject> {
+  const { policies = [], external = [] } = (await standingOf(root, token)) ?? {};
   const { lifetime, expiresAt, renewedAt } = token;
   return {
     id: value,
@@ -45,6 +54,12 @@ export function lookupOf({ value, token }: Issued, now: number): JsonObject {
     num_uses: token.usesLeft,
     orphan: !token.parent,
     entity_id: token.entityId,
+    ...(policies.length + external.length > 0 && {
+      identity_policies: policies.length > 0 ? policies : null,
+      external_namespace_policies: Object.fromEntries(
+        external.map(({ namespace, names }) => [namespace.id, names]),
+      ),
+    }),
     creation_time: wholeSeconds(token.createdAt),
     creation_ttl: wholeSeconds(lifetime.ttl),
     explicit_max_ttl: wholeSeconds(lifetime.explicitMaxTtl),

@@ -16,7 +16,7 @@ export const accessorField = { accessor: field.string('The accessor of the token
 async function show(context: SystemContext, value: string, token: Token): Promise<Result> {
   // The record names a parent that was revoked alone until a job has rewritten it.
   const parent = (await lineageOf(context, token))?.length === 1 ? undefined : token.parent;
-  return { data: lookupOf({ value, token: { ...token, parent } }, context.now) };
+  return { data: await lookupOf(context, { value, token: { ...token, parent } }) };
 }
 
 async function lookupSelf(context: SystemContext): Promise<Result> {

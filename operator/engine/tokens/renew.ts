@@ -35,7 +35,7 @@ async function renew(context: SystemContext, named: Issued, increment: number): 
 
   const renewed = { ...token, renewedAt: now, expiresAt: now + ttl };
   updateToken(context, token, renewed);
-  return { auth: authOf({ value: named.value, token: renewed }, now) };
+  return { auth: await authOf(context, { value: named.value, token: renewed }) };
 }
 
 async function loginTerms(issuer: SystemContext, token: Token): Promise<Lifetime> {

@@ -58,7 +58,7 @@ const fields = {
   disallowed_policies: field.strings('Policies that tokens may not have.'),
   disallowed_policies_glob: field.strings('Like disallowed_policies, with * for any text.'),
   allowed_entity_aliases: field.strings(
-    'Stored and shown. It has no effect: there are no entities.',
+    'The values that entity_alias may have, with * for any text.',
   ),
   orphan: field.boolean('Tokens have no parent.'),
   renewable: field.boolean('Tokens can be renewed.'),
@@ -84,7 +84,9 @@ function changed(role: TokenRole, input: Input<typeof fields>): TokenRole {
     allowedGlobs: policyNames(input.allowed_policies_glob ?? role.allowedGlobs),
     disallowedPolicies: policyNames(input.disallowed_policies ?? role.disallowedPolicies),
     disallowedGlobs: policyNames(input.disallowed_policies_glob ?? role.disallowedGlobs),
-    allowedEntityAliases: input.allowed_entity_aliases ?? role.allowedEntityAliases,
+    allowedEntityAliases: input.allowed_entity_aliases
+      ? policyNames(input.allowed_entity_aliases)
+      : role.allowedEntityAliases,
     noDefaultPolicy: input.token_no_default_policy ?? role.noDefaultPolicy,
     orphan: input.orphan ?? role.orphan,
     renewable: input.renewable ?? role.renewable,

@@ -6,6 +6,8 @@ import { compiled, policyNames } from '../acl/policies.js';
 import { aliasIdentity } from '../acl/template.js';
 import type { Login, Mount, Namespace } from '../backend/context.js';
 import { badRequest } from '../backend/errors.js';
+import { entityForAlias } from '../identity/entities.js';
+import { barred } from '../identity/standing.js';
 import { ROOT_NAMESPACE } from '../namespaces/tree.js';
 import type { Scope } from '../system/context.js';
 import { checkCidrs, withinCidrs } from './cidrs.js';
@@ -80,6 +82,13 @@ export async function issueLogin(
   if (type === 'batch' && login.numUses > 0) {
     throw badRequest('batch tokens cannot have a limited use count');
   }
+  const alias = login.alias && {
+    ...login.alias,
+    mountAccessor: mount.accessor,
+    local: mount.local,
+  };
+  const entity = alias && (await entityForAlias(scope, namespace, alias));
+  if (entity?.disabled) throw barred();
   const { maxTtl, explicitMaxTtl, period } = login;
   const issued = await issueToken(scope, {
     type,
@@ -88,6 +97,7 @@ export async function issueLogin(
     policies,
     displayName: mount.path.replace(/^auth\//, '').replaceAll('/', '-') + login.displayName,
     meta: login.meta,
+    entityId: entity?.id ?? '',
     identity: login.alias && aliasIdentity(mount.accessor, login.alias),
     mountId: mount.id,
     boundCidrs: login.boundCidrs,
@@ -95,7 +105,7 @@ export async function issueLogin(
     renewable: true,
     lifetime: { ttl: leaseOf(login, mount.config, 0).ttl, maxTtl, explicitMaxTtl, period },
   });
-  return authOf(issued, scope.now);
+  return authOf(scope, issued);
 }
 
 /** A token of the root namespace that is never stored. Throws if the policy does not parse. */

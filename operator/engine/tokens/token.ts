@@ -35,6 +35,8 @@ export interface Token extends Caller {
   readonly inlinePolicy?: PolicyRecord;
   /** Empty when it has no entity. */
   readonly entityId: string;
+  /** Where the entity is, if that is above the token's own namespace. */
+  readonly entityNamespace?: Namespace;
   readonly identity?: Identity;
   /** It is valid only while its parent is. */
   readonly parent?: TokenLink;
@@ -55,6 +57,10 @@ export interface Token extends Caller {
 }
 
 export const FOR_EVER: Lifetime = { ttl: 0, maxTtl: 0, explicitMaxTtl: 0, period: 0 };
+
+export function entityNamespaceOf(token: Token): Namespace {
+  return token.entityNamespace ?? token.namespace;
+}
 
 export function linkTo(token: Token): TokenLink {
   return { namespaceId: token.namespace.id, name: token.name, id: token.id };

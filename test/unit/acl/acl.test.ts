@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { PolicyAcl } from '../../../operator/engine/acl/acl.js';
 import { globMatches } from '../../../operator/engine/acl/glob.js';
 import { parsePolicy } from '../../../operator/engine/acl/parse.js';
-import { aliasIdentity } from '../../../operator/engine/acl/template.js';
+import { aliasIdentity, placeholdersIn } from '../../../operator/engine/acl/template.js';
 
 const SEEDED = { seed: 20261221, numRuns: 2000 };
 
@@ -94,7 +94,9 @@ describe('templates', () => {
     new PolicyAcl(
       '',
       texts.map(parsePolicy),
-      aliasIdentity('auth_1', { name: 'uid', metadata: { 'example.com/team': team } }),
+      placeholdersIn(
+        aliasIdentity('auth_1', { name: 'uid', metadata: { 'example.com/team': team } }),
+      ),
     );
 
   test('are filled in, and then rank and merge like any rule', () => {
