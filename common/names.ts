@@ -5,6 +5,9 @@ export const TRANSIT_MOUNT = 'transit';
 export const ROTATION_MOUNT = 'rotation';
 export const KUBERNETES_AUTH_MOUNT = 'kubernetes';
 
+/** Followed by a secret's mount and path. */
+export const SECRET_SYNCS_PATH = 'sys/internal/counters/secret-syncs';
+
 /** The audience of the ServiceAccount tokens that sidecars log in with. */
 export const TOKEN_AUDIENCE = 'keyturn';
 

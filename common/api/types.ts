@@ -33,6 +33,12 @@ export interface RawBody {
   readonly bytes: Uint8Array;
 }
 
+/** A body too large to hold. Nothing is read until the chunks are, and they can fail midway. */
+export interface StreamedBody {
+  readonly contentType: string;
+  readonly chunks: AsyncIterable<string>;
+}
+
 /** Names are in lower case. */
 export type ResponseHeaders = Readonly<Record<string, string | readonly string[]>>;
 
@@ -41,6 +47,7 @@ export interface ApiResponse {
   readonly body?: JsonObject;
   /** In place of `body`. */
   readonly raw?: RawBody;
+  readonly stream?: StreamedBody;
   readonly headers?: ResponseHeaders;
 }
 

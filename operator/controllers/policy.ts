@@ -2,6 +2,7 @@ import {
   KUBERNETES_AUTH_MOUNT,
   KV_MOUNT,
   ROTATION_MOUNT,
+  SECRET_SYNCS_PATH,
   TRANSIT_MOUNT,
 } from '../../common/names.js';
 import { MANIFEST_DECRYPT_PATH, MANIFEST_KEY_PATH, MANIFEST_MOUNT } from './manifest-key.js';
@@ -31,6 +32,7 @@ export const CONTROLLER_POLICY = JSON.stringify({
     [`${STORE}/sys/auth`]: { capabilities: ['read'] },
     [`${STORE}/sys/auth/*`]: { capabilities: [...MANAGE, 'sudo'] },
     [`${STORE}/sys/policies/acl/*`]: { capabilities: MANAGE },
+    [`${STORE}/${SECRET_SYNCS_PATH}/*`]: { capabilities: ['read', 'update', 'sudo'] },
     [`${STORE}/auth/${KUBERNETES_AUTH_MOUNT}/role/*`]: { capabilities: MANAGE },
     [`${STORE}/${KV_MOUNT}/*`]: { capabilities: [...MANAGE, 'subscribe'], ...FOLLOW },
     [`${STORE}/${TRANSIT_MOUNT}/keys/*`]: { capabilities: [...MANAGE, 'subscribe'], ...FOLLOW },

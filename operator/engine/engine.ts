@@ -3,6 +3,7 @@ import { ApiError } from '../../common/api/error.js';
 import type { ApiEvent, ApiRequest, ApiResponse, Subscription } from '../../common/api/types.js';
 import type { Logger } from '../../common/logger.js';
 import type { Clock } from '../../common/time.js';
+import { Recorder } from './activity/recorder.js';
 import { Auditor } from './audit/auditor.js';
 import type { TokenReviewer } from './auth/kubernetes/reviewer.js';
 import { backendOf, backendTypes } from './backends.js';
@@ -168,13 +169,15 @@ export class Engine {
       seal: () => void (this.sealRequested = true),
     };
     const auditor = new Auditor(clock, logger);
-    const services = { database, clock, callers, replica, auditor, logger };
+    const recorder = new Recorder(database, clock, logger);
+    const services = { database, clock, callers, replica, auditor, recorder, logger };
     const events = new EventHub(services, logger);
     const jobs = new JobRunner(services, logger);
     const keyring = new KeyringKeeper(database, clock, logger);
     const close = (): void => {
       keyring.stop();
       jobs.stop();
+      recorder.stop();
       events.close();
       auditor.close();
       database.close();

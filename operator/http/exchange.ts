@@ -4,12 +4,15 @@ import type { ApiResponse, Transport } from '../../common/api/types.js';
 import { readBody } from '../../common/http-server.js';
 import { isJsonArray, type Json } from '../../common/json.js';
 import { type Load, Share } from './load.js';
+import { writeStream } from './streamed.js';
 import { decodeRequest, hasBody, writeResponse } from './wire.js';
 
 /** Messages of this size are bounded well enough by their number. */
 const ORDINARY_BYTES = 8192;
 /** Parsed, the three bytes of `{},` take this many. */
 const BYTES_PER_VALUE = 64;
+/** What a streamed answer holds at one time, at most. */
+const STREAM_BYTES = 4 * 2 ** 20;
 /** These have places of their own, so that a load balancer is answered when the rest is full. */
 const HEALTH_CHECK = /^\/v1\/sys\/(health|seal-status)(\?|$)/;
 export const RETRY_AFTER_SECONDS = '1';
@@ -60,6 +63,14 @@ export function reply(load: Load, outgoing: ServerResponse, response: ApiRespons
   const share = new Share(budget, ORDINARY_BYTES);
   if (response.status === 429 || response.status === 503) {
     outgoing.setHeader('retry-after', RETRY_AFTER_SECONDS);
+  }
+  if (response.stream) {
+    if (!share.fits(STREAM_BYTES)) return reply(load, outgoing, budget.refuse().toResponse());
+    share.hold(STREAM_BYTES);
+    void writeStream(outgoing, response.stream, load.limits.clientTimeout).then(() =>
+      share.hold(0),
+    );
+    return;
   }
   const isRefusable = (bytes: number): boolean => !share.fits(bytes) && isRead(outgoing.req);
   if (!writeResponse(outgoing, response, isRefusable)) {

@@ -4,6 +4,7 @@ import type { Resource } from '../../../crds/index.js';
 import { findMount, findStore } from '../engine.js';
 import { parseResource } from '../runtime/pass.js';
 import { type Controller, type Pass, Stalled } from '../runtime/types.js';
+import { countSync } from './count.js';
 import { KvEntry } from './entry.js';
 import { generatedValues } from './generated.js';
 import { declaredValues } from './sources.js';
@@ -42,10 +43,12 @@ export const kvSecretController: Controller<'KvSecret'> = {
     status.generatedKeys = Object.keys(generated).sort();
 
     await syncSecret(pass, data);
+    const countIn = resource.spec.syncTo && (await countSync(pass, store.api));
+    const expiresIn = current.expiresAt && current.expiresAt - pass.clock();
     const version = current.number > 0 ? `, as version ${current.number}` : '';
     return {
       message: `The secret is at ${KV_MOUNT}/${path}${version}.`,
-      requeueAfter: current.expiresAt && current.expiresAt - pass.clock(),
+      requeueAfter: countIn === undefined ? expiresIn : Math.min(countIn, expiresIn ?? Infinity),
     };
   },
 

@@ -1,7 +1,7 @@
 /** An entry in Vault's format, as one device shows it. */
 import { createSecretKey } from 'node:crypto';
 import type { ApiError } from '../../../common/api/error.js';
-import type { ApiRequest, RawBody } from '../../../common/api/types.js';
+import type { ApiRequest, RawBody, StreamedBody } from '../../../common/api/types.js';
 import { wholeSeconds } from '../../../common/duration.js';
 import { isJsonArray, isJsonObject, type Json, type JsonObject } from '../../../common/json.js';
 import { rfc3339 } from '../../../common/time.js';
@@ -25,6 +25,7 @@ export interface Facts {
 export interface Outcome {
   readonly body?: JsonObject;
   readonly raw?: RawBody;
+  readonly stream?: StreamedBody;
   readonly error?: ApiError;
 }
 
@@ -72,7 +73,8 @@ export class EntryFormat {
   }
 
   /** The member `response`. */
-  response({ operation }: ApiRequest, facts: Facts, { body = {}, raw, error }: Outcome): string {
+  response({ operation }: ApiRequest, facts: Facts, outcome: Outcome): string {
+    const { body = {}, raw, stream, error } = outcome;
     const isBare = !('wrap_info' in body || 'errors' in body);
     const answer: JsonObject = isBare ? { data: body } : body;
     const { auth, wrap_info: wrapping, warnings } = answer;
@@ -85,6 +87,7 @@ export class EntryFormat {
     let data: JsonObject = isJsonObject(answer.data) ? answer.data : {};
     if (error) data = { error: error.message };
     else if (raw) data = rawData(raw);
+    else if (stream) data = { http_content_type: stream.contentType };
     else if (operation === 'list' && this.settings.elideLists) data = elided(data);
     const plain = facts.target?.mount?.config.auditNonHmacResponseKeys;
     return `"response":${withData(described, concealedJson(data, this.conceal, plain, ROOM))}`;

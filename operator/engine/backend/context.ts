@@ -1,5 +1,10 @@
 /** What a handler is given, and what it gives back. */
-import type { HttpDetails, RawBody, ResponseHeaders } from '../../../common/api/types.js';
+import type {
+  HttpDetails,
+  RawBody,
+  ResponseHeaders,
+  StreamedBody,
+} from '../../../common/api/types.js';
 import type { JsonObject } from '../../../common/json.js';
 import type { Storage } from '../storage/table.js';
 
@@ -85,6 +90,12 @@ export interface MountContext {
   readonly unschedule: (job: Job) => void;
 }
 
+/** A client that has no token. Equal ones in a namespace are one client. */
+export type OtherClient =
+  /** The identifiers of a certificate. Order, case and repeats do not matter. */
+  | { readonly type: 'pki-acme'; readonly names: readonly string[] }
+  | { readonly type: 'secret-sync'; readonly path: string };
+
 export interface RequestContext extends MountContext {
   /** Relative to the mount. A list's path is empty or ends in a slash. */
   readonly path: string;
@@ -95,6 +106,8 @@ export interface RequestContext extends MountContext {
   readonly remoteAddress: string | undefined;
   readonly http?: HttpDetails;
   readonly warn: (warning: string) => void;
+  /** Counts it as active this month, if the request commits. */
+  readonly countClient: (client: OtherClient) => void;
   /**
    * Runs and commits a separate transaction now, for a note whose failure the handler may choose to
    * outlive. It must not write what a committing handler has read, or that handler never commits.
@@ -138,6 +151,8 @@ export interface Result {
   readonly body?: JsonObject;
   /** The whole body, as bytes. It cannot be wrapped, and carries no warnings. */
   readonly raw?: RawBody;
+  /** As `raw`, for a read. It may go on reading the request's snapshot, and holds no secret. */
+  readonly stream?: StreamedBody;
   /** Sent with `raw`, or with no body at all. */
   readonly headers?: ResponseHeaders;
 }

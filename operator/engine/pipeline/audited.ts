@@ -1,5 +1,6 @@
 /** Puts a request or a subscription between its two audit entries. */
 import type { ApiEvent, ApiRequest, Subscription } from '../../../common/api/types.js';
+import { clientOfToken } from '../activity/clients.js';
 import type { Outcome } from '../audit/entry.js';
 import { Trail } from '../audit/trail.js';
 import type { EventHub } from '../events/hub.js';
@@ -59,11 +60,17 @@ export async function auditedSubscription(
     remoteAddress,
   };
 
-  const admit = (trail: Trail): Promise<void> =>
+  /** Gives what counts the subscriber as a client. */
+  const admit = (trail: Trail): Promise<() => Promise<void>> =>
     database.transact(async (transaction) => {
       const scope = scopeOf(transaction, clock());
       await trail.attend(scope);
-      if (!trail.isActive) return;
+      const caller = token ? await callers.find(scope, token, remoteAddress) : undefined;
+      const client = caller && clientOfToken(caller);
+      const count = async (): Promise<void> => {
+        if (client) await services.recorder.count(scope, client);
+      };
+      if (!trail.isActive) return count;
       const { facts } = trail;
       const { namespace } = await locate(scope.root, header, '');
       facts.target = { namespace, path, mount: builtInMount(namespace, 'sys/') };
@@ -72,13 +79,16 @@ export async function auditedSubscription(
       await permitFor(scope, callers, stream);
       facts.allowed = true;
       await trail.recordRequest();
+      return count;
     });
 
   let opened: Subscription | undefined;
   try {
     const { subscription } = await audited(services, request, async (trail) => {
-      await admit(trail);
+      const count = await admit(trail);
       opened = await hub.subscribe(stream, onEvent);
+      // Not awaited: events must not arrive before the subscriber learns that it is one.
+      void count();
       return { subscription: opened, body: undefined };
     });
     return subscription;

@@ -4,6 +4,8 @@ import type { ApiRequest, ApiResponse } from '../../../common/api/types.js';
 import type { Logger } from '../../../common/logger.js';
 import type { Clock } from '../../../common/time.js';
 import { aclOf, aclPath } from '../acl/acl.js';
+import { clientOfToken, otherClient } from '../activity/clients.js';
+import type { Recorder } from '../activity/recorder.js';
 import type { Auditor } from '../audit/auditor.js';
 import type { Trail } from '../audit/trail.js';
 import type { Mount, Namespace, Result } from '../backend/context.js';
@@ -22,6 +24,7 @@ import { audited } from './audited.js';
 import type { Callers } from './callers.js';
 import { emptyAnswer, envelope } from './envelope.js';
 import { scopeOf } from './scope.js';
+import { supervised } from './streamed.js';
 
 export interface Services {
   readonly database: Database;
@@ -29,6 +32,7 @@ export interface Services {
   readonly callers: Callers;
   readonly replica: Replica;
   readonly auditor: Auditor;
+  readonly recorder: Recorder;
   readonly logger: Logger;
 }
 
@@ -51,11 +55,14 @@ async function carryOut(
 ): Promise<ApiResponse> {
   const { database, clock } = services;
   let attempt: Attempt | undefined;
+  let committed = false;
   try {
-    return await database.transact((transaction) => {
+    const response = await database.transact((transaction) => {
       attempt = new Attempt(services, request, trail, transaction);
       return attempt.run();
     });
+    committed = true;
+    return response;
   } catch (error) {
     // A refusal spends a use too, or a token with one use could guess for ever.
     const token = attempt?.token;
@@ -64,6 +71,8 @@ async function carryOut(
       await database.transact((transaction) => spendUse(scopeOf(transaction, clock()), token));
     }
     throw error;
+  } finally {
+    await attempt?.countClients(committed);
   }
 }
 
@@ -141,10 +150,11 @@ class Attempt {
     if (this.token && hasLimitedUses(this.token)) await spendUse(scope, this.token);
     const result = (await handler(context, input)) ?? undefined;
 
-    if (result?.raw || result?.headers) {
+    if (result?.raw || result?.stream || result?.headers) {
       // Who asked for wrapping must not get the bytes in the clear. A public route has no secret.
       if (request.wrapTtl && this.token) throw badRequest('this answer cannot be wrapped');
-      return { status: result.status ?? 200, raw: result.raw, headers: result.headers };
+      const stream = result.stream && supervised(this.services, result.stream);
+      return { status: result.status ?? 200, raw: result.raw, stream, headers: result.headers };
     }
     if (this.warnings.length === 0) {
       if (!result) return emptyAnswer(request.operation);
@@ -152,6 +162,14 @@ class Attempt {
     }
     this.warnings.push(...warningsAbout(match, request.data));
     return this.answer(result ?? {}, namespace, mount, path);
+  }
+
+  /** A caller is active once its policy lets it in, whatever comes of its request. */
+  async countClients(committed: boolean): Promise<void> {
+    const { scope, token, services } = this;
+    const caller = token && this.trail.facts.allowed && clientOfToken(token);
+    if (caller) await services.recorder.count(scope, caller);
+    if (committed) for (const client of scope.clients) await services.recorder.count(scope, client);
   }
 
   private async locate(): Promise<Target> {
@@ -193,6 +211,7 @@ class Attempt {
       transaction: scope.transaction,
       root: scope.root,
       now: scope.now,
+      clients: scope.clients,
       mounted: scope.mounted,
       builtIn: scope.builtIn,
       namespace,
@@ -210,6 +229,7 @@ class Attempt {
       wrapTtl: request.wrapTtl,
       replica: services.replica,
       warn: (warning) => void this.warnings.push(warning),
+      countClient: (other) => void scope.clients.push(otherClient(other, namespace, mount.id)),
       aside: (work) => aside(services, namespace, mount, work),
     };
   }

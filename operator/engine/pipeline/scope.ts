@@ -36,6 +36,7 @@ export function scopeOf(transaction: Transaction, now: number): Scope {
     transaction,
     root,
     now,
+    clients: [],
     mounted,
     builtIn: (namespace, path) => mounted(namespace, builtInMount(namespace, path)),
   };

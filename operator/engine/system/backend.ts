@@ -1,5 +1,7 @@
 /** What is mounted at `sys/` in every namespace. */
 import { lockoutRoutes } from '../auth/lockout/routes.js';
+import { activityJobs } from '../activity/ledger.js';
+import { counterRoutes } from '../activity/routes.js';
 import { backupRoute } from '../backup/route.js';
 import { auditRoutes } from './audit.js';
 import { capabilityRoutes } from './capabilities.js';
@@ -21,6 +23,7 @@ export const systemBackend: SystemBackend = {
     ...auditRoutes,
     backupRoute,
     ...capabilityRoutes,
+    ...counterRoutes,
     ...custodyRoutes,
     ...eventRoutes,
     ...lockoutRoutes,
@@ -34,4 +37,5 @@ export const systemBackend: SystemBackend = {
     ...uiMountRoutes,
     ...wrappingRoutes,
   ],
+  jobs: activityJobs,
 };

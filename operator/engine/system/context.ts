@@ -1,4 +1,5 @@
 /** The engine's own backends (`sys/`, `auth/token/`, `cubbyhole/`) see past their mount. */
+import type { Client } from '../activity/clients.js';
 import type { Mount, MountContext, Namespace, RequestContext } from '../backend/context.js';
 import { type Backend, type BackendType, routesFor } from '../backend/route.js';
 import type { Store } from '../storage/store.js';
@@ -12,6 +13,8 @@ export interface Scope {
   readonly transaction: Transaction;
   readonly root: Storage;
   readonly now: number;
+  /** Those to count as active once a request has committed. */
+  readonly clients: Client[];
   /** The same transaction, as a mount sees it. */
   readonly mounted: (namespace: Namespace, mount: Mount) => MountContext;
   /** The same transaction, as a built-in mount sees it: to schedule that backend's jobs. */

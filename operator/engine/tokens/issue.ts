@@ -1,5 +1,6 @@
 /** Makes a token from settings that the caller has already been found entitled to. */
 import { randomUUID } from 'node:crypto';
+import { clientOfToken } from '../activity/clients.js';
 import { badRequest } from '../backend/errors.js';
 import type { Scope } from '../system/context.js';
 import { BATCH_PREFIX, sealBatchToken } from './batch.js';
@@ -52,6 +53,8 @@ export async function issueToken(
   checkPolicyCount(settings.policies);
   const keys = await tokenKeys(scope.root);
   const draft = draftToken(settings, scope.now);
+  const client = clientOfToken(draft);
+  if (client) scope.clients.push(client);
   if (draft.type === 'batch') {
     const token = { ...draft, renewable: false };
     const value = sealBatchToken(keys, token);

@@ -1,5 +1,6 @@
 import { onTestFinished } from 'vitest';
 import type { ApiClient } from '../../../common/api/client.js';
+import { isOfClientCounts } from '../../support/clients.js';
 import { startEngine, type TestEngineOptions } from '../../support/engine.js';
 
 /** An engine for one test. Its reviewer takes `<namespace>:<name>` as a ServiceAccount token. */
@@ -21,10 +22,10 @@ export async function accessEngine(options: TestEngineOptions = {}) {
     /** Makes a token that can make others, unless other policies are given. */
     create: async (settings: object = {}, by: ApiClient = client) =>
       holder(by, (await by.write('auth/token/create', { policies: ['maker'], ...settings })).auth),
-    /** The stored records, once the jobs that are due have run. */
+    /** The stored records, once the jobs that are due have run. Client counts outlast tokens. */
     async settledKeys() {
       await engine.runDueJobs();
-      return started.keys();
+      return (await started.keys()).filter((key) => !isOfClientCounts(key));
     },
   };
 }

@@ -1,0 +1,46 @@
+/** All that is written about a client, gathered while its request's snapshot is at hand. */
+import { findMountById } from '../mounts/table.js';
+import type { Storage } from '../storage/table.js';
+import type { Token } from '../tokens/token.js';
+import { aliasNameOf, type Client } from './clients.js';
+import type { Details, Sighting, Tally } from './records.js';
+
+export interface Visit extends Pick<Tally, 'namespace' | 'mount'> {
+  readonly name: string;
+  readonly sighting: Omit<Sighting, 'previous'>;
+}
+
+/** So that a whole batch of visits fits in a commit. */
+const MAX_DETAIL_BYTES = 16_000;
+
+export async function visitOf(root: Storage, client: Client, at: number): Promise<Visit> {
+  const { name, id, type, namespace, mountId, token } = client;
+  // A request can remove the mount that its own token came from.
+  const mount = (await findMountById(root, namespace, mountId)) ?? { type: '', accessor: '' };
+  const details = token && withinBounds(await detailsOf(root, token, mount.accessor));
+  return {
+    name,
+    namespace: { id: namespace.id, path: namespace.path },
+    mount: { id: mountId, type: mount.type, accessor: mount.accessor },
+    sighting: { id, type, mountId, at, ...details },
+  };
+}
+
+async function detailsOf(root: Storage, token: Token, accessor: string): Promise<Details> {
+  return {
+    tokenCreatedAt: token.createdAt,
+    policies: token.policies,
+    aliasName: aliasNameOf(token),
+  };
+}
+
+/** Leaves out what is empty, and then the largest details until the rest fit. */
+function withinBounds(details: Details): Details {
+  const bySize = Object.entries(details)
+    .map((entry) => ({ entry, text: JSON.stringify(entry[1] ?? '') }))
+    .filter(({ text }) => !['""', '[]', '{}', 'false'].includes(text))
+    .sort((a, b) => a.text.length - b.text.length);
+  let room = MAX_DETAIL_BYTES;
+  const kept = bySize.filter(({ text }) => (room -= Buffer.byteLength(text)) >= 0);
+  return Object.fromEntries(kept.map(({ entry }) => entry));
+}
