@@ -126,6 +126,10 @@ const pauseMember = ({ cluster, target, hold }: Strike) =>
 
 export const FAULTS: Record<string, (strike: Strike) => Promise<unknown>> = {
   'kill a replica': killReplica,
+  async 'kill a replica as it commits'(strike) {
+    await loseReply(strike, () => strike.cluster.replicas[strike.target]!.kill());
+    await strike.cluster.replicas[strike.target]!.start();
+  },
   'pause a replica': ({ cluster, target, hold }) =>
     pause(() => cluster.replicas[target]!.server, hold),
   'cut off a replica': cutOffReplica,
