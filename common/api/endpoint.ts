@@ -3,9 +3,9 @@ import { readFileSync } from 'node:fs';
 import http, { type IncomingHttpHeaders, type OutgoingHttpHeaders } from 'node:http';
 import https from 'node:https';
 import type { Socket } from 'node:net';
-import type { Duplex } from 'node:stream';
+import type { Duplex, Readable } from 'node:stream';
 import { createSecureContext, type SecureContext } from 'node:tls';
-import { SECOND } from '../duration.js';
+import { MINUTE, SECOND } from '../duration.js';
 import { codeOf, messageOf, UsageError } from '../errors.js';
 
 export interface EndpointOptions {
@@ -21,12 +21,16 @@ export interface HttpRequest {
   readonly target: string;
   readonly headers: OutgoingHttpHeaders;
   readonly body?: Buffer;
+  /** A successful answer may be too large to hold, so it is handed over as it begins. */
+  readonly streams?: boolean;
 }
 
 export interface HttpResponse {
   readonly status: number;
   readonly headers: IncomingHttpHeaders;
   readonly body: Buffer;
+  /** In place of `body`, for a request that `streams`. It must be read or destroyed. */
+  readonly stream?: Readable;
 }
 
 export type Send = (request: HttpRequest) => Promise<HttpResponse>;
@@ -43,6 +47,8 @@ export class NoAnswerError extends Error {
 
 const CONNECT_TIMEOUT = 2 * SECOND;
 const ANSWER_TIMEOUT = 30 * SECOND;
+/** An export as CSV reads all its rows before it sends one. */
+const STREAM_SILENCE = 10 * MINUTE;
 /** An idle connection is dropped from this side first, so that no request races its closing. */
 const POOL = { keepAlive: true, timeout: 30 * SECOND };
 
@@ -92,12 +98,16 @@ export class Endpoint {
         });
       });
       outgoing.on('response', (incoming) => {
+        const { statusCode: status = 0, headers } = incoming;
+        if (request.streams && status === 200) {
+          clearTimeout(answerTimer);
+          outgoing.setTimeout(STREAM_SILENCE, () => outgoing.destroy());
+          resolve({ status, headers, body: Buffer.alloc(0), stream: incoming });
+          return;
+        }
         const chunks: Buffer[] = [];
         incoming.on('data', (chunk: Buffer) => chunks.push(chunk)).on('error', fail);
-        incoming.on('end', () => {
-          const { statusCode: status = 0, headers } = incoming;
-          resolve({ status, headers, body: Buffer.concat(chunks) });
-        });
+        incoming.on('end', () => resolve({ status, headers, body: Buffer.concat(chunks) }));
       });
       outgoing.on('error', fail).on('close', () => {
         clearTimeout(answerTimer);

@@ -28,6 +28,8 @@ const HOP_BY_HOP = new Set([
   'upgrade',
 ]);
 
+const STREAMED = /^[^?]*\/sys\/internal\/counters\/activity\/export(\?|$)/;
+
 export function createProxy(upstream: Upstream, endpoint: Endpoint, signal: AbortSignal): Server {
   const onWebSocket = (incoming: IncomingMessage, socket: Duplex, head: Buffer): void => {
     const end = (): void => void socket.destroy();
@@ -61,7 +63,11 @@ async function answer(
   } catch (error) {
     response = failure(error, request);
   }
-  outgoing.writeHead(response.status, endToEnd(response.headers)).end(response.body);
+  outgoing.writeHead(response.status, endToEnd(response.headers));
+  if (!response.stream) return void outgoing.end(response.body);
+  outgoing.flushHeaders();
+  // When either side breaks off, so does the other: half an answer must not pass for a whole one.
+  pipeline(response.stream, outgoing, () => undefined);
 }
 
 /** Whoever reaches this port acts as the pod, so a web page in a browser must not. */
@@ -76,7 +82,7 @@ function admit({ method = 'GET', url = '', headers }: IncomingMessage): HttpRequ
     throw new ApiError(403, 'the sidecar serves only local programs that call it by 127.0.0.1');
   }
   if (!target.startsWith('/v1/')) throw new ApiError(404, 'the API is under /v1/');
-  return { method, target, headers: endToEnd(headers) };
+  return { method, target, headers: endToEnd(headers), streams: STREAMED.test(target) };
 }
 
 function endToEnd(headers: IncomingHttpHeaders): IncomingHttpHeaders {

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { ROOT_POLICY } from '../acl/built-in.js';
 import type { Namespace, OtherClient } from '../backend/context.js';
 import { derivedFrom } from '../storage/table.js';
-import type { Token } from '../tokens/token.js';
+import { entityNamespaceOf, type Token } from '../tokens/token.js';
 import type { ClientType } from './records.js';
 
 export interface Client {
@@ -22,7 +22,7 @@ function digest(...parts: unknown[]): Buffer {
   return createHash('sha256').update(JSON.stringify(parts)).digest();
 }
 
-function named(client: Omit<Client, 'name'>): Client {
+export function named(client: Omit<Client, 'name'>): Client {
   const { namespace, type, id } = client;
   return { ...client, name: digest(namespace.id, type, id).toString('hex', 0, 16) };
 }
@@ -36,7 +36,7 @@ function asSet(items: readonly string[]): string[] {
   return [...new Set(items)].sort();
 }
 
-/** The name under which a token with no entity, or its parent, logged in. */
+/** Of a login that was made before there were entities, and of that token's children. */
 export function aliasNameOf({ identity = {} }: Token): string | undefined {
   const isName = (key: string): boolean => /^identity\.entity\.aliases\.[^.]+\.name$/.test(key);
   return Object.entries(identity).find(([key]) => isName(key))?.[1];
@@ -46,7 +46,15 @@ export function aliasNameOf({ identity = {} }: Token): string | undefined {
 export const clientOfToken = derivedFrom((token: Token): Client | null => {
   const { namespace, entityId, policies, mountId = 'token' } = token;
   if (token.type === 'local' || token.isWrapping || policies.includes(ROOT_POLICY)) return null;
-  if (entityId !== '') return named({ type: 'entity', id: entityId, namespace, mountId, token });
+  if (entityId !== '') {
+    return named({
+      type: 'entity',
+      id: entityId,
+      namespace: entityNamespaceOf(token),
+      mountId,
+      token,
+    });
+  }
   const type = 'non-entity-token';
   const id = constructedId(type, namespace, asSet(policies), aliasNameOf(token) ?? '');
   return named({ type, id, namespace, mountId, token });

@@ -1,8 +1,9 @@
 /** All that is written about a client, gathered while its request's snapshot is at hand. */
+import { type Standing, standingOf } from '../identity/standing.js';
 import { findMountById } from '../mounts/table.js';
 import type { Storage } from '../storage/table.js';
 import type { Token } from '../tokens/token.js';
-import { aliasNameOf, type Client } from './clients.js';
+import { aliasNameOf, type Client, named } from './clients.js';
 import type { Details, Sighting, Tally } from './records.js';
 
 export interface Visit extends Pick<Tally, 'namespace' | 'mount'> {
@@ -14,23 +15,38 @@ export interface Visit extends Pick<Tally, 'namespace' | 'mount'> {
 const MAX_DETAIL_BYTES = 16_000;
 
 export async function visitOf(root: Storage, client: Client, at: number): Promise<Visit> {
-  const { name, id, type, namespace, mountId, token } = client;
-  // A request can remove the mount that its own token came from.
+  const { type, namespace, mountId, token } = client;
+  // A request can remove the mount that its own token came from, or its own entity.
   const mount = (await findMountById(root, namespace, mountId)) ?? { type: '', accessor: '' };
-  const details = token && withinBounds(await detailsOf(root, token, mount.accessor));
+  const standing = token && (await standingOf(root, token));
+  // An entity that was merged into another counts as that one.
+  const { name, id } = standing ? named({ ...client, id: standing.entity.id }) : client;
   return {
     name,
     namespace: { id: namespace.id, path: namespace.path },
     mount: { id: mountId, type: mount.type, accessor: mount.accessor },
-    sighting: { id, type, mountId, at, ...details },
+    sighting: {
+      id,
+      type,
+      mountId,
+      at,
+      ...(token && withinBounds(detailsOf(token, standing, mount.accessor))),
+    },
   };
 }
 
-async function detailsOf(root: Storage, token: Token, accessor: string): Promise<Details> {
+function detailsOf(token: Token, standing: Standing | undefined, accessor: string): Details {
+  const alias = standing?.entity.aliases.find(({ mountAccessor }) => mountAccessor === accessor);
   return {
     tokenCreatedAt: token.createdAt,
     policies: token.policies,
-    aliasName: aliasNameOf(token),
+    entityName: standing?.entity.name,
+    entityMetadata: standing?.entity.metadata,
+    groupIds: standing?.groups.map(({ group }) => group.id),
+    aliasName: standing ? alias?.name : aliasNameOf(token),
+    aliasIsLocal: alias?.local,
+    aliasMetadata: alias?.metadata,
+    aliasCustomMetadata: alias?.customMetadata,
   };
 }
 
