@@ -4,6 +4,7 @@ import type { TokenReviewer } from './auth/kubernetes/reviewer.js';
 import { userpassAuth } from './auth/userpass/backend.js';
 import type { Mount } from './backend/context.js';
 import type { BackendType } from './backend/route.js';
+import { identityBackend } from './identity/backend.js';
 import { rotationBackend } from './rotation/index.js';
 import { cubbyholeBackend } from './secrets/cubbyhole/backend.js';
 import { kv } from './secrets/kv/backend.js';
@@ -21,6 +22,7 @@ const BUILT_IN = new Map([
   ['system', systemBackend],
   ['token', tokenBackend],
   ['cubbyhole', cubbyholeBackend],
+  ['identity', identityBackend],
 ]);
 
 export function backendOf(types: readonly BackendType[], mount: Mount): SystemBackend {

@@ -5,8 +5,10 @@ import type { ApiRequest, RawBody, StreamedBody } from '../../../common/api/type
 import { wholeSeconds } from '../../../common/duration.js';
 import { isJsonArray, isJsonObject, type Json, type JsonObject } from '../../../common/json.js';
 import { rfc3339 } from '../../../common/time.js';
+import { policyNames } from '../acl/policies.js';
 import type { Mount, Namespace } from '../backend/context.js';
 import { listedError } from '../backend/errors.js';
+import { policiesByNamespace, type Standing } from '../identity/standing.js';
 import { isAuthPath } from '../mounts/paths.js';
 import type { Token } from '../tokens/token.js';
 import { type Conceal, concealedJson, hmacOf } from './conceal.js';
@@ -16,6 +18,8 @@ import type { Settings } from './devices.js';
 export interface Facts {
   target?: { readonly namespace: Namespace; readonly path: string; readonly mount?: Mount };
   caller?: Token;
+  /** What the caller has through its entity. */
+  standing?: Standing;
   /** By the caller's policies. */
   allowed?: boolean;
   /** The write is to something that does not exist yet. */
@@ -64,7 +68,7 @@ export class EntryFormat {
       wrap_ttl: request.wrapTtl && wholeSeconds(request.wrapTtl),
     };
     const auth = caller
-      ? { client_token: token, accessor, ...callerOf(caller, facts.allowed) }
+      ? { client_token: token, accessor, ...callerOf(caller, facts) }
       : { token_type: 'default' };
     const plain = target?.mount?.config.auditNonHmacRequestKeys;
     const room = facts.allowed ? ROOM : STRANGER_ROOM;
@@ -99,6 +103,7 @@ export class EntryFormat {
       accessor: this.accessor(auth.accessor),
       policies: auth.policies,
       token_policies: auth.token_policies,
+      identity_policies: auth.identity_policies,
       metadata: auth.metadata ?? undefined,
       num_uses: auth.num_uses || undefined,
       entity_id: auth.entity_id || undefined,
@@ -170,12 +175,18 @@ function mountOf({ target }: Facts): JsonObject | undefined {
   );
 }
 
-function callerOf(token: Token, allowed: boolean | undefined): JsonObject {
-  const policies = token.policies.length > 0 ? token.policies : undefined;
+function callerOf(token: Token, { allowed, standing }: Facts): JsonObject {
+  const listed = (names: readonly string[]): Json | undefined =>
+    names.length > 0 ? names : undefined;
+  const { policies: added = [], external = [] } = standing ?? {};
   return {
     display_name: token.displayName,
-    policies,
-    token_policies: policies,
+    policies: listed(
+      added.length > 0 ? policyNames([...token.policies, ...added]) : token.policies,
+    ),
+    token_policies: listed(token.policies),
+    identity_policies: listed(added),
+    external_namespace_policies: external.length > 0 ? policiesByNamespace(external) : undefined,
     policy_results: allowed === undefined ? undefined : { allowed },
     metadata: Object.keys(token.meta).length > 0 ? token.meta : undefined,
     remaining_uses: token.usesLeft || undefined,

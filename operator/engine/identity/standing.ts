@@ -1,5 +1,6 @@
 /** What a token has through its entity, as of now. Nothing of this is kept in the token. */
 import { ApiError } from '../../../common/api/error.js';
+import type { JsonObject } from '../../../common/json.js';
 import type { Namespace } from '../backend/context.js';
 import type { Storage } from '../storage/table.js';
 import { entityNamespaceOf, type Token } from '../tokens/token.js';
@@ -49,6 +50,11 @@ export async function standingOf(root: Storage, token: Token): Promise<Standing 
     names: [...names].sort(),
   }));
   return { entity, groups, policies, external };
+}
+
+/** As lookups and audit entries show them: by the namespace's id. */
+export function policiesByNamespace(external: Standing['external']): JsonObject {
+  return Object.fromEntries(external.map(({ namespace, names }) => [namespace.id, names]));
 }
 
 /** The token is refused: its entity is disabled or was deleted. */

@@ -20,6 +20,7 @@ const BUILT_IN: Readonly<Record<BuiltInPath, { type: string; description: string
   },
   'auth/token/': { type: 'token', description: 'token based credentials' },
   'cubbyhole/': { type: 'cubbyhole', description: 'per-token private secret storage' },
+  'identity/': { type: 'identity', description: 'identity store' },
 };
 
 export function accessorFor(type: string, path: string, seed: string): string {

@@ -192,6 +192,7 @@ class Attempt {
     const { operation, data, wrapTtl } = this.request;
     const route = target.match?.route;
     const acl = await aclOf(this.scope.root, token);
+    this.trail.facts.standing = acl.standing;
     const path = aclPath(token, target.namespace, judgedPath(target));
     const sudo = route?.access === 'sudo';
     const capability = operation === 'write' ? 'update' : operation;

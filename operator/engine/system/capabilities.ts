@@ -3,6 +3,7 @@ import { aclOf } from '../acl/acl.js';
 import type { Result } from '../backend/context.js';
 import { badRequest, listedError } from '../backend/errors.js';
 import { field, type Input } from '../backend/fields.js';
+import { isBarred, standingOf } from '../identity/standing.js';
 import { callerOf, requireByAccessor } from '../tokens/caller.js';
 import { accessorField, tokenField } from '../tokens/lookup.js';
 import type { Token } from '../tokens/token.js';
@@ -26,6 +27,9 @@ async function answer(
   if (paths.length > MAX_PATHS)
     throw badRequest(`at most ${MAX_PATHS} paths can be asked about at once`);
   if (paths.includes('')) throw listedError(400, 'missing path');
+  if (isBarred(token, await standingOf(context.root, token))) {
+    throw listedError(400, 'invalid token');
+  }
   const acl = await aclOf(context.root, token);
   const held = paths.map(
     (path) => [path, acl.capabilities(context.namespace.path + path)] as const,

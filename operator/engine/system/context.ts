@@ -1,4 +1,4 @@
-/** The engine's own backends (`sys/`, `auth/token/`, `cubbyhole/`) see past their mount. */
+/** The engine's own backends (`sys/`, `auth/token/`, `identity/`...) see past their mount. */
 import type { Client } from '../activity/clients.js';
 import type { Mount, MountContext, Namespace, RequestContext } from '../backend/context.js';
 import { type Backend, type BackendType, routesFor } from '../backend/route.js';
@@ -21,7 +21,7 @@ export interface Scope {
   readonly builtIn: (namespace: Namespace, path: BuiltInPath) => MountContext;
 }
 
-export type BuiltInPath = 'sys/' | 'auth/token/' | 'cubbyhole/';
+export type BuiltInPath = 'sys/' | 'auth/token/' | 'cubbyhole/' | 'identity/';
 
 export interface SystemJobContext extends MountContext, Scope {}
 

@@ -3,7 +3,7 @@ import { SECOND, wholeSeconds } from '../../../common/duration.js';
 import type { JsonObject } from '../../../common/json.js';
 import { rfc3339 } from '../../../common/time.js';
 import { policyNames } from '../acl/policies.js';
-import { standingOf } from '../identity/standing.js';
+import { policiesByNamespace, standingOf } from '../identity/standing.js';
 import type { Scope } from '../system/context.js';
 import type { Issued } from './issue.js';
 import type { Token } from './token.js';
@@ -56,9 +56,7 @@ export async function lookupOf(
     entity_id: token.entityId,
     ...(policies.length + external.length > 0 && {
       identity_policies: policies.length > 0 ? policies : null,
-      external_namespace_policies: Object.fromEntries(
-        external.map(({ namespace, names }) => [namespace.id, names]),
-      ),
+      external_namespace_policies: policiesByNamespace(external),
     }),
     creation_time: wholeSeconds(token.createdAt),
     creation_ttl: wholeSeconds(lifetime.ttl),

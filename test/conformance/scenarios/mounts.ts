@@ -88,10 +88,9 @@ scenario(
         `*.${name}`,
         `data.*.${name}`,
       ]);
-      const identity = path === 'sys/mounts' ? ['identity/', 'data.identity/'] : [];
       await api.read(path, {
         varies,
-        differs: { ...differs, 'built-in-mounts': [...builtIn, ...identity] },
+        differs: { ...differs, 'built-in-mounts': builtIn },
       });
     }
   },

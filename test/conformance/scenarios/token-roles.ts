@@ -97,11 +97,7 @@ scenario('a role shapes the token', async (api) => {
     const made = await create(api, { policies: ['default'], ...settings }, 'create/shape');
     await made.api.read('auth/token/lookup-self', TOKEN_TIMES);
   }
-  await api.write(
-    'auth/token/create/shape',
-    { entity_alias: 'a' },
-    { differs: { 'entity-alias': ['errors'] }, ours: { status: 400 } },
-  );
+  await api.write('auth/token/create/shape', { entity_alias: 'a' });
 });
 
 scenario('renewal follows the role as it is now', async (api) => {
