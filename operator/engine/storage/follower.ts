@@ -73,7 +73,7 @@ export class Follower extends EventEmitter<FollowerEvents> {
     await new Promise(setImmediate);
     this.nextFence = undefined;
     const { revision: known, generation } = this;
-    const read = this.store.get(HEAD_KEY);
+    const read = this.store.get(HEAD_KEY, { keysOnly: true });
     this.lastRead = read.catch(() => undefined);
     const { entry, revision } = await read;
 

@@ -11,12 +11,12 @@ export interface Entry {
 export interface ReadOptions {
   /** Read the store as it was then. Without it, the read sees every acknowledged commit. */
   readonly revision?: number;
+  /** The caller needs no values, so they may be empty. */
+  readonly keysOnly?: boolean;
 }
 
 export interface RangeOptions extends ReadOptions {
   readonly limit: number;
-  /** The entries' values are empty. */
-  readonly keysOnly?: boolean;
 }
 
 export type Condition =

@@ -54,6 +54,29 @@ describe.each(ADAPTERS)('the %s store', (adapter) => {
     ]);
   });
 
+  test('tells when a key was written to a caller that needs no value', async () => {
+    const store = await open();
+    const revision = await put(store, { a: '1' });
+    await put(store, { b: '2' });
+    expect((await store.get('a', { keysOnly: true })).entry).toMatchObject({ key: 'a', revision });
+  });
+
+  test('gives each of many concurrent reads its own key, at its own revision', async () => {
+    const store = await open();
+    const keys = Array.from({ length: 120 }, (_, n) => `k${n}`);
+    const write = (mark: string) => put(store, Object.fromEntries(keys.map((k) => [k, k + mark])));
+    const revisions = { old: await write('old'), new: await write('new') };
+    const asked = ['k0', 'absent', ...keys, ...keys].flatMap((key) =>
+      Object.entries(revisions).map(([mark, revision]) => ({ key, mark, revision })),
+    );
+    const answers = await Promise.all(
+      asked.map(({ key, revision }) => store.get(key, { revision })),
+    );
+    expect(answers.map(({ entry }) => entry?.value.toString())).toEqual(
+      asked.map(({ key, mark }) => (key === 'absent' ? undefined : key + mark)),
+    );
+  });
+
   test('reads the past', async () => {
     const store = await open();
     const revision = await put(store, { a: '1', b: '1', c: '1' });

@@ -1,16 +1,10 @@
 /** Connections to etcd's members. Calls stay with one member until it fails. */
-import { noop } from 'cockatiel';
-import { Etcd3 } from 'etcd3';
 import { messageOf } from '../../../../common/errors.js';
 import type { Logger } from '../../../../common/logger.js';
 import { StoreError } from '../store.js';
+import { type EtcdTls, Member } from './member.js';
 
-export interface EtcdTls {
-  /** PEM. */
-  readonly ca: string | Buffer;
-  readonly cert?: string | Buffer;
-  readonly key?: string | Buffer;
-}
+export type { EtcdTls };
 
 export interface EtcdOptions {
   readonly endpoints: readonly string[];
@@ -19,30 +13,11 @@ export interface EtcdOptions {
   readonly tls?: EtcdTls | (() => EtcdTls);
 }
 
-const GRPC_OPTIONS = {
-  'grpc.max_receive_message_length': -1,
-  // etcd hangs up on a client that pings more often than every 5 s.
-  'grpc.keepalive_time_ms': 10_000,
-  'grpc.keepalive_timeout_ms': 5_000,
-  // Otherwise a new client inherits the old one's dead connection and its back-off.
-  'grpc.use_local_subchannel_pool': 1,
-  'grpc.enable_retries': 0,
-  'grpc.enable_channelz': 0,
-  'grpc.enable_http_proxy': 0,
-};
-
-export interface Member {
-  readonly endpoint: string;
-  readonly client: Etcd3;
-  /** Aborts when the member is given up, so that a watch on it does not wait in silence. */
-  readonly dropped: AbortSignal;
-}
-
 export class Members {
   private position: number;
   private preferred: Member | undefined;
   /** More than one while a slow member and its successor race. */
-  private readonly open = new Map<Member, AbortController>();
+  private readonly open = new Set<Member>();
   private lastWarning = 0;
   private closed = false;
 
@@ -57,11 +32,10 @@ export class Members {
   current(): Member {
     if (this.closed) throw new StoreError('unavailable', 'the store is closed');
     if (!this.preferred) {
-      const { endpoints } = this.options;
+      const { endpoints, tls } = this.options;
       const endpoint = endpoints[this.position++ % endpoints.length] ?? '';
-      const drop = new AbortController();
-      this.preferred = { endpoint, client: this.connect(endpoint), dropped: drop.signal };
-      this.open.set(this.preferred, drop);
+      this.preferred = new Member(endpoint, typeof tls === 'function' ? tls : () => tls);
+      this.open.add(this.preferred);
     }
     return this.preferred;
   }
@@ -77,7 +51,7 @@ export class Members {
   answered(member: Member): void {
     if (!this.open.has(member)) return;
     this.preferred = member;
-    for (const other of this.open.keys()) if (other !== member) this.drop(other);
+    for (const other of this.open) if (other !== member) this.drop(other);
   }
 
   failed(member: Member, error: unknown): void {
@@ -90,32 +64,12 @@ export class Members {
 
   close(): void {
     this.closed = true;
-    for (const member of this.open.keys()) this.drop(member);
+    for (const member of this.open) this.drop(member);
   }
 
   private drop(member: Member): void {
-    const controller = this.open.get(member);
-    if (!controller) return;
-    this.open.delete(member);
+    if (!this.open.delete(member)) return;
     this.doubt(member);
-    controller.abort();
-    member.client.close();
-  }
-
-  private connect(endpoint: string): Etcd3 {
-    const tls = typeof this.options.tls === 'function' ? this.options.tls() : this.options.tls;
-    const bytes = (pem: string | Buffer | undefined): Buffer | undefined =>
-      pem === undefined ? undefined : Buffer.from(pem);
-    return new Etcd3({
-      hosts: endpoint,
-      credentials: tls && {
-        rootCertificate: Buffer.from(tls.ca),
-        certChain: bytes(tls.cert),
-        privateKey: bytes(tls.key),
-      },
-      grpcOptions: GRPC_OPTIONS,
-      // By default the library resends a commit whose answer was lost.
-      faultHandling: { global: noop, host: () => noop },
-    });
+    member.drop();
   }
 }

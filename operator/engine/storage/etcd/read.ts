@@ -1,9 +1,10 @@
 /** A read is safe to repeat, so it goes to member after member, and the first answer counts. */
-import type { IRangeRequest, IRangeResponse } from 'etcd3';
 import { messageOf } from '../../../../common/errors.js';
 import { backoff, sleep } from '../../../../common/time.js';
 import { StoreError } from '../store.js';
-import type { Member, Members } from './members.js';
+import type { Member } from './member.js';
+import type { Members } from './members.js';
+import type { Read } from './messages.js';
 
 /** Enough for an election, twice over. */
 const PATIENCE = 7000;
@@ -12,20 +13,21 @@ const HEAD_START = 1000;
 
 const NO_SUCH_REVISION = /required revision (has been compacted|is a future revision)/;
 
-interface Outcome {
+interface Outcome<Response> {
   readonly member: Member;
-  readonly answer?: IRangeResponse;
+  readonly answer?: Response;
   readonly error?: unknown;
 }
 
-export async function readFromAny(
+export async function readFromAny<Request, Response>(
   members: Members,
-  request: IRangeRequest,
-): Promise<IRangeResponse> {
+  method: Read<Request, Response>,
+  request: Request,
+): Promise<Response> {
   const deadline = Date.now() + PATIENCE;
-  const calls = new Map<Member, Promise<Outcome>>();
-  const ask = (member: Member): Promise<Outcome> =>
-    member.client.kv.range(request, { deadline }).then(
+  const calls = new Map<Member, Promise<Outcome<Response>>>();
+  const ask = (member: Member): Promise<Outcome<Response>> =>
+    member.channel.call(method, request, deadline).then(
       (answer) => ({ member, answer }),
       (error: unknown) => ({ member, error }),
     );

@@ -1,4 +1,3 @@
-import type { ICompare, IKeyValue, IRequestOp } from 'etcd3';
 import { messageOf } from '../../../../common/errors.js';
 import type { Logger } from '../../../../common/logger.js';
 import { boundsOf, type KeyRange } from '../keys.js';
@@ -13,11 +12,24 @@ import {
   type Watch,
   type Write,
 } from '../store.js';
+import { Gatherer } from './gather.js';
 import { type EtcdOptions, Members } from './members.js';
+import {
+  type Compare,
+  EQUAL,
+  type KeyValue,
+  LESS,
+  MOD_REVISION,
+  numberOf,
+  type Operation,
+  RANGE,
+  TXN,
+} from './messages.js';
 import { readFromAny } from './read.js';
 import { watchMember } from './watch.js';
 
 const COMMIT_TIMEOUT = 5000;
+const EMPTY = Buffer.alloc(0);
 
 const OUT_OF_SPACE = /database space exceeded/;
 const NEVER_PROPOSED =
@@ -26,26 +38,32 @@ const NEVER_PROPOSED =
 export class EtcdStore implements Store {
   readonly type = 'etcd';
   private readonly members: Members;
+  private readonly gatherer: Gatherer;
   /** Ends in a slash, so that the prefixes `a` and `ab` share no key. */
   private readonly base: string;
 
   constructor(options: EtcdOptions, logger: Logger) {
     this.members = new Members(options, logger);
+    this.gatherer = new Gatherer(this.members);
     this.base = options.prefix.endsWith('/') ? options.prefix : `${options.prefix}/`;
   }
 
   async get(key: string, options?: ReadOptions): Promise<{ entry?: Entry; revision: number }> {
-    const { kvs, header } = await readFromAny(this.members, {
+    if (options?.revision) {
+      const { kv, revision } = await this.gatherer.get(this.base + key, options.revision);
+      return { entry: kv && this.entryOf(kv), revision };
+    }
+    const { kvs, header } = await readFromAny(this.members, RANGE, {
       key: this.bytes(key),
-      revision: options?.revision,
+      keys_only: options?.keysOnly,
     });
-    return { entry: kvs[0] && this.entryOf(kvs[0]), revision: Number(header.revision) };
+    return { entry: kvs[0] && this.entryOf(kvs[0]), revision: numberOf(header.revision) };
   }
 
   async range(range: KeyRange, { limit, keysOnly, revision }: RangeOptions): Promise<Entry[]> {
     const { start, end } = boundsOf(range, this.base);
     const request = { key: start, range_end: end, limit, keys_only: keysOnly, revision };
-    return (await readFromAny(this.members, request)).kvs.map((kv) => this.entryOf(kv));
+    return (await readFromAny(this.members, RANGE, request)).kvs.map((kv) => this.entryOf(kv));
   }
 
   async commit(
@@ -58,8 +76,8 @@ export class EtcdStore implements Store {
       success: writes.map((write) => this.operationFor(write)),
     };
     try {
-      const answer = await member.client.kv.txn(request, { deadline: Date.now() + COMMIT_TIMEOUT });
-      return answer.succeeded ? Number(answer.header.revision) : undefined;
+      const answer = await member.channel.call(TXN, request, Date.now() + COMMIT_TIMEOUT);
+      return answer.succeeded ? numberOf(answer.header.revision) : undefined;
     } catch (error) {
       const cause = messageOf(error);
       if (OUT_OF_SPACE.test(cause)) {
@@ -86,21 +104,25 @@ export class EtcdStore implements Store {
     return Buffer.from(this.base + key);
   }
 
-  private entryOf({ key, value, mod_revision }: IKeyValue): Entry {
-    return { key: key.toString().slice(this.base.length), value, revision: Number(mod_revision) };
+  private entryOf({ key, value, mod_revision }: KeyValue): Entry {
+    return {
+      key: key.toString().slice(this.base.length),
+      value: Buffer.isBuffer(value) ? value : EMPTY,
+      revision: numberOf(mod_revision),
+    };
   }
 
-  private compareFor(condition: Condition): ICompare {
+  private compareFor(condition: Condition): Compare {
     if ('key' in condition) {
       const key = this.bytes(condition.key);
-      return { target: 'Mod', result: 'Equal', key, mod_revision: condition.revision };
+      return { target: MOD_REVISION, result: EQUAL, key, mod_revision: condition.revision };
     }
     const { start, end } = boundsOf(condition.range, this.base);
     const bound = condition.noNewerThan + 1;
-    return { target: 'Mod', result: 'Less', key: start, range_end: end, mod_revision: bound };
+    return { target: MOD_REVISION, result: LESS, key: start, range_end: end, mod_revision: bound };
   }
 
-  private operationFor({ key, value }: Write): IRequestOp {
+  private operationFor({ key, value }: Write): Operation {
     return value
       ? { request_put: { key: this.bytes(key), value } }
       : { request_delete_range: { key: this.bytes(key) } };

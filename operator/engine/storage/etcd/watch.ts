@@ -3,7 +3,7 @@ import type { IWatchResponse } from 'etcd3';
 import { messageOf } from '../../../../common/errors.js';
 import { boundsOf, type KeyRange } from '../keys.js';
 import { type Change, StoreError, type Watch } from '../store.js';
-import type { Member } from './members.js';
+import type { Member } from './member.js';
 
 export function watchMember(
   member: Member,
@@ -12,7 +12,8 @@ export function watchMember(
 ): Watch {
   const { start, end } = boundsOf(request.range, request.base);
   const baseLength = Buffer.byteLength(request.base);
-  const opening = member.client.watchClient.watch();
+  const { client, giveBack } = member.lendForWatch();
+  const opening = client.watchClient.watch();
   let live = true;
   let report: (error: StoreError) => void;
   const ended = new Promise<StoreError>((resolve) => (report = resolve));
@@ -21,7 +22,10 @@ export function watchMember(
     if (!live) return;
     live = false;
     member.dropped.removeEventListener('abort', onDropped);
-    opening.then((stream) => stream.cancel()).catch(() => undefined);
+    void opening
+      .then((stream) => stream.cancel())
+      .catch(() => undefined)
+      .then(giveBack);
     report(error);
   };
   const lose = (cause: unknown): void =>
