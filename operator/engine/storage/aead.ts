@@ -1,13 +1,13 @@
 /** AES-256-GCM with a random nonce: the one way in which the engine encrypts what it stores. */
-import { createCipheriv, createDecipheriv, type CipherKey, randomBytes } from 'node:crypto';
+import { createCipheriv, createDecipheriv, type CipherKey } from 'node:crypto';
+import { NONCE_BYTES, randomNonce } from './nonce.js';
 
 export const KEY_BYTES = 32;
-const NONCE_BYTES = 12;
 const TAG_BYTES = 16;
 
 /** Gives nonce, ciphertext and tag, in that order. */
 export function encrypt(key: CipherKey, plaintext: Buffer, associated: Buffer): Buffer {
-  const nonce = randomBytes(NONCE_BYTES);
+  const nonce = randomNonce();
   const cipher = createCipheriv('aes-256-gcm', key, nonce).setAAD(associated);
   return Buffer.concat([nonce, cipher.update(plaintext), cipher.final(), cipher.getAuthTag()]);
 }

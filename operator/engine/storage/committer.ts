@@ -40,7 +40,7 @@ export class Committer {
   /** False when nothing was written and the transaction should run again. */
   commit(proposal: Proposal): Promise<boolean> {
     return new Promise((resolve, reject) => {
-      this.queue.push({ ...proposal, resolve, reject });
+      this.queue.push({ resolve, reject, ...proposal });
       if (!this.draining) void this.drain();
     });
   }

@@ -44,13 +44,14 @@ export function versionIn(item: JsonObject): number {
 export function runBatch(
   items: readonly JsonObject[],
   blank: JsonObject,
-  work: (item: JsonObject) => JsonObject | Promise<JsonObject>,
+  work: (item: JsonObject, index: number) => JsonObject | Promise<JsonObject>,
 ): Promise<JsonObject[]> {
-  return mapInTurns(items, async (item) => {
+  return mapInTurns(items, async (item, index) => {
     let reference = '';
     try {
       reference = textIn(item, 'reference');
-      return { ...(await work(item)), reference };
+      // Several times as fast as a spread that is followed by a new member.
+      return Object.assign({}, await work(item, index), { reference });
     } catch (error) {
       if (!(error instanceof ApiError) || error.status !== 400) throw error;
       return { ...blank, error: error.message, reference };

@@ -1,19 +1,14 @@
 /** Symmetric encryption. A sealed message is the nonce, the ciphertext and the tag. */
-import {
-  type CipherGCMTypes,
-  createCipheriv,
-  createDecipheriv,
-  createHmac,
-  randomBytes,
-} from 'node:crypto';
+import { type CipherGCMTypes, createCipheriv, createDecipheriv, createHmac } from 'node:crypto';
 import { badRequest } from '../../../backend/errors.js';
+import { NONCE_BYTES, randomNonce } from '../../../storage/nonce.js';
 import type { AeadType } from '../key-types.js';
 import type { Key, Material } from '../records.js';
 import { derive } from './derive.js';
 import { secretKeyOf } from './material.js';
 
-const NONCE = 12;
-const TAG = 16;
+export const NONCE = NONCE_BYTES;
+export const TAG = 16;
 const NONCE_KEY = 32;
 const OPTIONS = { authTagLength: TAG };
 
@@ -21,16 +16,6 @@ const OPTIONS = { authTagLength: TAG };
 export interface Binding {
   readonly context: Buffer;
   readonly associatedData: Buffer;
-}
-
-let unusedNonces = Buffer.alloc(0);
-
-/** Drawn in bulk, because a call to the generator costs a good part of what the cipher does. */
-function randomNonce(): Buffer {
-  if (unusedNonces.length === 0) unusedNonces = randomBytes(NONCE * 256);
-  const nonce = unusedNonces.subarray(0, NONCE);
-  unusedNonces = unusedNonces.subarray(NONCE);
-  return nonce;
 }
 
 export function seal(

@@ -6,6 +6,7 @@ import { badRequest } from '../../../backend/errors.js';
 import { type Field, field } from '../../../backend/fields.js';
 import { route } from '../../../backend/route.js';
 import { batchField, batchItems, runBatch, textIn, versionIn } from '../batch.js';
+import { rewrapInBulk } from '../bulk-rewrap.js';
 import { decrypt, encrypt } from '../cipher.js';
 import type { Binding } from '../crypto/aead.js';
 import { decodeBase64, decodeContext } from '../encoding.js';
@@ -179,9 +180,10 @@ const rewrapRoute = route({
         const { plaintext } = await decrypt(storage, key, textIn(item, 'ciphertext'), binding);
         return encrypt(storage, key, versionIn(item), plaintext, binding);
       };
-      return {
-        data: items ? { batch_results: await runBatch(items, {}, work) } : await work(data),
-      };
+      if (!items) return { data: await work(data) };
+      const done = await rewrapInBulk(storage, key, items);
+      const results = await runBatch(items, {}, (item, index) => done[index] ?? work(item));
+      return { data: { batch_results: results } };
     },
   },
 });
