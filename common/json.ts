@@ -25,6 +25,7 @@ export const MAX_JSON_DEPTH = 300;
 /** In values. */
 const COST_OF_EXACT_NUMBER = 9;
 
+const EXACT_DIGITS = 15;
 const NUMBER = /-?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
 
 export function isJsonObject(value: unknown): value is JsonObject {
@@ -94,7 +95,12 @@ function scan(text: string, maxDepth: number, maxValues: number): [start: number
       if (++depth > maxDepth) throw new JsonError(`JSON is nested deeper than ${maxDepth} levels`);
     } else if (char === '}' || char === ']') {
       depth--;
-    } else if (char === '-' || (char >= '0' && char <= '9')) {
+    } else if (char === '-' || isDigit(text.charCodeAt(at))) {
+      const end = shortIntegerEnd(text, at);
+      if (end > at) {
+        at = end - 1;
+        continue;
+      }
       NUMBER.lastIndex = at;
       const number = NUMBER.exec(text)?.[0] ?? char;
       if (String(Number(number)) !== number) inexact.push([at, at + number.length]);
@@ -102,6 +108,18 @@ function scan(text: string, maxDepth: number, maxValues: number): [start: number
     }
   }
   return inexact;
+}
+
+function isDigit(code: number): boolean {
+  return code >= 0x30 && code <= 0x39;
+}
+
+/** Most numbers are whole and short enough for a double. For any other, this gives `start`. */
+function shortIntegerEnd(text: string, start: number): number {
+  let end = start;
+  while (isDigit(text.charCodeAt(end))) end++;
+  const next = text.charAt(end);
+  return end - start > EXACT_DIGITS || next === '.' || next === 'e' || next === 'E' ? start : end;
 }
 
 function closingQuote(text: string, opening: number): number {
@@ -128,5 +146,8 @@ export function stringifyJson(value: unknown, indent = 0): string {
 function holdsExactNumber(value: unknown): boolean {
   if (typeof value !== 'object' || value === null) return false;
   if (value instanceof ExactNumber) return true;
-  return (Array.isArray(value) ? value : Object.values(value)).some(holdsExactNumber);
+  if (Array.isArray(value)) return value.some(holdsExactNumber);
+  const members = value as Readonly<Record<string, unknown>>;
+  for (const name in members) if (holdsExactNumber(members[name])) return true;
+  return false;
 }
