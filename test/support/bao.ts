@@ -7,8 +7,15 @@ import { tool } from './tools.js';
 
 export type Bao = Awaited<ReturnType<typeof startBao>>;
 
-/** A real OpenBao on loopback, initialised and unsealed unless `sealed` is set. Nothing is mounted. */
-export async function startBao({ storage = 'inmem' as 'inmem' | 'raft', sealed = false } = {}) {
+/**
+ * A real OpenBao on loopback, initialised and unsealed unless `sealed` is set. Nothing is mounted.
+ * With the files in `tls`, it listens at `secureUrl` too.
+ */
+export async function startBao({
+  storage = 'inmem' as 'inmem' | 'raft',
+  sealed = false,
+  tls = undefined as { cert: string; key: string } | undefined,
+} = {}) {
   const folder = temporaryFolder();
   const [address, cluster] = [await freePort(), await freePort()].map((p) => `127.0.0.1:${p}`);
   const url = `http://${address}`;
@@ -21,18 +28,25 @@ export async function startBao({ storage = 'inmem' as 'inmem' | 'raft', sealed =
     disable_unauthed_generate_root_endpoints: false,
     max_request_json_strings: 1_000_000,
   };
+  const secure = tls && {
+    address: `127.0.0.1:${await freePort()}`,
+    cluster_address: `127.0.0.1:${await freePort()}`,
+    tls_cert_file: tls.cert,
+    tls_key_file: tls.key,
+  };
   const config = {
     api_addr: url,
     cluster_addr: `https://${cluster}`,
     log_level: 'warn',
     unsafe_allow_api_audit_creation: true,
-    listener: [{ tcp: listener }],
+    listener: [{ tcp: listener }, ...(secure ? [{ tcp: secure }] : [])],
     storage: { [storage]: storage === 'raft' ? { path: folder, performance_multiplier: 1 } : {} },
   };
   const file = join(folder, 'config.json');
   writeFileSync(file, JSON.stringify(config));
 
-  const child = start(tool('bao'), ['server', '-config', file]);
+  const launch = () => start(tool('bao'), ['server', '-config', file]);
+  let child = launch();
   const answers = async (path: string) => (await http(url).call('GET', path)).status === 200;
   await child.until(() => answers('sys/seal-status'));
   const keys = sealed ? { rootToken: '', share: '' } : await initialize(url);
@@ -40,7 +54,15 @@ export async function startBao({ storage = 'inmem' as 'inmem' | 'raft', sealed =
   return {
     url,
     ...keys,
-    process: child,
+    secureUrl: secure && `https://${secure.address}`,
+    get process() {
+      return child;
+    },
+    /** After its process was stopped. It comes back sealed. */
+    async restart() {
+      child = launch();
+      await child.until(() => answers('sys/seal-status'));
+    },
     async stop() {
       await child.stop('SIGKILL');
       rmSync(folder, { recursive: true, force: true });

@@ -30,9 +30,14 @@ function program(name: string): string {
 
 /**
  * A real PostgreSQL or MariaDB on loopback. `url` is for the user `app`, who is no superuser.
- * `query` takes `?` for a value and double quotes around a name, in both dialects.
+ * `query` takes `?` for a value and double quotes around a name, in both dialects. Only when it is
+ * `durable` does a commit wait for the disk.
  */
-export async function startDatabase(driver: Driver, tls?: { cert: string; key: string }) {
+export async function startDatabase(
+  driver: Driver,
+  tls?: { cert: string; key: string },
+  { durable = false } = {},
+) {
   const folder = temporaryFolder();
   const [data, cert, key] = ['data', 'cert', 'key'].map((name) => join(folder, name));
   fs.writeFileSync(cert!, tls?.cert ?? '');
@@ -40,7 +45,7 @@ export async function startDatabase(driver: Driver, tls?: { cert: string; key: s
   if (user.uid) for (const path of [folder, key!]) fs.chownSync(path, NOBODY, NOBODY);
   const port = await freePort();
   const options = { ...user, cwd: folder };
-  const place = { folder, data, port, options, tls: tls && { cert, key } };
+  const place = { folder, data, port, options, durable, tls: tls && { cert, key } };
   const server = await (driver === 'postgres' ? postgres(place) : mariadb(place));
   return {
     ...server,
@@ -61,13 +66,18 @@ export async function startDatabase(driver: Driver, tls?: { cert: string; key: s
   };
 }
 
-async function postgres({ data, port, options, tls }: any) {
+async function postgres({ data, port, options, tls, durable }: any) {
   const flags = ['-U', 'admin', '-A', 'trust', '-E', 'UTF8', '--no-locale', '--no-sync'];
   execFileSync(program('initdb'), ['-D', data, ...flags], options);
   const rules = 'host all admin all trust\nhost all app all scram-sha-256\n';
   fs.writeFileSync(join(data, 'pg_hba.conf'), rules);
   const settings = [
-    ...['listen_addresses=127.0.0.1', `port=${port}`, 'unix_socket_directories=', 'fsync=off'],
+    ...[
+      'listen_addresses=127.0.0.1',
+      `port=${port}`,
+      'unix_socket_directories=',
+      `fsync=${durable}`,
+    ],
     ...(tls ? ['ssl=on', `ssl_cert_file=${tls.cert}`, `ssl_key_file=${tls.key}`] : []),
   ];
   const child = start(program('postgres'), ['-D', data, ...settings.map((s) => `--${s}`)], options);
@@ -109,7 +119,7 @@ async function postgres({ data, port, options, tls }: any) {
   };
 }
 
-async function mariadb({ folder, data, port, options, tls }: any) {
+async function mariadb({ folder, data, port, options, tls, durable }: any) {
   const common = ['--no-defaults', `--datadir=${data}`, '--innodb-log-file-size=16M'];
   const install = ['--auth-root-authentication-method=normal', '--skip-test-db'];
   execFileSync(program('mariadb-install-db'), [...common, ...install], {
@@ -119,7 +129,11 @@ async function mariadb({ folder, data, port, options, tls }: any) {
   const flags = [
     ...['--bind-address=127.0.0.1', `--port=${port}`, `--socket=${join(folder, 'socket')}`],
     // Not strict, as many older servers are.
-    ...['--innodb-flush-log-at-trx-commit=0', '--character-set-server=utf8mb4', '--sql-mode='],
+    ...[
+      `--innodb-flush-log-at-trx-commit=${Number(durable)}`,
+      '--character-set-server=utf8mb4',
+      '--sql-mode=',
+    ],
     ...(tls ? [`--ssl-cert=${tls.cert}`, `--ssl-key=${tls.key}`] : []),
   ];
   const child = start(program('mariadbd'), [...common, ...flags], options);
