@@ -1,4 +1,5 @@
 /** All that can be mounted, and what is mounted in every namespace from the start. */
+import { appRoleAuth } from './auth/approle/backend.js';
 import { kubernetesAuth } from './auth/kubernetes/backend.js';
 import type { TokenReviewer } from './auth/kubernetes/reviewer.js';
 import { userpassAuth } from './auth/userpass/backend.js';
@@ -15,7 +16,7 @@ import type { SystemBackend } from './system/context.js';
 import { tokenBackend } from './tokens/backend.js';
 
 export function backendTypes(tokenReviewer: TokenReviewer | undefined): BackendType[] {
-  return [kv, transit, rotationBackend, kubernetesAuth(tokenReviewer), userpassAuth];
+  return [kv, transit, rotationBackend, kubernetesAuth(tokenReviewer), appRoleAuth, userpassAuth];
 }
 
 const BUILT_IN = new Map([

@@ -90,12 +90,13 @@ export async function issueLogin(
   const entity = alias && (await entityForAlias(scope, namespace, alias));
   if (entity?.disabled) throw barred();
   const { maxTtl, explicitMaxTtl, period } = login;
+  const method = mount.path.slice('auth/'.length, -1).replaceAll('/', '-');
   const issued = await issueToken(scope, {
     type,
     namespace,
     path,
     policies,
-    displayName: mount.path.replace(/^auth\//, '').replaceAll('/', '-') + login.displayName,
+    displayName: login.displayName ? `${method}-${login.displayName}` : method,
     meta: login.meta,
     entityId: entity?.id ?? '',
     identity: login.alias && aliasIdentity(mount.accessor, login.alias),
