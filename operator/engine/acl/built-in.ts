@@ -18,6 +18,10 @@ path "sys/capabilities-self" { capabilities = ["update"] }
 path "identity/entity/id/{{identity.entity.id}}" { capabilities = ["read"] }
 path "identity/entity/name/{{identity.entity.name}}" { capabilities = ["read"] }
 
+# Leases whose ids it knows
+path "sys/leases/lookup" { capabilities = ["update"] }
+path "sys/leases/renew" { capabilities = ["update"] }
+
 # Its private storage
 path "cubbyhole/*" { capabilities = ["create", "read", "update", "delete", "list"] }
 

@@ -134,14 +134,36 @@ export interface Login {
   readonly type: 'default' | 'service' | 'batch';
 }
 
+/** Milliseconds. Zero leaves each to the mount, whose own maximum holds in any case. */
+export interface LeaseTerms {
+  readonly ttl: number;
+  readonly maxTtl?: number;
+}
+
+/** What a secrets engine asks for. The engine makes the lease, and calls the backend's `leases`. */
+export interface NewLease extends LeaseTerms {
+  readonly renewable: boolean;
+  /** What the backend needs to revoke or renew the secret. No caller sees it. */
+  readonly internal: Readonly<Record<string, string>>;
+}
+
+export interface Lease extends Pick<NewLease, 'internal'> {
+  readonly id: string;
+  readonly issuedAt: number;
+  readonly expiresAt: number;
+}
+
 /** A handler that returns nothing answers 404 to a read or a list, and 204 to the rest. */
 export interface Result {
   readonly data?: JsonObject;
-  /** 200 unless given. Unlike a thrown error, any status commits. A 404 alone has no body. */
+  /** 200 unless given. Unlike a thrown error, any status commits. A 202 or 404 alone has no body. */
   readonly status?: number;
   /** Seconds. */
   readonly leaseDuration?: number;
   readonly login?: Login;
+  readonly lease?: NewLease;
+  /** The envelope's `lease_id`, `lease_duration` and `renewable`, for a lease that exists. */
+  readonly leaseInfo?: JsonObject;
   /** The envelope's `auth` and `wrap_info`, for the routes that make tokens. */
   readonly auth?: JsonObject;
   readonly wrapInfo?: JsonObject;

@@ -1,6 +1,15 @@
 /** A backend is a table of routes. Matching, coercion and the OpenAPI document all come from it. */
 import type { Operation } from '../../../common/api/types.js';
-import type { Caller, Login, Mount, MountContext, RequestContext, Result } from './context.js';
+import type {
+  Caller,
+  Lease,
+  LeaseTerms,
+  Login,
+  Mount,
+  MountContext,
+  RequestContext,
+  Result,
+} from './context.js';
 import type { Fields, Input } from './fields.js';
 
 type Eventually<T> = T | Promise<T>;
@@ -78,6 +87,16 @@ export interface Backend<C = RequestContext, J = MountContext> {
     context: J,
     caller: Caller,
   ) => Promise<Pick<Login, 'ttl' | 'maxTtl' | 'period'>>;
+  /** Of a secrets engine whose results have a `lease`. */
+  readonly leases?: {
+    /**
+     * Runs in the transaction that removes the lease, unless the mount is gone. The secret may be
+     * gone already. If it throws, it is tried again later.
+     */
+    readonly revoke: (context: J, lease: Lease) => Promise<void>;
+    /** The terms on which it is renewed now. Throws to refuse. */
+    readonly renew?: (context: J, lease: Lease) => Promise<LeaseTerms>;
+  };
 }
 
 /** Something that can be mounted. */

@@ -1,16 +1,17 @@
 import { ApiError } from '../../../common/api/error.js';
-import type { Mount, MountContext, Namespace } from '../backend/context.js';
+import type { Mount, Namespace } from '../backend/context.js';
 import { findMountById } from '../mounts/table.js';
 import { namespaceExists } from '../namespaces/tree.js';
+import type { SystemJobContext } from '../system/context.js';
 import type { Services } from './pipeline.js';
 import { scopeOf } from './scope.js';
 
 /** A transaction of its own on a mount, which may have been moved or removed since. */
 export async function aside<T>(
-  { database, clock }: Services,
+  { database, clock, replica }: Services,
   namespace: Namespace,
   mount: Mount,
-  work: (context: MountContext) => Promise<T>,
+  work: (context: SystemJobContext) => Promise<T>,
 ): Promise<T> {
   if (database.isClosed) throw new ApiError(503, 'Vault is sealed');
   return database.transact(async (transaction) => {
@@ -19,6 +20,6 @@ export async function aside<T>(
     if (!current || !(await namespaceExists(scope.root, namespace))) {
       throw new ApiError(404, `the mount ${mount.path} was removed`);
     }
-    return work(scope.mounted(namespace, current));
+    return work({ ...scope, ...scope.mounted(namespace, current), replica });
   });
 }

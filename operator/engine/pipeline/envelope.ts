@@ -19,6 +19,7 @@ export function envelope(
     lease_id: '',
     renewable: false,
     lease_duration: result.leaseDuration ?? 0,
+    ...result.leaseInfo,
     data: result.data ?? null,
     wrap_info: result.wrapInfo ?? null,
     warnings: warnings.length > 0 ? warnings : null,

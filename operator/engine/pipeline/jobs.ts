@@ -102,9 +102,11 @@ export class JobRunner {
     if (!(await namespaceExists(scope.root, job.namespace))) return;
     const mount = await findMountById(scope.root, job.namespace, job.mountId);
     if (!mount) return;
-    const work = this.services.replica.backendOf(mount).jobs?.[job.name];
+    const { replica } = this.services;
+    const work = replica.backendOf(mount).jobs?.[job.name];
     if (!work) throw new UnreadableError(`the job ${job.name} needs a later version of Keyturn`);
-    const next = await work({ ...scope, ...scope.mounted(job.namespace, mount) }, job.argument);
+    const context = { ...scope, ...scope.mounted(job.namespace, mount), replica };
+    const next = await work(context, job.argument);
     if (typeof next !== 'function') return;
     const { services, stopping } = this;
     return () =>

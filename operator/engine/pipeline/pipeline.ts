@@ -11,6 +11,7 @@ import type { Trail } from '../audit/trail.js';
 import type { Mount, Namespace, Result } from '../backend/context.js';
 import { badRequest, permissionDenied } from '../backend/errors.js';
 import { findRoute, inputOf, type Match, unsupported, warningsAbout } from '../backend/router.js';
+import { grantLease } from '../leases/grant.js';
 import { findMount } from '../mounts/table.js';
 import { locate } from '../namespaces/tree.js';
 import type { Database } from '../storage/database.js';
@@ -158,10 +159,19 @@ class Attempt {
     }
     if (this.warnings.length === 0) {
       if (!result) return emptyAnswer(request.operation);
-      if (result.status === 404 && !result.data && !result.body) return { status: 404 };
+      const { status, data, body } = result;
+      if ((status === 202 || status === 404) && !data && !body) return { status };
     }
     this.warnings.push(...warningsAbout(match, request.data));
-    return this.answer(result ?? {}, namespace, mount, path);
+    const leaseInfo = result?.lease && (await grantLease(context, result.lease));
+    // One user's logins have one path, however they spell the name, so one prefix revokes them all.
+    const origin = result?.login ? judgedPath(target) : path;
+    return this.answer(
+      leaseInfo ? { ...result, leaseInfo } : (result ?? {}),
+      namespace,
+      mount,
+      origin,
+    );
   }
 
   /** A caller is active once its policy lets it in, whatever comes of its request. */

@@ -1,8 +1,10 @@
 /** What is mounted at `sys/` in every namespace. */
-import { lockoutRoutes } from '../auth/lockout/routes.js';
 import { activityJobs } from '../activity/ledger.js';
 import { counterRoutes } from '../activity/routes.js';
+import { lockoutRoutes } from '../auth/lockout/routes.js';
 import { backupRoute } from '../backup/route.js';
+import { leaseJobs } from '../leases/jobs.js';
+import { leaseRoutes } from '../leases/routes.js';
 import { auditRoutes } from './audit.js';
 import { capabilityRoutes } from './capabilities.js';
 import type { SystemBackend } from './context.js';
@@ -26,6 +28,7 @@ export const systemBackend: SystemBackend = {
     ...counterRoutes,
     ...custodyRoutes,
     ...eventRoutes,
+    ...leaseRoutes,
     ...lockoutRoutes,
     ...mountRoutes,
     ...namespaceRoutes,
@@ -37,5 +40,5 @@ export const systemBackend: SystemBackend = {
     ...uiMountRoutes,
     ...wrappingRoutes,
   ],
-  jobs: activityJobs,
+  jobs: { ...activityJobs, ...leaseJobs },
 };

@@ -23,7 +23,9 @@ export interface Scope {
 
 export type BuiltInPath = 'sys/' | 'auth/token/' | 'cubbyhole/' | 'identity/';
 
-export interface SystemJobContext extends MountContext, Scope {}
+export interface SystemJobContext extends MountContext, Scope {
+  readonly replica: Replica;
+}
 
 /** What lies outside the transaction. */
 export interface Replica {
@@ -37,6 +39,7 @@ export interface Replica {
 
 export interface SystemContext extends RequestContext, Scope {
   readonly replica: Replica;
+  readonly aside: <T>(work: (context: SystemJobContext) => Promise<T>) => Promise<T>;
   readonly caller: Token | undefined;
   /** As the caller sent it, on a public route too. */
   readonly clientToken: string | undefined;

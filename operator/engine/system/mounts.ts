@@ -7,6 +7,7 @@ import { badRequest } from '../backend/errors.js';
 import { field, type Input } from '../backend/fields.js';
 import type { Route } from '../backend/route.js';
 import { readFields } from '../backend/router.js';
+import { endIssuedBy } from '../leases/sweep.js';
 import {
   configFields,
   configured,
@@ -103,7 +104,9 @@ async function disable(context: SystemContext, path: string, isAuth: boolean): P
   if (isAuthPath(path) !== isAuth || (mount && isBuiltIn(mount))) {
     throw badRequest(`cannot unmount "${path}"`);
   }
-  if (mount) await removeMount(context.root, context.namespace, mount);
+  if (!mount) return;
+  await removeMount(context.root, context.namespace, mount);
+  await endIssuedBy(context, mount, 'removed');
 }
 
 async function tune(

@@ -2,6 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { badRequest } from '../backend/errors.js';
 import { field } from '../backend/fields.js';
+import { endIssuedBy } from '../leases/sweep.js';
 import { asFolder, isAuthPath, occupantOf } from '../mounts/paths.js';
 import { findMount, isBuiltIn, saveMount } from '../mounts/table.js';
 import { locate } from '../namespaces/tree.js';
@@ -14,14 +15,15 @@ const moves = defineTable<{ from: string; to: string }>({ prefix: 'moves/', form
 export const remountRoutes = [
   systemRoute({
     pattern: 'remount',
-    summary: 'Move a secrets engine or an auth method to another path.',
+    summary: 'Move a secrets engine or an auth method to another path. Its leases or tokens end.',
     access: 'sudo',
     fields: {
       from: field.string('Where it is.', ''),
       to: field.string('Where it goes.', ''),
     },
     handlers: {
-      async write({ root, namespace, storage }, input) {
+      async write(context, input) {
+        const { root, namespace, storage } = context;
         if (input.from === '' || input.to === '') {
           throw badRequest("both 'from' and 'to' path must be specified as a string");
         }
@@ -43,6 +45,7 @@ export const remountRoutes = [
         if (occupant) throw badRequest(`path already in use at "${occupant.path}"`);
 
         await saveMount(root, namespace, { ...mount, path: to });
+        await endIssuedBy(context, mount, 'moved');
         const id = randomUUID();
         storage.put(moves, id, { from: namespace.path + from, to: namespace.path + to });
         return { data: { migration_id: id }, alsoAtTop: true };

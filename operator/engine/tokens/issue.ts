@@ -2,6 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { clientOfToken } from '../activity/clients.js';
 import { badRequest } from '../backend/errors.js';
+import { cutsOf } from '../leases/cuts.js';
 import type { Scope } from '../system/context.js';
 import { BATCH_PREFIX, sealBatchToken } from './batch.js';
 import { addressOf, newAccessor, newServiceToken, tokenKeys } from './keys.js';
@@ -75,7 +76,13 @@ export async function issueToken(
       throw badRequest('cannot create a token with a duplicate ID');
     await revokeToken(scope, holder);
   }
-  const token = { ...draft, name: address.name, accessor: newAccessor(draft.namespace) };
+  const leaseEpoch = (await cutsOf(scope.root, draft.namespace)).epoch || undefined;
+  const token = {
+    ...draft,
+    name: address.name,
+    accessor: newAccessor(draft.namespace),
+    leaseEpoch,
+  };
   await insertToken(scope, token);
   return { value, token };
 }

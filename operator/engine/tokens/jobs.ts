@@ -1,4 +1,5 @@
 /** Removes the records of tokens that have already ended, a page at a time. */
+import { endLeasesOf } from '../leases/records.js';
 import { namespaceStorage } from '../namespaces/tree.js';
 import { discardCubbyhole } from '../secrets/cubbyhole/records.js';
 import type { SystemJobContext } from '../system/context.js';
@@ -17,7 +18,7 @@ async function expire(context: SystemJobContext, name: string): Promise<void> {
   }
 }
 
-/** Deals with the children and the cubbyhole of the revoked token `id`. */
+/** Deals with the children, the leases and the cubbyhole of the revoked token `id`. */
 async function bury(context: SystemJobContext, id: string): Promise<void> {
   const storage = namespaceStorage(context.root, context.namespace);
   const isReleased = (await storage.get(released, id)) !== undefined;
@@ -33,10 +34,11 @@ async function bury(context: SystemJobContext, id: string): Promise<void> {
     return;
   }
   if (isReleased) storage.delete(released, id);
+  await endLeasesOf(context, id);
   await discardCubbyhole(storage, id);
 }
 
-/** Finds the tokens of disabled auth mounts, which would otherwise stay until they expire. */
+/** Finds the tokens of auth mounts that an earlier release disabled, which it left to expire. */
 async function tidyTokens(context: SystemJobContext, after: string): Promise<void> {
   const storage = namespaceStorage(context.root, context.namespace);
   const page = await storage.list(tokens, '', { after, limit: TIDY_PAGE });

@@ -42,6 +42,8 @@ export interface Token extends Caller {
   readonly parent?: TokenLink;
   /** It is valid only while the auth mount that issued it is enabled. */
   readonly mountId?: string;
+  /** Revocations by prefix end the tokens of earlier epochs. Without one, it is of the first. */
+  readonly leaseEpoch?: number;
   readonly role?: string;
   readonly boundCidrs: readonly string[];
   /** Zero means no limit. */

@@ -1,4 +1,5 @@
 /** Finds the tokens that are valid now. A record can outlast its token, so nothing else decides. */
+import { isCutOff } from '../leases/cuts.js';
 import { findMountById } from '../mounts/table.js';
 import { namespaceExists } from '../namespaces/tree.js';
 import type { Scope } from '../system/context.js';
@@ -20,6 +21,7 @@ export async function lineageOf({ root, now }: Scope, token: Token): Promise<Tok
     const { expiresAt, mountId, namespace, parent }: Token = next;
     if (expiresAt !== undefined && expiresAt <= now) return undefined;
     if (mountId && !(await findMountById(root, namespace, mountId))) return undefined;
+    if (await isCutOff(root, next)) return undefined;
     lineage.push(next);
     if (!parent) return lineage;
     next = await follow(root, parent);
