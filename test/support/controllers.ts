@@ -33,9 +33,9 @@ export function controllersOn(
 }
 
 /** The controllers between a real engine and manifests in memory. */
-export async function startWorld() {
+export async function startWorld(clock = Date.now) {
   const engine = await startEngine({
-    clock: Date.now,
+    clock,
     // A ServiceAccount's token is `<namespace>:<name>`.
     async tokenReviewer(jwt) {
       const [namespace, name] = jwt.split(':');
