@@ -9,6 +9,7 @@ import { identityBackend } from './identity/backend.js';
 import { rotationBackend } from './rotation/index.js';
 import { cubbyholeBackend } from './secrets/cubbyhole/backend.js';
 import { kv } from './secrets/kv/backend.js';
+import { pki } from './secrets/pki/backend.js';
 import { transit } from './secrets/transit/backend.js';
 import { UnreadableError } from './storage/barrier.js';
 import { systemBackend } from './system/backend.js';
@@ -16,7 +17,15 @@ import type { SystemBackend } from './system/context.js';
 import { tokenBackend } from './tokens/backend.js';
 
 export function backendTypes(tokenReviewer: TokenReviewer | undefined): BackendType[] {
-  return [kv, transit, rotationBackend, kubernetesAuth(tokenReviewer), appRoleAuth, userpassAuth];
+  return [
+    kv,
+    transit,
+    pki,
+    rotationBackend,
+    kubernetesAuth(tokenReviewer),
+    appRoleAuth,
+    userpassAuth,
+  ];
 }
 
 const BUILT_IN = new Map([

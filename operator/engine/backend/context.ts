@@ -106,6 +106,10 @@ export interface RequestContext extends MountContext {
   readonly remoteAddress: string | undefined;
   readonly http?: HttpDetails;
   readonly warn: (warning: string) => void;
+  /** The caller's value for a template's name, such as `identity.entity.name`, if it has one. */
+  readonly placeholder: (name: string) => string | undefined;
+  /** For slow work that reads no storage, such as making a key: a retry gets the first result. */
+  readonly once: <T>(name: string, work: () => Promise<T>) => Promise<T>;
   /** Counts it as active this month, if the request commits. */
   readonly countClient: (client: OtherClient) => void;
   /**

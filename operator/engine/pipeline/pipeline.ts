@@ -4,6 +4,7 @@ import type { ApiRequest, ApiResponse } from '../../../common/api/types.js';
 import type { Logger } from '../../../common/logger.js';
 import type { Clock } from '../../../common/time.js';
 import { aclOf, aclPath } from '../acl/acl.js';
+import { placeholdersIn } from '../acl/template.js';
 import { clientOfToken, otherClient } from '../activity/clients.js';
 import type { Recorder } from '../activity/recorder.js';
 import type { Auditor } from '../audit/auditor.js';
@@ -11,6 +12,7 @@ import type { Trail } from '../audit/trail.js';
 import type { Mount, Namespace, Result } from '../backend/context.js';
 import { badRequest, permissionDenied } from '../backend/errors.js';
 import { findRoute, inputOf, type Match, unsupported, warningsAbout } from '../backend/router.js';
+import { placeholdersOf } from '../identity/placeholders.js';
 import { grantLease } from '../leases/grant.js';
 import { findMount } from '../mounts/table.js';
 import { locate } from '../namespaces/tree.js';
@@ -59,7 +61,7 @@ async function carryOut(
   let committed = false;
   try {
     const response = await database.transact((transaction) => {
-      attempt = new Attempt(services, request, trail, transaction);
+      attempt = new Attempt(services, request, trail, transaction, attempt?.remembered);
       return attempt.run();
     });
     committed = true;
@@ -95,6 +97,8 @@ class Attempt {
     private readonly request: ApiRequest,
     private readonly trail: Trail,
     transaction: Transaction,
+    /** What `once` has worked out in this try and those before it. */
+    public remembered: Map<string, Promise<unknown>> | undefined,
   ) {
     this.scope = scopeOf(transaction, services.clock());
     // What a read writes (a use spent, a wrapping token) does not depend on what it listed.
@@ -240,9 +244,27 @@ class Attempt {
       wrapTtl: request.wrapTtl,
       replica: services.replica,
       warn: (warning) => void this.warnings.push(warning),
+      placeholder: (name) => this.placeholder(name),
+      once: (name, work) => this.once(name, work),
       countClient: (other) => void scope.clients.push(otherClient(other, namespace, mount.id)),
       aside: (work) => aside(services, namespace, mount, work),
     };
+  }
+
+  private placeholder(name: string): string | undefined {
+    const { token } = this;
+    const { standing } = this.trail.facts;
+    if (!token) return undefined;
+    const valueOf = standing
+      ? placeholdersOf(standing, token.namespace)
+      : placeholdersIn(token.identity);
+    return valueOf(name);
+  }
+
+  private once<T>(name: string, work: () => Promise<T>): Promise<T> {
+    const remembered = (this.remembered ??= new Map<string, Promise<unknown>>());
+    if (!remembered.has(name)) remembered.set(name, work());
+    return remembered.get(name) as Promise<T>;
   }
 
   private async answer(

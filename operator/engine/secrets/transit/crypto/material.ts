@@ -27,7 +27,7 @@ function randomKey(bytes: number): string {
 let lastRsaSearch: Promise<unknown> = Promise.resolve();
 
 /** One at a time: each holds a thread of Node's small pool for seconds, and storage needs one too. */
-async function generateRsa(modulusLength: number): Promise<KeyObject> {
+export async function generateRsa(modulusLength: number): Promise<KeyObject> {
   const search = lastRsaSearch.then(() => generatePair('rsa', { modulusLength }));
   lastRsaSearch = search.catch(() => undefined);
   return (await search).privateKey;
