@@ -17,13 +17,11 @@ afterAll(() => cluster.stop());
 function schedule() {
   const random = randomFor('faults');
   return Array.from({ length: LENGTH }).flatMap((_, round) => {
-    const plans = random
-      .shuffle(Object.keys(FAULTS))
-      .map((name) => ({
-        name,
-        target: random.below(3),
-        time: 500 + random.below(round ? 8000 : 2000),
-      }));
+    const plans = random.shuffle(Object.keys(FAULTS)).map((name) => ({
+      name,
+      target: random.below(3),
+      time: 500 + random.below(round ? 8000 : 2000),
+    }));
     const groups = [];
     while (plans.length > 0) groups.push(plans.splice(0, 1 + (round % 2)));
     return groups;
