@@ -36,8 +36,9 @@ function asSet(items: readonly string[]): string[] {
   return [...new Set(items)].sort();
 }
 
-/** Of a login that was made before there were entities, and of that token's children. */
-export function aliasNameOf({ identity = {} }: Token): string | undefined {
+/** Of a login that was made before there were entities. Other tokens only inherit an identity. */
+export function aliasNameOf({ identity = {}, mountId }: Token): string | undefined {
+  if (!mountId) return undefined;
   const isName = (key: string): boolean => /^identity\.entity\.aliases\.[^.]+\.name$/.test(key);
   return Object.entries(identity).find(([key]) => isName(key))?.[1];
 }

@@ -26,10 +26,11 @@ const OVERFLOW_COLUMN = 'other_fields';
  * A spreadsheet takes a cell for a formula by its first visible character, in its full-width form
  * too. One that splits lines at semicolons or tabs ignores our quotes, and begins cells there.
  */
-const FORMULA_START = /(^|[;\t\r\n])(?=[ "]*[=+\-@＝＋－＠])|^(?=[\s\p{C}])/gu;
+const FORMULA_START = /(^|[;\t\r\n])(?=[ "]*[=+\-@＝＋－＠])/gu;
+const UNSEEN_START = /^(?=[\s\p{C}])/u;
 
 export function cell(text: string): string {
-  const inert = text.replace(FORMULA_START, "$1'");
+  const inert = text.replace(FORMULA_START, "$1'").replace(UNSEEN_START, "'");
   return /[",;\t\r\n]/.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert;
 }
 
