@@ -1,6 +1,12 @@
 /** A wrapped response waits in the cubbyhole of a token that can be used once. */
 import { wholeSeconds } from '../../../common/duration.js';
-import { isJsonObject, type JsonObject, parseJson, stringifyJson } from '../../../common/json.js';
+import {
+  isJsonObject,
+  type Json,
+  type JsonObject,
+  parseJson,
+  stringifyJson,
+} from '../../../common/json.js';
 import { rfc3339 } from '../../../common/time.js';
 import { WRAPPING_POLICY } from '../acl/built-in.js';
 import type { Namespace } from '../backend/context.js';
@@ -24,6 +30,13 @@ export interface WrapRequest {
 /** Old clients unwrap by reading `cubbyhole/response`, and expect a member of the same name. */
 const RESPONSE = 'response';
 
+/** Lets whoever hands on a token or a secret ID revoke it, without having seen it. */
+function wrappedAccessor({ path, body: { auth, data } }: WrapRequest): Json | undefined {
+  if (isJsonObject(auth)) return auth.accessor || undefined;
+  // In a secrets engine, a member of that name is the user's own data.
+  return path.startsWith('auth/') && isJsonObject(data) ? data.secret_id_accessor : undefined;
+}
+
 /** Gives the envelope's `wrap_info`. */
 export async function wrapResponse(scope: Scope, request: WrapRequest): Promise<JsonObject> {
   const { namespace, path, body, ttl } = request;
@@ -46,7 +59,7 @@ export async function wrapResponse(scope: Scope, request: WrapRequest): Promise<
     ttl: wholeSeconds(ttl),
     creation_time: rfc3339(scope.now),
     creation_path: path,
-    wrapped_accessor: (isJsonObject(body.auth) && body.auth.accessor) || undefined,
+    wrapped_accessor: wrappedAccessor(request),
   };
 }
 

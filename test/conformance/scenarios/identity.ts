@@ -1,6 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import { create, rule, TOKEN_TIMES } from '../access-support.js';
-import { type Api, type CallOptions, type Rule, scenario, UUID } from '../harness/scenario.js';
+import {
+  anyOrder,
+  type Api,
+  type CallOptions,
+  type Rule,
+  scenario,
+  UUID,
+} from '../harness/scenario.js';
 
 const NOBODY = '00000000-0000-0000-0000-000000000000';
 const ACCESSOR = /^(auth_\w+)_[\da-f]{8}$/;
@@ -38,11 +45,20 @@ const IDS = {
 };
 const LISTED = { varies: { 'data.keys': alike, 'data.key_info': alike } };
 const ID_IN_ERROR = { varies: { 'errors.0': alike } };
-const LOOKUP = { varies: { ...TOKEN_TIMES.varies, 'data.entity_id': UUID } };
+const LOOKUP = {
+  varies: { ...TOKEN_TIMES.varies, 'data.entity_id': UUID, 'data.identity_policies': anyOrder },
+};
 const RANDOM_NAME = {
   differs: { 'identity-names': { 'data.name': /^(entity|group)_[\da-f]{8}/ } },
 };
 const INDEX = { differs: { 'identity-index': ['data.modify_index'] } };
+const emptied = (place: string): CallOptions => ({
+  differs: {
+    'identity-empty': {
+      [place]: (ours, theirs) => Object.keys(ours).length === 0 && theirs === null,
+    },
+  },
+});
 const NOT_500: CallOptions = {
   differs: { 'identity-bad-input': ['status', 'errors'] },
   ours: { status: 400 },
@@ -84,7 +100,7 @@ identityScenario('keeps entities', async (api) => {
   await api.read('identity/entity/name/robert');
   await api.write('identity/entity/name/a b/c', { metadata: {} });
   await api.write('identity/entity/name/a b/c', { policies: ['p'] });
-  await api.read('identity/entity/name/a b/c');
+  await api.read('identity/entity/name/a b/c', emptied('data.metadata'));
   await api.list('identity/entity/id', LISTED);
   await api.list('identity/entity/name', LISTED);
   await api.delete('identity/entity/name/A B/C');
@@ -196,11 +212,11 @@ identityScenario('keeps groups', async (api) => {
 
   await api.write('identity/group', { name: 'top', member_group_ids: [], policies: [] });
   await api.write('identity/group/name/top', { member_entity_ids: entity });
-  await api.read('identity/group/name/top');
+  await api.read('identity/group/name/top', emptied('data.policies'));
   await api.delete(path);
   await api.read(`identity/entity/id/${entity}`);
   await api.write(`identity/group/id/${top}`, { member_entity_ids: [] });
-  await api.read(`identity/group/id/${top}`);
+  await api.read(`identity/group/id/${top}`, emptied('data.policies'));
   await api.delete('identity/group/name/top');
   await api.read('identity/group/name/top');
   await api.write('identity/group', {}, RANDOM_NAME);
@@ -268,7 +284,7 @@ identityScenario('merges entities', async (api) => {
   const [mount_accessor, tokens] = [await newMount(api), await accessorOf(api, 'auth/token')];
   const withAlias = async (name: string, mount: string) => {
     const id = await make(api, 'entity', { name, policies: name, metadata: { name } });
-    const alias = { name, mount_accessor: mount, canonical_id: id };
+    const alias = { name, mount_accessor: mount, canonical_id: id, custom_metadata: { name } };
     return { id, alias: await make(api, 'entity-alias', alias) };
   };
   const [to, from] = [await withAlias('to', mount_accessor), await withAlias('from', tokens)];
@@ -291,10 +307,18 @@ identityScenario('merges entities', async (api) => {
   await api.read(`identity/group/id/${group}`, INDEX);
 
   await merge([rival.id], {}, { varies: { 'errors.0': alike, data: alike } });
+  await merge([loser.id], { conflicting_alias_ids_to_keep: [NOBODY] }, ID_IN_ERROR);
+  await merge([loser.id], { conflicting_alias_ids_to_keep: [from.alias] });
+  await api.read(`identity/entity-alias/id/${loser.alias}`, {
+    differs: { 'identity-merge': ['*'] },
+    ours: { status: 404 },
+  });
   await merge([rival.id], { conflicting_alias_ids_to_keep: [rival.alias] });
-  await merge([loser.id], { conflicting_alias_ids_to_keep: [rival.alias] });
-  await api.read(`identity/entity/id/${to.id}`);
-  for (const { alias } of [from, rival, loser]) await api.read(`identity/entity-alias/id/${alias}`);
+  await api.read(`identity/entity-alias/id/${rival.alias}`);
+  await api.read(`identity/entity/id/${to.id}`, {
+    differs: { 'identity-merge': ['data.aliases'] },
+    ours: { data: { aliases: [{ name: 'to' }, { name: 'rival' }] } },
+  });
 });
 
 identityScenario('gives a token what its entity has', async (api) => {
@@ -363,7 +387,11 @@ identityScenario('keeps namespaces apart, but for members from above', async (ap
   const id = await make(api, 'entity', { name: 'above' });
   await inside.read(`identity/entity/id/${id}`);
   await inside.list('identity/entity/name');
-  await make(inside, 'entity', { name: 'above' });
+  await inside.write(
+    'identity/entity',
+    { name: 'above' },
+    { differs: { 'identity-names': ['data.id'] } },
+  );
   const differs = { 'identity-namespaces': ['*'] };
   await inside.write(
     'identity/group',

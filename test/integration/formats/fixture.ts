@@ -26,4 +26,8 @@ export const reviewer = async () => ({
   pod: { name: 'web-0', uid: 'pod-uid' },
 });
 
-export const answerIn = (body: ApiResponse['body']) => body?.data ?? body?.errors ?? body ?? null;
+export function answerIn(body: ApiResponse['body']): any {
+  // Each login gives a new token.
+  if (body?.auth) return { ...(body.auth as object), client_token: null, accessor: null };
+  return body?.data ?? body?.errors ?? body ?? null;
+}

@@ -57,6 +57,8 @@ export async function makeFixture(fill: (workshop: Workshop) => Promise<void>): 
 
   const answered: Probe[] = [];
   const entriesWithWorkLeft = await store.range({ prefix: '' }, { limit: 10_000 });
+  // Before the probes, since one may use something up.
+  const folder = gzipSync(readFileSync(join(dataDir, 'keyturn.mdb')));
   for (const request of probes) {
     const { status, body } = await engine.handle(request);
     answered.push({ ...request, status, answer: stringifyJson(answerIn(body)) });
@@ -78,9 +80,6 @@ export async function makeFixture(fill: (workshop: Workshop) => Promise<void>): 
     ),
   };
   writeFileSync(join(output!, 'store.json'), `${JSON.stringify(fixture, undefined, 1)}\n`);
-  writeFileSync(
-    join(output!, 'keyturn.mdb.gz'),
-    gzipSync(readFileSync(join(dataDir, 'keyturn.mdb'))),
-  );
+  writeFileSync(join(output!, 'keyturn.mdb.gz'), folder);
   rmSync(dataDir, { recursive: true });
 }

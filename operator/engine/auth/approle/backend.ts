@@ -68,7 +68,7 @@ const login = route({
       // A made-up role ID is not counted: refusing it is too quick to let it cause a write.
       const link = await storage.get(roleIds, await roleIdName(storage, roleId));
       const role = link && (await findRole(storage, link.role));
-      if (!link || !role) throw badRequest(INVALID);
+      if (!link || role?.roleId !== roleId) throw badRequest(INVALID);
       // Addresses come first, so that nobody outside them can lock the role.
       checkAddress(context, role.secretIdCidrs, 'role');
       if (!withinCidrs(role.token.boundCidrs, remoteAddress)) {

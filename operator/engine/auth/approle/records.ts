@@ -49,8 +49,9 @@ export function findRole(storage: Storage, name: string): Promise<Role | undefin
   return storage.get(roles, name.toLowerCase());
 }
 
+/** Aliases ignore case, so two role IDs that differed only in that would share an entity. */
 export function roleIdName(storage: Storage, roleId: string): Promise<string> {
-  return nameFor(storage, 'role-id', roleId);
+  return nameFor(storage, 'role-id', roleId.toLowerCase());
 }
 
 /** Space around it does not count, since files that hold one often end in a newline. */

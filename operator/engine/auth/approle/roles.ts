@@ -81,8 +81,8 @@ export async function saveRole(
   const role = roleFrom(changes, before);
   if (role.roleId !== before?.roleId) {
     const index = await roleIdName(storage, role.roleId);
-    if (await storage.get(roleIds, index)) throw badRequest('role_id already in use');
     if (before) await releaseRoleId(storage, before);
+    if (await storage.get(roleIds, index)) throw badRequest('role_id already in use');
     storage.put(roleIds, index, { role: name });
   }
   storage.put(roles, name, role);

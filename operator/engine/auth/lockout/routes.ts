@@ -65,7 +65,9 @@ export const lockoutRoutes = [
           (each) => hasLockout(each) && each.accessor === input.mount_accessor,
         );
         if (!mount) return;
-        await forgetFailures(mountStorage(root, namespace, mount), input.alias_identifier);
+        const given = input.alias_identifier;
+        const alias = mount.type === 'userpass' ? given.toLowerCase() : given;
+        await forgetFailures(mountStorage(root, namespace, mount), alias);
       },
     },
   }),

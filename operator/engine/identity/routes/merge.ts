@@ -77,7 +77,8 @@ function loserOf([{ alias: ours }, { alias: theirs }]: Clash, kept: readonly str
     return kept.includes(ours.id) ? theirs : ours;
   }
   throw badRequest(
-    `conflicting_alias_ids_to_keep must hold exactly one of ${ours.id} and ${theirs.id}`,
+    `conflicting mount accessors in following alias IDs and ${kept.includes(ours.id) ? 'both' : 'neither'} were present in ` +
+      `conflicting_alias_ids_to_keep: ${theirs.id}, ${ours.id}`,
   );
 }
 
