@@ -26,7 +26,7 @@ crds: build ## Generate crds/yaml from the schemas in crds/
 	node dist/crds/write-yaml.js
 
 test: build ## Run the unit and integration tests, with a real etcd and OpenBao
-	test/support/tools/install etcd bao hvac gotemplate databases gpg
+	test/support/tools/install etcd bao hvac gotemplate databases gpg lego
 	$(BIN)/vitest run --project unit --project integration
 
 .PHONY: conformance

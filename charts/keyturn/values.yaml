@@ -35,6 +35,10 @@ recovery:
 audit:
   stdout: true
 
+# No PKI mount may serve ACME to an account that has no external binding. See docs/acme.md.
+acme:
+  requireBinding: false
+
 operator:
   replicas: 3
   logLevel: info

@@ -80,8 +80,7 @@ async function candidates(api: ApiClient, named: string[], useNames: boolean): P
       const isIssuer = named.length > 0 && path.includes('/issuer/');
       found.push(...(isIssuer ? [path] : await issuersOn(api, path, useNames)));
     } catch (error) {
-      if (named.length > 0 || !isDenied(error)) throw failure(`list the issuers of ${path}`, error);
-      note(`the token may not list ${path}/issuers, so that mount is left out`);
+      throw failure(`list the issuers of ${path}`, error);
     }
   }
   return found;

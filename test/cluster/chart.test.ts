@@ -41,6 +41,12 @@ test('audits to standard output unless told not to', async () => {
   expect((await render({ audit: { stdout: false } })).operatorArgs).toContain('--audit-stdout=off');
 });
 
+test('can shut ACME to accounts with no binding', async () => {
+  const { find } = await render({ acme: { requireBinding: true } });
+  const [{ env }] = find('Deployment', 'keyturn').spec.template.spec.containers;
+  expect(env).toEqual([{ name: 'KEYTURN_DISABLE_PUBLIC_ACME', value: 'true' }]);
+});
+
 test('passes on the seal, and mounts the Secrets of a transit seal', async () => {
   const transit = { keyUrl: 'https://vault/v1/transit/keys/a', tokenSecret: 't', caSecret: 'c' };
   const { find, operatorArgs } = await render({

@@ -3,6 +3,7 @@ import { createHash, generateKeyPairSync, type KeyObject, webcrypto } from 'node
 import { isIP } from 'node:net';
 import * as x509 from '@peculiar/x509';
 import { calculateJwkThumbprint, FlattenedSign } from 'jose';
+import type { Engine } from '../../operator/engine/engine.js';
 
 export interface AcmeReply {
   status: number;
@@ -22,6 +23,26 @@ export const overHttp: AcmeSend = async (method, url, body) => {
     body: text.startsWith('{') ? JSON.parse(text) : text,
   };
 };
+
+/** Nothing is sent there: `into` hands requests to an engine in this process. */
+export const ORIGIN = 'https://keyturn.test/v1/';
+
+export const into =
+  (engine: Pick<Engine, 'handle'>): AcmeSend =>
+  async (method, url, data = {}) => {
+    const { status, headers, raw, body } = await engine.handle({
+      operation: method === 'POST' ? 'write' : 'read',
+      namespace: '',
+      path: url.slice(ORIGIN.length),
+      data: data as any,
+    });
+    const text = Buffer.from(raw?.bytes ?? '').toString();
+    return {
+      status,
+      headers: { 'content-type': raw?.contentType, ...(headers as any) },
+      body: body ?? (text.startsWith('{') ? JSON.parse(text) : text),
+    };
+  };
 
 export const newKey = () => generateKeyPairSync('ec', { namedCurve: 'P-256' });
 

@@ -75,6 +75,10 @@ spec:
             {{- if .Values.vaultAgent.enabled }}
             - --vault-agent-store={{ .Values.vaultAgent.store }}
             {{- end }}
+          {{- if .Values.acme.requireBinding }}
+          env:
+            - {name: KEYTURN_DISABLE_PUBLIC_ACME, value: "true"}
+          {{- end }}
           ports:
             - {name: https, containerPort: 8200}
           # The port opens once etcd answers, which at an install can take minutes.

@@ -41,6 +41,8 @@ function parsed(content: string): unknown {
 }
 
 export class Api {
+  private readonly mounted: string[] = [];
+
   constructor(
     readonly side: Side,
     readonly target: Target,
@@ -63,7 +65,9 @@ export class Api {
 
   /** Mounts a secrets engine, and gives its path. The coverage check reads the type off the path. */
   async mount(type: string, settings: object = {}): Promise<string> {
-    const path = this.unique(type);
+    const earlier = this.mounted.filter((other) => other === type).length;
+    this.mounted.push(type);
+    const path = this.unique(type) + (earlier > 0 ? `-${earlier}` : '');
     await this.setUp(`sys/mounts/${path}`, { type, ...settings });
     // OpenBao prepares a new KV version 2 mount in the background.
     if (type === 'kv-v2') await this.until(`${path}/config`, ({ status }) => status === 200);

@@ -31,7 +31,7 @@ function operationsOf(document: any): Operation[] {
 /** A step as it would be on a mount that is named after its type. */
 function requestOf(step: Step): { method: string; path: string } {
   const [full = '', query = ''] = step.path.split('?');
-  const path = full.replace(/^((?:auth\/)?[^/]+?)-\d+(?=\/|$)/, '$1');
+  const path = full.replace(/^((?:auth\/)?[^/]+?)(?:-\d+)+(?=\/|$)/, '$1');
   const isList = step.method === 'LIST' || new URLSearchParams(query).get('list') === 'true';
   if (isList) return { method: 'LIST', path: path.replace(/\/?$/, '/') };
   return { method: step.method === 'PUT' ? 'POST' : step.method, path };

@@ -1,5 +1,6 @@
 /** PKI: certificate authorities whose keys stay in the engine. */
 import type { Backend, BackendType } from '../../backend/route.js';
+import { acmeJobs, acmeRoutes } from './acme/index.js';
 import { rotateCrls } from './crl-edition.js';
 import { revokeLeased } from './revocation.js';
 import { certificateRoutes } from './routes/certificates.js';
@@ -14,6 +15,8 @@ import { ocspRoutes } from './routes/ocsp.js';
 import { revokeRoutes } from './routes/revoke.js';
 import { roleRoutes } from './routes/roles.js';
 import { signCaRoutes } from './routes/sign-ca.js';
+import { tidyRoutes } from './routes/tidy.js';
+import { tidyJobs } from './tidy/run.js';
 
 const backend: Backend = {
   // Routes are tried in order: the busiest first, and `cert/crl` before `cert/{serial}`.
@@ -30,10 +33,10 @@ const backend: Backend = {
     ...signCaRoutes,
     ...importRoutes,
     ...configRoutes,
+    ...tidyRoutes,
+    ...acmeRoutes,
   ],
-  jobs: {
-    'rotate-crls': rotateCrls,
-  },
+  jobs: { 'rotate-crls': rotateCrls, ...tidyJobs, ...acmeJobs },
   leases: { revoke: (context, { internal }) => revokeLeased(context, internal.serial ?? '') },
 };
 

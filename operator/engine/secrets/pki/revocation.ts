@@ -1,7 +1,12 @@
 /** Revoking. The commit that stores a revocation also numbers the first CRL that has it. */
 import type { MountContext } from '../../backend/context.js';
 import { badRequest } from '../../backend/errors.js';
-import { findCertificate, storeCertificate, withColons } from './certificates.js';
+import {
+  deleteCertificate,
+  findCertificate,
+  storeCertificate,
+  withColons,
+} from './certificates.js';
 import { crlConfigOf, nextEdition } from './crl-edition.js';
 import { directoryOf, signerAmong } from './directory.js';
 import { type Revocation, revocations, type StoredCertificate } from './records.js';
@@ -66,4 +71,16 @@ export async function revokeLeased(context: MountContext, serial: string): Promi
   if (!stored || stored.notAfter <= context.now) return;
   const facts = { notAfter: stored.notAfter, revokedAt: context.now };
   await recordRevocation(context, stored.authority, serial, facts);
+}
+
+/** Deletes a certificate that has expired, and takes it off the CRL. */
+export async function forgetExpired(context: MountContext, serial: string): Promise<void> {
+  const { storage } = context;
+  const stored = await findCertificate(storage, serial);
+  if (!stored) return;
+  deleteCertificate(storage, serial);
+  const name = `${stored.authority}/${serial}`;
+  if (!(await storage.get(revocations, name))) return;
+  storage.delete(revocations, name);
+  await nextEdition(context);
 }
