@@ -1,6 +1,7 @@
 /** A pod's `keyturn.dev/*` annotations. The webhook, `keyturn dev` and the sidecar all read them. */
 import { AGENT_PREFIX, AGENT_STATUS, type AgentSettings } from './annotations/agent.js';
 import { asksForAgent, parseAgent } from './annotations/agent.js';
+import { parseCertificate } from './annotations/certificate.js';
 import { AnnotationError, type Annotations, clash, type Format } from './annotations/files.js';
 import { FORMATS, HOOK_RULE, hookOf, MODE_RULE, modeOf } from './annotations/files.js';
 import type { PodFile, SecretFile } from './annotations/files.js';
@@ -41,7 +42,7 @@ export interface PodSettings {
 }
 
 const POD_WIDE = /^keyturn\.dev\/(store|rewrap-volumes|mode|notify)$/;
-const PER_FILE = /^keyturn\.dev\/(secret|format|template|mode|notify)-(.*)$/s;
+const PER_FILE = /^keyturn\.dev\/(secret|format|template|certificate|names|ttl|mode|notify)-(.*)$/s;
 /** Linux starts no program with a variable above 128 KiB. */
 const LONGEST_ENCODING = 120 * 1024;
 /** Each file is compared with every other, in the process that also serves the API. */
@@ -138,13 +139,16 @@ function checkName(name: string, annotations: Annotations): void {
   if (kind === undefined) {
     refuse(
       'unknown; expected store, rewrap-volumes, mode, notify, or one of secret, format, template, ' +
-        'mode and notify followed by -<file>',
+        'certificate, names, ttl, mode and notify followed by -<file>',
     );
   }
   if (!FILE_NAME.test(file)) {
     refuse('a file name has letters, digits, ".", "-" and "_", and ends in a letter or digit');
   }
   const secret = `${ANNOTATION_PREFIX}secret-${file}`;
+  const certificate = `${ANNOTATION_PREFIX}certificate-${file}`;
+  if (Object.hasOwn(annotations, certificate)) return;
+  if (kind === 'names' || kind === 'ttl') refuse(`needs ${certificate}, which names the role`);
   if (Object.hasOwn(annotations, `${ANNOTATION_PREFIX}template-${file}`)) {
     if (kind === 'format') refuse('this file has a template, which decides its format');
   } else if (!Object.hasOwn(annotations, secret)) {
@@ -164,15 +168,22 @@ function optional<T>(
   throw new AnnotationError(ANNOTATION_PREFIX + setting, rule);
 }
 
-/** As in Vault Agent, a template takes the place of a secret of the same name. */
 function parseFile(file: string, annotations: Annotations): PodFile {
-  const annotation = `${ANNOTATION_PREFIX}template-${file}`;
-  const template = annotations[annotation];
   return {
-    ...(template === undefined ? parseSecret(file, annotations) : { file, annotation, template }),
+    ...parseContents(file, annotations),
     mode: optional(annotations, `mode-${file}`, modeOf, MODE_RULE),
     notify: optional(annotations, `notify-${file}`, hookOf, HOOK_RULE),
   };
+}
+
+/** As in Vault Agent, a template takes the place of a secret of the same name. */
+function parseContents(file: string, annotations: Annotations): PodFile {
+  if (Object.hasOwn(annotations, `${ANNOTATION_PREFIX}certificate-${file}`)) {
+    return parseCertificate(file, annotations);
+  }
+  const annotation = `${ANNOTATION_PREFIX}template-${file}`;
+  const template = annotations[annotation];
+  return template === undefined ? parseSecret(file, annotations) : { file, annotation, template };
 }
 
 /** Only Vault Agent's annotations can give two files one name, and its files come last. */

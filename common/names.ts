@@ -2,6 +2,7 @@
 
 export const KV_MOUNT = 'secret';
 export const TRANSIT_MOUNT = 'transit';
+export const PKI_MOUNT = 'pki';
 export const ROTATION_MOUNT = 'rotation';
 export const KUBERNETES_AUTH_MOUNT = 'kubernetes';
 

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { commonStatus, type Definition } from './definition.js';
 import { count, deletionPolicy, duration, objectName, PATH_SEGMENT, withRules } from './fields.js';
+import { pkiStatus, storePki } from './store-pki.js';
 
 const kvPattern = z
   .string()
@@ -14,6 +15,11 @@ const keyPattern = z
   .string()
   .max(253)
   .regex(/^(\w[-\w.]*\*?|\*)$/, 'expected the name of a key, such as orders, orders-* or *');
+
+const rolePattern = z
+  .string()
+  .max(128)
+  .regex(/^(\w[-\w.]*\*?|\*)$/, 'expected the name of a role, such as web, web-* or *');
 
 const list = (item: z.ZodString, description: string): z.ZodDefault<z.ZodArray<z.ZodString>> =>
   z.array(item).max(256).default([]).describe(description);
@@ -41,6 +47,13 @@ const grant = z.strictObject({
     })
     .prefault({})
     .describe('Names of transit keys. A final "*" stands for any ending.'),
+  pki: z
+    .strictObject({
+      issue: list(rolePattern, 'Roles to get a certificate and its key from.'),
+      sign: list(rolePattern, 'Roles to have a certificate request signed by.'),
+    })
+    .prefault({})
+    .describe('Names of PKI roles. A final "*" stands for any ending.'),
   policy: z
     .string()
     .max(65536)
@@ -79,6 +92,7 @@ export const secretStore = {
   spec: z
     .strictObject({
       kv: kv.prefault({}).describe('Settings of the KV mount, secret/.'),
+      pki: storePki.optional().describe('A certificate authority, mounted at pki/.'),
       access: z
         .array(grant)
         .max(256)
@@ -94,6 +108,7 @@ export const secretStore = {
       .optional()
       .describe('The value of X-Vault-Namespace that reaches this store.'),
     publicKey: z.string().optional().describe('The key to give to "keyturn encrypt", in PEM.'),
+    pki: pkiStatus.optional().describe('The certificate authority.'),
   }),
   immutable: ['kv.version'],
   columns: [{ name: 'Engine Namespace', type: 'string', jsonPath: '.status.engineNamespace' }],

@@ -11,7 +11,9 @@ export class Loop {
   private alarm = new AbortController();
 
   constructor(
-    private readonly step: () => Promise<void>,
+    /** May resolve with the longest that its next run can wait. */
+    // eslint-disable-next-line @typescript-eslint/no-invalid-void-type
+    private readonly step: () => Promise<number | void>,
     /** Told of a problem once, not at each retry. */
     private readonly warn: (problem: string) => void,
   ) {}
@@ -26,8 +28,9 @@ export class Loop {
     let lastProblem: string | undefined;
     for (let failures = 0; !signal.aborted;) {
       this.alarm = new AbortController();
+      let longest = RESYNC_EVERY;
       try {
-        await this.step();
+        longest = (await this.step()) ?? longest;
         failures = 0;
         lastProblem = undefined;
       } catch (error) {
@@ -39,7 +42,7 @@ export class Loop {
       }
       const pause =
         failures > 0 ? backoff(failures, 250, 10 * SECOND) : backoff(1, RESYNC_EVERY, RESYNC_EVERY);
-      await sleep(pause, this.alarm.signal);
+      await sleep(Math.min(pause, longest), this.alarm.signal);
     }
   }
 }

@@ -10,6 +10,7 @@ const HELP = {
   file_current: "Whether the file's last render succeeded.",
   file_checked_timestamp_seconds: 'When the file was last known to be current.',
   file_version: 'The version of the KV secret that the file holds.',
+  certificate_expiry_timestamp_seconds: 'When the certificate in the file expires.',
   notifications_total: 'Attempts to tell the app of a change.',
   proxy_requests_total: "The app's calls to the API.",
 };

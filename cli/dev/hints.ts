@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import type { PodFile } from '../../common/annotations/files.js';
 import { ROTATE_ANNOTATION } from '../../crds/rotation-policy.js';
 import type { Cluster } from '../../operator/cluster/port.js';
 import { parseResource } from '../../operator/controllers/runtime/pass.js';
@@ -11,7 +12,7 @@ export function hintsFor(
   { workload, settings, dir, sidecar }: RunningSidecar,
 ): string[] {
   const hints: string[] = [];
-  const [secret] = settings.secrets.filter((s) => !('format' in s) || s.format !== 'files');
+  const [secret] = settings.secrets.filter((file) => !isFolder(file));
   if (secret) hints.push('# Read a rendered secret.', `cat ${quoted(join(dir, secret.file))}`);
 
   const key = cluster
@@ -35,6 +36,10 @@ export function hintsFor(
     );
   }
   return hints;
+}
+
+function isFolder(file: PodFile): boolean {
+  return 'role' in file || ('format' in file && file.format === 'files');
 }
 
 function quoted(word: string): string {

@@ -43,7 +43,16 @@ export type TemplateFile = FileOptions & {
 /** The sidecar's token for the engine. */
 export type TokenFile = FileOptions & { readonly token: true };
 
-export type PodFile = SecretFile | TemplateFile | TokenFile;
+/** A folder with a certificate, its key and its authority. */
+export type CertificateFile = FileOptions & {
+  readonly role: string;
+  /** DNS names, IP addresses, URIs, and POD_IP. */
+  readonly names: readonly string[];
+  /** Milliseconds. Unset leaves it to the role. */
+  readonly ttl?: number;
+};
+
+export type PodFile = SecretFile | TemplateFile | TokenFile | CertificateFile;
 
 /** A place where the app sees the volume of secrets, or a part of it. */
 export interface Folder {

@@ -1,6 +1,7 @@
 import {
   KUBERNETES_AUTH_MOUNT,
   KV_MOUNT,
+  PKI_MOUNT,
   ROTATION_MOUNT,
   SECRET_SYNCS_PATH,
   TRANSIT_MOUNT,
@@ -15,7 +16,7 @@ const STORE = '+/+';
 
 /**
  * What the controllers' token needs, as a policy of the root namespace. It names no route that
- * decrypts with a store's key or exports one.
+ * decrypts with a store's key, exports one, or issues a certificate.
  */
 export const CONTROLLER_POLICY = JSON.stringify({
   path: {
@@ -36,6 +37,9 @@ export const CONTROLLER_POLICY = JSON.stringify({
     [`${STORE}/auth/${KUBERNETES_AUTH_MOUNT}/role/*`]: { capabilities: MANAGE },
     [`${STORE}/${KV_MOUNT}/*`]: { capabilities: [...MANAGE, 'subscribe'], ...FOLLOW },
     [`${STORE}/${TRANSIT_MOUNT}/keys/*`]: { capabilities: [...MANAGE, 'subscribe'], ...FOLLOW },
+    [`${STORE}/${PKI_MOUNT}/roles/*`]: { capabilities: MANAGE },
+    [`${STORE}/${PKI_MOUNT}/root/generate/internal`]: { capabilities: ['update'] },
+    [`${STORE}/${PKI_MOUNT}/config/auto-tidy`]: { capabilities: ['update'] },
     [`${STORE}/${ROTATION_MOUNT}/*`]: { capabilities: [...MANAGE, 'subscribe'], ...FOLLOW },
   },
 });

@@ -4,6 +4,8 @@ import type { Logger } from '../../common/logger.js';
 import type { KvReader } from '../kv.js';
 import type { Metrics } from '../metrics.js';
 import type { Session } from '../session.js';
+import { certificateSource } from './certificate/source.js';
+import { Wallet } from './certificate/wallet.js';
 import { Notifier } from './notify.js';
 import { makeFolders } from './publish.js';
 import { Renderer } from './renderer.js';
@@ -38,17 +40,22 @@ export async function createRenderer(options: RenderOptions, parts: Parts): Prom
   // The kubelet would make a missing one for root.
   for (const { subPath } of agent?.folders ?? []) await makeFolders(dir, subPath);
 
+  const wallet = new Wallet(client, Date.now, (route) => renderer.changed(route));
+  const podIp = options.environment?.POD_IP ?? '127.0.0.1';
   const sources: Source[] = [
     ...secretSources(
       files.filter((file) => 'path' in file),
       kv,
     ),
     ...files.filter((file) => 'token' in file).map((file) => tokenSource(file, session)),
+    ...files.filter((file) => 'role' in file).map((file) => certificateSource(file, wallet, podIp)),
   ];
   for (const file of files.filter((each) => 'annotation' in each)) {
     const { TemplateSource } = await import('./template/source.js');
-    sources.push(new TemplateSource(file, client, options));
+    sources.push(new TemplateSource(file, client, wallet, options));
   }
   const notifier = new Notifier({ files, sendsSignals, metrics, logger });
-  return new Renderer({ sources, dir, once: agent?.once ?? false, notifier, metrics, logger });
+  const once = agent?.once ?? false;
+  const renderer = new Renderer({ sources, dir, once, notifier, metrics, logger });
+  return renderer;
 }

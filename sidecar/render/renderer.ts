@@ -31,11 +31,12 @@ export class Renderer implements Listener {
     const firstRender = (source: Source): Promise<void> =>
       new Promise((resolve) => {
         let finished = false;
-        const step = async (): Promise<void> => {
-          if (finished) return;
-          await this.render(source);
+        const step = async (): Promise<number> => {
+          if (finished) return Infinity;
+          const { renewAt = Infinity } = await this.render(source);
           finished = once;
           resolve();
+          return renewAt - Date.now();
         };
         for (const { file } of source.files) metrics.set('file_current', 0, { file });
         this.loops.set(source, new Loop(step, (problem) => logger.warn(source.label, problem)));
@@ -50,7 +51,10 @@ export class Renderer implements Listener {
 
   onEvent(event: ApiEvent): void {
     const path = changedPath(event);
-    if (path === undefined) return;
+    if (path !== undefined) this.changed(path);
+  }
+
+  changed(path: string): void {
     for (const [source, loop] of this.loops) if (source.dependsOn(path)) loop.wake();
   }
 
@@ -58,7 +62,7 @@ export class Renderer implements Listener {
     for (const loop of this.loops.values()) loop.wake();
   }
 
-  private async render(source: Source): Promise<void> {
+  private async render(source: Source): Promise<Reading<PodFile>> {
     const reading = await source.read().catch((error: unknown) => {
       for (const file of source.files) this.record(file, 'failed');
       throw error;
@@ -73,11 +77,12 @@ export class Renderer implements Listener {
       }
     }
     if (problems.length > 0) throw new Error(problems.join('; '));
+    return reading;
   }
 
   private async write(file: PodFile, reading: Reading<PodFile>, { label }: Source): Promise<void> {
     const { dir, notifier, metrics, logger } = this.options;
-    const { version } = reading;
+    const { version, expiresAt } = reading;
     let written = false;
     for (const output of reading.outputs(file)) {
       const outcome = await publish(dir, output.file, output.content, output.mode);
@@ -87,6 +92,9 @@ export class Renderer implements Listener {
     }
     if (written) logger.info({ file: file.file, ...label, version }, 'rendered');
     if (version !== undefined) metrics.set('file_version', version, { file: file.file });
+    if (expiresAt !== undefined) {
+      metrics.set('certificate_expiry_timestamp_seconds', expiresAt / SECOND, { file: file.file });
+    }
     this.record(file, written ? 'written' : 'unchanged');
   }
 

@@ -16,6 +16,9 @@ export interface Output {
 export interface Reading<F> {
   /** Of the KV secret, where there is exactly one. */
   readonly version?: number;
+  /** Of the certificate that is first due, and first to expire, if there is any. */
+  readonly renewAt?: number;
+  readonly expiresAt?: number;
   /** The file itself, and any that its template writes. Throws if it cannot be rendered. */
   outputs(file: F): Output[];
 }

@@ -1,3 +1,4 @@
+import { X509Certificate } from 'node:crypto';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { manifest, resource } from '../support/cluster/commands.js';
 import {
@@ -83,6 +84,25 @@ describe('an annotated pod in a restricted namespace', () => {
     const card = async () => JSON.parse(await web.run('cat', '/data/order.json')).card;
     await expect.poll(card).toMatch(/^vault:v2:/);
     expect(await web.decrypt(await card())).toBe('4242');
+  });
+
+  test("gets a certificate for its address from its store's authority", async () => {
+    const { store } = shop();
+    const roles = [{ name: 'web', allowedDomains: ['web.pods.svc'], allowIpSans: true }];
+    const access = [{ ...store.spec.access[0], pki: { issue: ['web'] } }];
+    const pki = { root: { commonName: 'Pods' }, roles };
+    const annotations = {
+      'keyturn.dev/certificate-tls': 'web',
+      'keyturn.dev/names-tls': 'web.pods.svc, $POD_IP',
+    };
+    await apply(OURS, { ...store, spec: { access, pki } }, pod('tls', {}, annotations));
+    await waitUntilReady(OURS, 'pod/tls');
+    const read = (file: string) =>
+      insidePod(OURS, 'tls').run('cat', `/keyturn/secrets/tls/${file}`);
+    const { podIP } = (await get(`pod tls -n ${OURS}`)).status;
+    expect(new X509Certificate(await read('tls.crt')).checkIP(podIP)).toBe(podIP);
+    const { status } = await get(`ktstore main -n ${OURS}`);
+    expect(await read('ca.crt')).toBe(status.pki.caCertificate);
   });
 
   test('completes as a Job', async () => {

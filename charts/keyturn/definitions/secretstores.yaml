@@ -80,6 +80,135 @@ spec:
                       type: string
                       maxLength: 64
                       pattern: ^(\d+|(\d+(\.\d+)?(ns|us|ms|s|m|h|d))+)$
+                pki:
+                  description: A certificate authority, mounted at pki/.
+                  type: object
+                  properties:
+                    root:
+                      description: >-
+                        A root to generate, once, if the mount has no issuer. Later edits have no
+                        effect.
+                      type: object
+                      required:
+                        - commonName
+                      properties:
+                        commonName:
+                          type: string
+                          minLength: 1
+                          maxLength: 64
+                          description: The name of the authority.
+                        keyType:
+                          description: 'The kind of key that signs. Default: "ecdsa-p256".'
+                          type: string
+                          enum:
+                            - ecdsa-p256
+                            - ecdsa-p384
+                            - ecdsa-p521
+                            - ed25519
+                            - rsa-2048
+                            - rsa-3072
+                            - rsa-4096
+                        ttl:
+                          description: 'How long it is valid. Default: "3650d".'
+                          type: string
+                          maxLength: 64
+                          pattern: ^(\d+|(\d+(\.\d+)?(ns|us|ms|s|m|h|d))+)$
+                        permittedDnsDomains:
+                          description: Clients refuse its certificates for DNS names outside these.
+                          maxItems: 256
+                          type: array
+                          items:
+                            type: string
+                            maxLength: 512
+                            pattern: ^[^\s,]+$
+                    roles:
+                      description: What certificates may be issued.
+                      maxItems: 64
+                      type: array
+                      x-kubernetes-validations:
+                        - rule: self.all(a, self.exists_one(b, a.name == b.name))
+                          message: each role needs a name of its own
+                      items:
+                        type: object
+                        required:
+                          - name
+                        properties:
+                          name:
+                            type: string
+                            maxLength: 128
+                            pattern: ^\w([-\w.]*\w)?$
+                            description: The name that grants and pods use.
+                          allowedDomains:
+                            description: Domains, used as the next three fields say.
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 512
+                              pattern: ^[^\s,]+$
+                          allowBareDomains:
+                            description: 'Allow each domain itself. Default: true.'
+                            type: boolean
+                          allowSubdomains:
+                            description: 'Allow names below each domain. Default: false.'
+                            type: boolean
+                          allowGlobDomains:
+                            description: 'A "*" in a domain stands for any text. Default: false.'
+                            type: boolean
+                          allowWildcardCertificates:
+                            description: 'Allow certificates for names such as *.example.com. Default: false.'
+                            type: boolean
+                          allowLocalhost:
+                            description: 'Allow the name localhost. Default: false.'
+                            type: boolean
+                          allowIpSans:
+                            description: 'Allow any IP address. Default: false.'
+                            type: boolean
+                          allowedUriSans:
+                            description: URIs, such as SPIFFE ids. A "*" stands for any text.
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 512
+                              pattern: ^[^\s,]+$
+                          serverAuth:
+                            description: 'Certificates can identify a TLS server. Default: true.'
+                            type: boolean
+                          clientAuth:
+                            description: 'Certificates can identify a TLS client. Default: true.'
+                            type: boolean
+                          keyType:
+                            description: 'The kind of key that certificates have. Default: "ecdsa-p256".'
+                            type: string
+                            enum:
+                              - ecdsa-p256
+                              - ecdsa-p384
+                              - ecdsa-p521
+                              - ed25519
+                              - rsa-2048
+                              - rsa-3072
+                              - rsa-4096
+                          ttl:
+                            description: How long a certificate lasts. Unset is maxTtl.
+                            type: string
+                            maxLength: 64
+                            pattern: ^(\d+|(\d+(\.\d+)?(ns|us|ms|s|m|h|d))+)$
+                          maxTtl:
+                            description: 'The longest that a caller can ask for. Default: "24h".'
+                            type: string
+                            maxLength: 64
+                            pattern: ^(\d+|(\d+(\.\d+)?(ns|us|ms|s|m|h|d))+)$
+                          issuer:
+                            description: 'The issuer that signs. Default: "default".'
+                            type: string
+                            maxLength: 128
+                            pattern: ^\w([-\w.]*\w)?$
+                          noStore:
+                            description: >-
+                              Keep no copy of certificates, which then cannot be listed or revoked
+                              by serial. Default: false.
+                            type: boolean
                 access:
                   description: Who may do what. Grants add up, and a ServiceAccount with none cannot log in.
                   maxItems: 256
@@ -162,6 +291,26 @@ spec:
                               type: string
                               maxLength: 253
                               pattern: ^(\w[-\w.]*\*?|\*)$
+                      pki:
+                        description: Names of PKI roles. A final "*" stands for any ending.
+                        type: object
+                        properties:
+                          issue:
+                            description: Roles to get a certificate and its key from.
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 128
+                              pattern: ^(\w[-\w.]*\*?|\*)$
+                          sign:
+                            description: Roles to have a certificate request signed by.
+                            maxItems: 256
+                            type: array
+                            items:
+                              type: string
+                              maxLength: 128
+                              pattern: ^(\w[-\w.]*\*?|\*)$
                       policy:
                         description: >-
                           A further ACL policy, in HCL or JSON. Its paths are relative to this
@@ -231,6 +380,22 @@ spec:
                 publicKey:
                   description: The key to give to "keyturn encrypt", in PEM.
                   type: string
+                pki:
+                  description: The certificate authority.
+                  type: object
+                  properties:
+                    caCertificate:
+                      description: The default issuer, in PEM.
+                      type: string
+                    expiresAt:
+                      description: When the default issuer expires.
+                      type: string
+                      format: date-time
+                    roles:
+                      description: The roles that this resource has made.
+                      type: array
+                      items:
+                        type: string
           x-kubernetes-validations:
             - rule: >-
                 (has(self.spec) && has(self.spec.kv) && has(self.spec.kv.version) ?

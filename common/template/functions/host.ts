@@ -1,5 +1,5 @@
 /** The functions that reach outside the template. The Host decides how far. */
-import type { JsonObject } from '../../json.js';
+import { isJsonArray, type Json, type JsonObject } from '../../json.js';
 import { bufferOf, toBytes, toText } from '../bytes.js';
 import { fail } from '../limits.js';
 import { fixed, type Functions, text, variadic, whole } from '../signature.js';
@@ -18,6 +18,19 @@ function secretOf(data: JsonObject): Struct {
     WrapInfo: null,
   };
   return new Struct('a secret', new Map(Object.entries(fields)));
+}
+
+function certificateOf(data: JsonObject): Struct {
+  const pem = (value: Json | undefined): string =>
+    typeof value === 'string' ? toBytes(`${value.trim()}\n`) : '';
+  const fields: [string, Value][] = [
+    ['Cert', pem(data.certificate)],
+    ['Key', pem(data.private_key)],
+    ['CA', pem(data.issuing_ca)],
+    ['CAChain', isJsonArray(data.ca_chain) ? data.ca_chain.map(pem) : []],
+  ];
+  const inner = new Struct('a certificate', new Map(fields));
+  return new Struct(inner.type, new Map([...fields, ['Data', inner]]));
 }
 
 function parseParameters(pairs: string[]): JsonObject {
@@ -41,6 +54,15 @@ export const HOST_FUNCTIONS: Functions = {
     // The same secret may be asked for at each turn of a loop.
     whole(secret, context.budget);
     return secret;
+  }),
+  pkiCert: variadic([text], text, async (path, pairs, context) => {
+    const label = context.mention(path);
+    const data = await context.host.secret(toText(path), label, parseParameters(pairs));
+    context.taint();
+    if (data.certificate === undefined) fail('expected a path such as pki/issue/web');
+    const certificate = certificateOf(data);
+    whole(certificate, context.budget);
+    return certificate;
   }),
   secrets: fixed([text], async (path, context) =>
     (await context.host.list(toText(path), context.mention(path))).map(toBytes).sort(),

@@ -27,9 +27,6 @@ export const FUNCTIONS: ReadonlyMap<string, Func> = new Map([
 /** Says why a template cannot call this, if it cannot. */
 export function checkFunction(name: string): string | undefined {
   if (FUNCTIONS.has(name) || name === 'and' || name === 'or') return undefined;
-  if (name === 'pkiCert') {
-    return 'pkiCert needs a PKI engine, and Keyturn has none; keep the certificate in a KV secret';
-  }
   const hint = FUNCTIONS.has(`sprig_${name}`) ? `; did you mean sprig_${name}?` : '';
   return `function ${name} is not defined${hint}`;
 }

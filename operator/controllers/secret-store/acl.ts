@@ -1,6 +1,6 @@
 /** Turns the grants of one ServiceAccount into its ACL policy. */
 import { isJsonArray, isJsonObject, type Json, parseJson } from '../../../common/json.js';
-import { KV_MOUNT, ROTATION_MOUNT, TRANSIT_MOUNT } from '../../../common/names.js';
+import { KV_MOUNT, PKI_MOUNT, ROTATION_MOUNT, TRANSIT_MOUNT } from '../../../common/names.js';
 import type { Grant } from '../../../crds/secret-store.js';
 
 type Rule = readonly [path: string, capabilities: readonly string[]];
@@ -35,7 +35,11 @@ const WITH_ALGORITHM = ['sign', 'hmac', 'verify'];
 export function policyFor(grants: readonly Grant[], kvVersion: number): string {
   const rules = [
     ...SIDECAR_RULES,
-    ...grants.flatMap(({ kv, transit }) => [...kvRules(kv, kvVersion), ...transitRules(transit)]),
+    ...grants.flatMap(({ kv, transit, pki }) => [
+      ...kvRules(kv, kvVersion),
+      ...transitRules(transit),
+      ...pkiRules(pki),
+    ]),
   ];
   const byPath = new Map<string, Set<string>>();
   for (const [path, allows] of rules) {
@@ -94,6 +98,12 @@ function transitRules(transit: Grant['transit']): Rule[] {
     }
   }
   return rules;
+}
+
+function pkiRules(pki: Grant['pki']): Rule[] {
+  return Object.entries(pki).flatMap(([route, roles]) =>
+    roles.map((role): Rule => [`${PKI_MOUNT}/${route}/${role}`, ['update']]),
+  );
 }
 
 /** A policy in JSON cannot follow one in HCL. Text that is neither is left for the engine to judge. */

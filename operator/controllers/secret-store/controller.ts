@@ -14,6 +14,7 @@ import { createStore, ensureMount, findMount, findStore, stepsTo } from '../engi
 import { ensurePublicKey } from '../manifest-key.js';
 import { type Controller, type Pass, Stalled } from '../runtime/types.js';
 import { applyAccess, revokeAllBut } from './access.js';
+import { applyPki, removeOldRoles } from './pki.js';
 
 type KvSettings = SpecOf<'SecretStore'>['kv'];
 
@@ -32,6 +33,7 @@ export const secretStoreController: Controller<'SecretStore'> = {
     // Access comes before all else that can fail, so that nothing holds up a removal.
     await ensureMount(api, 'sys/auth', KUBERNETES_AUTH_MOUNT, { type: 'kubernetes' });
     const refusals = await applyAccess(api, resource);
+    await removeOldRoles(pass, api);
 
     await applyMounts(pass, api);
     if (spec.kv.version === 2) await applyKvSettings(api, spec.kv);
@@ -39,6 +41,7 @@ export const secretStoreController: Controller<'SecretStore'> = {
     // Keys and secrets need not wait while the first store of an installation makes an RSA key.
     await pass.saveStatus();
     status.publicKey = await ensurePublicKey(pass.api);
+    await applyPki(pass, api);
 
     if (refusals.length > 0) throw new Stalled('InvalidPolicy', refusals.join(' '));
     return { message: `The store is the engine namespace ${namespace}.` };

@@ -4,7 +4,10 @@ import { ApiError } from '../../../common/api/error.js';
 import type { JsonObject } from '../../../common/json.js';
 import { fail, LIMITS, TemplateError } from '../../../common/template/limits.js';
 import { COMPUTED } from '../../../common/template/signature.js';
+import type { Certificate, Order, Wallet } from '../certificate/wallet.js';
 import { type Mounts, type Target, targetOf } from './paths.js';
+
+const ISSUING = /^(issuer\/[^/]+\/)?(issue|sign)\/[^/]+$/;
 
 export class Calls {
   /** Noted before each read, so that a change during the read starts another render. */
@@ -13,9 +16,11 @@ export class Calls {
   private readonly answers = new Map<string, unknown>();
   private mounts?: Mounts;
   private readonly versions: (number | undefined)[] = [];
+  private readonly certificates: Certificate[] = [];
 
   constructor(
     private readonly client: ApiClient,
+    private readonly wallet: Wallet,
     /** The answers to earlier writes. To encrypt again would change the file at each render. */
     readonly written: Map<string, JsonObject>,
   ) {}
@@ -30,18 +35,26 @@ export class Calls {
     return this.versions.length === 1 ? this.versions[0] : undefined;
   }
 
+  get validity(): { renewAt?: number; expiresAt?: number } {
+    if (this.certificates.length === 0) return {};
+    return {
+      renewAt: Math.min(...this.certificates.map(({ renewAt }) => renewAt)),
+      expiresAt: Math.min(...this.certificates.map(({ expiresAt }) => expiresAt)),
+    };
+  }
+
   /** For after a render that succeeded. */
   forgetUnusedWrites(): void {
     for (const key of this.written.keys()) if (!this.answers.has(key)) this.written.delete(key);
   }
 
   async read(path: string, label: string): Promise<JsonObject> {
-    const { route, query, subject, isKv } = await this.target(path, 'data');
+    const { route, query, subject, type } = await this.target(path, 'data');
     return this.once(JSON.stringify(['read', route, query]), label, route, async () => {
       this.subjects.push({ subject, below: false });
       const data = await this.client.read(route, query);
       const { version } = (data?.metadata ?? {}) as { version?: unknown };
-      const versioned = isKv && route !== subject;
+      const versioned = type === 'kv' && route !== subject;
       if (!data || (versioned && data.data === null)) {
         fail(`${describe(label, route)} does not exist, or its newest version is deleted`);
       }
@@ -59,15 +72,32 @@ export class Calls {
   }
 
   async write(path: string, label: string, data: JsonObject): Promise<JsonObject> {
-    const { route, isKv } = await this.target(path, 'data');
-    if (isKv) fail('a template can pass parameters only to transit; for a version, add ?version=N');
+    const { route, mount, type } = await this.target(path, 'data');
+    if (type === 'kv') {
+      fail(
+        "a template can pass parameters only to transit and to a PKI mount in the pod's grants; " +
+          'for a version, add ?version=N',
+      );
+    }
     const key = JSON.stringify(['write', route, data]);
+    if (type === 'pki')
+      return this.once(key, label, route, () => this.issue({ mount, route, data }));
     return this.once(key, label, route, async () => {
       const answer = this.written.get(key) ?? (await this.client.write(route, data)).data;
       // A rotation must see that the old key version is still in use.
       if (!route.includes('/decrypt/')) this.written.set(key, answer);
       return answer;
     });
+  }
+
+  private async issue(order: Order): Promise<JsonObject> {
+    if (!ISSUING.test(order.route.slice(order.mount.length))) {
+      fail('of a PKI mount, a template can call only issue and sign');
+    }
+    this.subjects.push({ subject: order.route, below: false });
+    const certificate = await this.wallet.get(order);
+    this.certificates.push(certificate);
+    return certificate.data;
   }
 
   private async target(path: string, use: 'data' | 'metadata'): Promise<Target> {

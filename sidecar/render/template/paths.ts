@@ -12,11 +12,13 @@ export interface Target {
   readonly query: JsonObject;
   /** What an event calls it. */
   readonly subject: string;
-  readonly isKv: boolean;
+  /** With its slash. */
+  readonly mount: string;
+  readonly type: string;
 }
 
 /** No other kind of mount can be reached: `auth/token/lookup-self` would give away the token. */
-const TYPES = ['kv', 'transit'];
+const TYPES = ['kv', 'transit', 'pki'];
 const CLOSED = ['auth', 'sys', 'cubbyhole', 'identity'];
 
 /**
@@ -35,7 +37,7 @@ export function targetOf(written: string, mounts: Mounts, use: 'data' | 'metadat
   const mount = known ?? `${KV_MOUNT}/`;
   const { type = 'kv', options } = mounts[mount] ?? {};
   if (CLOSED.includes(first) || !TYPES.includes(type)) {
-    fail('a template can read only KV secrets and transit');
+    fail('a template can read only KV secrets, transit and PKI');
   }
 
   const rest = whole.slice((known ?? `${first}/`).length);
@@ -48,6 +50,7 @@ export function targetOf(written: string, mounts: Mounts, use: 'data' | 'metadat
     route: (mount + (versioned ? kind : '') + name).slice(0, -1),
     query: Object.fromEntries(new URLSearchParams(search)),
     subject: (mount + name).slice(0, -1),
-    isKv: type === 'kv',
+    mount,
+    type,
   };
 }

@@ -14,6 +14,7 @@ import { checkSize, fail, LIMITS, TemplateError } from '../../../common/template
 import type { Host } from '../../../common/template/signature.js';
 import type { Template } from '../../../common/template/syntax.js';
 import { openWithin } from '../../rewrap/files/volume.js';
+import type { Wallet } from '../certificate/wallet.js';
 import type { RenderOptions } from '../index.js';
 import type { Reading, Source } from '../source.js';
 import { Calls } from './calls.js';
@@ -30,11 +31,12 @@ export class TemplateSource implements Source<TemplateFile> {
   constructor(
     private readonly file: TemplateFile,
     private readonly client: ApiClient,
+    private readonly wallet: Wallet,
     private readonly options: RenderOptions,
   ) {
     this.files = [file];
     this.label = { file: file.file };
-    this.calls = new Calls(client, new Map());
+    this.calls = new Calls(client, wallet, new Map());
     if ('template' in file) {
       const template = parseAnnotated(file);
       this.load = () => template;
@@ -50,7 +52,7 @@ export class TemplateSource implements Source<TemplateFile> {
 
   /** Nothing is written unless the whole template succeeds. */
   async read(): Promise<Reading<TemplateFile>> {
-    const calls = (this.calls = new Calls(this.client, this.calls.written));
+    const calls = (this.calls = new Calls(this.client, this.wallet, this.calls.written));
     const written: Written = new Map();
     const host: Host = {
       secret: (path, label, data) =>
@@ -63,7 +65,7 @@ export class TemplateSource implements Source<TemplateFile> {
       const content = await renderTemplate(await this.load(), host, this.file.strict);
       calls.forgetUnusedWrites();
       const outputs = [...written.values(), { ...this.file, content }];
-      return { version: calls.version, outputs: () => outputs };
+      return { version: calls.version, ...calls.validity, outputs: () => outputs };
     } catch (error) {
       if (!(error instanceof TemplateError)) throw error;
       throw new Error(`cannot render ${this.file.file}: ${error.message}`, { cause: error });

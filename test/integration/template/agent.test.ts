@@ -7,6 +7,7 @@ import { parseAnnotations } from '../../../common/annotations.js';
 import { ApiClient } from '../../../common/api/client.js';
 import { Endpoint } from '../../../common/api/endpoint.js';
 import { httpTransport } from '../../../common/api/http.js';
+import { Wallet } from '../../../sidecar/render/certificate/wallet.js';
 import { TemplateSource } from '../../../sidecar/render/template/source.js';
 import { type Bao, startBao } from '../../support/bao.js';
 import { start, temporaryFolder } from '../../support/process.js';
@@ -66,6 +67,11 @@ const TEMPLATES = [
   ...['map', 'json'].map(defaultTemplate),
 ];
 const YAML = '{{(secret "secret/db/main").Data.data | toYAML}}\n';
+const CERTIFICATES = [
+  '{{with pkiCert "pki/issue/web" "common_name=a"}}{{.Cert}}|{{.Key}}|{{.CA}}|{{.Data.Cert}}|{{.Data.Key}}|{{.Data.CA}}{{end}}',
+  '{{with secret "pki/issue/web" "common_name=b"}}{{.Data.certificate}}|{{.Data.private_key}}|{{.Data.ca_chain}}{{end}}',
+  '{{with secret "pki/cert/ca"}}{{.Data.certificate}}{{end}}',
+];
 
 const dir = temporaryFolder();
 const environment = { GREETING: 'é', BLANK: '' };
@@ -87,8 +93,11 @@ beforeAll(async () => {
   await bao.process.until(() => client.write('secret/data/db/main', { data: { first: 1 } }));
   await client.write('secret/data/db/main', { data: SAMPLE });
   await client.write('secret/data/db/deep/a', { data: { a: 1 } });
+  await client.write('sys/mounts/pki', { type: 'pki' });
+  await client.write('pki/root/generate/internal', { common_name: 'Root', key_type: 'ec' });
+  await client.write('pki/roles/web', { allow_any_name: true, key_type: 'ec', ttl: '1h' });
 
-  const all = [...TEMPLATES, YAML];
+  const all = [...TEMPLATES, YAML, ...CERTIFICATES];
   const config = {
     vault: { address: bao.url },
     auto_auth: {
@@ -114,7 +123,8 @@ afterAll(async () => {
 
 async function render(template: string) {
   const file = { file: 'a', annotation: 'a', template };
-  const reading = await new TemplateSource(file, client, { environment } as any).read();
+  const wallet = new Wallet(client, Date.now, () => undefined);
+  const reading = await new TemplateSource(file, client, wallet, { environment } as any).read();
   return reading.outputs(file)[0]!.content as Buffer;
 }
 
@@ -126,4 +136,11 @@ test.each(TEMPLATES)('%s', async (template) => {
 test('toYAML may quote in another style, and reads back the same', async () => {
   const theirs = readFileSync(join(dir, `${TEMPLATES.length}`), 'utf8');
   expect(load((await render(YAML)).toString())).toEqual(load(theirs));
+});
+
+test.each(CERTIFICATES)('%s has the same blocks and line ends', async (template) => {
+  const shape = (text: string) => text.replace(/(?<=-\n)[\w+/=\n]+(?=-----END)/g, '');
+  const at = TEMPLATES.length + 1 + CERTIFICATES.indexOf(template);
+  const theirs = readFileSync(join(dir, `${at}`), 'utf8');
+  expect(shape((await render(template)).toString())).toBe(shape(theirs));
 });

@@ -6,11 +6,11 @@ import { createLogger } from '../../../common/logger.js';
 import { podFor, resource, type Site, startSite, storeFor } from '../../support/site.js';
 
 /** A store in which the pod may read `db/*` and `team/*`, and a way to start sidecars on it. */
-export function usePods(storeSpec = {}) {
+export function usePods(storeSpec = {}, grant = {}) {
   let site: Site;
   let count = 0;
   beforeEach(async () => {
-    const store = storeFor(['orders'], { kv: { read: ['db/*', 'team/*'] } }, storeSpec);
+    const store = storeFor(['orders'], { kv: { read: ['db/*', 'team/*'] }, ...grant }, storeSpec);
     site ??= await startSite(store, resource('TransitKey', 'orders', {}), podFor('app'));
   });
   afterAll(() => site.close());

@@ -98,8 +98,11 @@ test('transit decrypts in a template, and a ciphertext does not change at each r
 
 describe("the sidecar's own credentials", () => {
   test.each([
-    ['{{ secret "auth/token/lookup-self" }}', 'a template can read only KV secrets and transit'],
-    ['{{ secret "rotation/work" }}', 'a template can read only KV secrets and transit'],
+    [
+      '{{ secret "auth/token/lookup-self" }}',
+      'a template can read only KV secrets, transit and PKI',
+    ],
+    ['{{ secret "rotation/work" }}', 'a template can read only KV secrets, transit and PKI'],
     ['{{ secret "secret/../auth/token/lookup-self" }}', 'expected a path such as'],
     ['{{ secret "db/a" "key=value" }}', 'a template can pass parameters only to transit'],
     ['{{ "a" | writeToFile "/keyturn/identity/token" "" "" "0644" }}', 'expected a file below'],

@@ -95,6 +95,14 @@ test.each([
     'SIGKILL a',
     'SIGHUP a b',
   ].map((notify) => [{ notify }, 'notify: expected a URL on loopback'] as const),
+  [{ 'certificate-a': 'web' }, 'certificate-a: needs keyturn.dev/names-a'],
+  [{ 'names-a': 'x' }, 'names-a: needs keyturn.dev/certificate-a'],
+  [{ 'secret-a': 'x', 'ttl-a': '1h' }, 'ttl-a: needs keyturn.dev/certificate-a'],
+  [{ 'certificate-a': '../x', 'names-a': 'x' }, "certificate-a: expected a role's name"],
+  [{ 'certificate-a': 'web', 'names-a': ' , ' }, 'names-a: expected 1 to 100 names'],
+  [{ 'certificate-a': 'web', 'names-a': 'x, $HOST' }, 'names-a: "$HOST" is no DNS name'],
+  [{ 'certificate-a': 'web', 'names-a': 'x', 'ttl-a': '0' }, 'ttl-a: expected a duration'],
+  [{ 'certificate-a': 'web', 'names-a': 'x', 'secret-a': 'x' }, 'secret-a: a is a certificate'],
   [{ 'rewrap-volumes': 'data,' }, 'rewrap-volumes: expected volume names'],
 ])('%j is refused by name', (values, message) => {
   expect(() => parse(values)).toThrow(`annotation keyturn.dev/${message}`);

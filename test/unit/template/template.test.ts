@@ -11,7 +11,6 @@ test.each([
   ['a\n{{ if 1 }}\n', 'line 2: this block has no {{end}}'],
   ['\n\n{{ .Data.db-host }}', 'line 3: unexpected "-" after .db; read such a key with: index'],
   ['{{ "a" | b64dec }}', 'function b64dec is not defined; did you mean sprig_b64dec?'],
-  ['{{ with pkiCert "pki/issue/a" }}{{ end }}', 'pkiCert needs a PKI engine'],
   ['{{ file "a" }}', 'function file is not defined'],
   ['{{ secret “a” }}', 'unexpected "“" (U+201C)'],
   ['{{ secret "a }}', 'a quote is not closed'],
