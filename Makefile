@@ -34,6 +34,15 @@ conformance: build ## Send the same requests to Keyturn and to OpenBao, and comp
 	test/support/tools/install etcd bao
 	$(BIN)/vitest run --project conformance
 
+.PHONY: browser screenshots
+browser: build ## Walk the console in Chromium
+	test/support/tools/install etcd databases chromium
+	$(BIN)/vitest run --project browser
+
+screenshots: export SHOTS = dist/screenshots
+screenshots: browser ## Save every view in dist/screenshots, and renew the README's picture
+	cp $(SHOTS)/rotation-light.png docs/images/rotation.png
+
 .PHONY: chaos
 chaos: build ## Test under faults, overload and generated input; set CHAOS_SEED and CHAOS_LENGTH
 	test/support/tools/install etcd porcupine
@@ -59,6 +68,7 @@ lint: $(DEPS) ## Check style and import rules in all code
 
 typecheck: $(DEPS) ## Type-check the source
 	$(BIN)/tsc --noEmit --incremental false --tsBuildInfoFile null
+	$(BIN)/tsc -p operator/console/page
 
 format: $(DEPS) ## Rewrite files in the project's style
 	$(BIN)/prettier --write --log-level warn .

@@ -19,7 +19,7 @@ export default defineConfig(
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   {
-    files: ['{cli,common,crds,examples,operator,sidecar}/**/*.ts'],
+    files: ['{cli,common,crds,examples,operator,sidecar}/**/*.{ts,tsx}'],
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
@@ -74,6 +74,10 @@ export default defineConfig(
     },
     { regex: clusterPackages, message: 'The engine knows nothing of Kubernetes or express.' },
   ),
+  forbid('operator/console/page/**/*.{ts,tsx}', {
+    regex: folders('cli', 'crds', 'sidecar', 'engine', ...operatorParts),
+    message: 'The console is a client of the API, and imports only common/.',
+  }),
   forbid(
     'operator/controllers/**/*.ts',
     {

@@ -22,6 +22,7 @@ export default defineConfig({
       suite('unit', slow),
       suite('integration', slow),
       suite('conformance', slow),
+      suite('browser', slow),
       suite('chaos', { ...slow, testTimeout: 300_000, expect: { poll: { timeout: 120_000 } } }),
       suite('cluster', cluster),
     ],

@@ -16,6 +16,7 @@ import { releaseFinalizersCommand } from './release-finalizers.js';
 import { restoreCommand } from './restore.js';
 import { serverCommand } from './server.js';
 import { sidecarCommand } from './sidecar.js';
+import { statusCommand } from './status.js';
 
 const program = new Command('keyturn')
   .description('Secrets and encryption for Kubernetes, with key rotations that finish.')
@@ -26,6 +27,7 @@ program.addCommand(operatorCommand);
 program.addCommand(releaseFinalizersCommand);
 program.addCommand(sidecarCommand);
 program.addCommand(devCommand);
+program.addCommand(statusCommand);
 program.addCommand(encryptCommand);
 program.addCommand(eventsCommand);
 program.addCommand(auditCommand);

@@ -1,3 +1,4 @@
+import { hostname } from 'node:os';
 import { createSecureContext, type SecureContextOptions } from 'node:tls';
 import { Command } from 'commander';
 import type { ListenAddress } from '../common/address.js';
@@ -35,12 +36,14 @@ serverCommand
 async function run(flags: ServerFlags): Promise<void> {
   const storage = storageOf(flags);
   const tls = tlsOf(flags);
-  const [{ openStore }, { Engine }, { RecoveryEngine }, { serveApi }] = await Promise.all([
-    import('../operator/engine/storage/open.js'),
-    import('../operator/engine/engine.js'),
-    import('../operator/engine/recovery/engine.js'),
-    import('../operator/http/server.js'),
-  ]);
+  const [{ openStore }, { Engine }, { RecoveryEngine }, { serveApi }, { withConsole }] =
+    await Promise.all([
+      import('../operator/engine/storage/open.js'),
+      import('../operator/engine/engine.js'),
+      import('../operator/engine/recovery/engine.js'),
+      import('../operator/http/server.js'),
+      import('../operator/console/serve.js'),
+    ]);
   const seals = await sealsOf(flags);
   if (flags.recovery && seals.oldSeal) throw new UsageError('--recovery cannot change the seal');
   const logger = createLogger(flags.logLevel);
@@ -50,7 +53,9 @@ async function run(flags: ServerFlags): Promise<void> {
     ? new RecoveryEngine({ store, logger, ...seals })
     : await Engine.start({ store, logger, ...seals });
   const load = new Load(logger, flags);
-  const server = await serveApi({ engine, load, listen: flags.listen, tls, logger });
+  const fallback = flags.recovery ? undefined : withConsole();
+  const server = await serveApi({ engine, load, listen: flags.listen, tls, logger, fallback });
+  if (engine instanceof Engine) engine.presence.start(`${hostname()}:${server.address.port}`);
   process.on('SIGHUP', () => {
     if (engine instanceof Engine) engine.reopenAuditDevices();
     try {

@@ -1,4 +1,5 @@
 /** One replica in a cluster: the order in which its parts start and stop. */
+import { hostname } from 'node:os';
 import type { ListenAddress } from '../common/address.js';
 import { ApiClient } from '../common/api/client.js';
 import { messageOf, UsageError } from '../common/errors.js';
@@ -17,6 +18,7 @@ import { expiryOf } from './bootstrap/x509.js';
 import { KubernetesApi } from './cluster/kubernetes/api.js';
 import { tokenReviewer } from './cluster/kubernetes/token-review.js';
 import type { ObjectKey } from './cluster/port.js';
+import { withConsole } from './console/serve.js';
 import type { Engine } from './engine/engine.js';
 import { checkSharing } from './engine/seal/shares.js';
 import type { EtcdOptions, EtcdTls } from './engine/storage/etcd/members.js';
@@ -146,8 +148,9 @@ async function serve(options: OperatorOptions, parts: Parts, stop: AbortSignal):
     load,
     tls: tls.current.serving,
     logger,
-    fallback: createApp({ isReady, registry: metrics.registry, webhooks, logger }),
+    fallback: withConsole(createApp({ isReady, registry: metrics.registry, webhooks, logger })),
   });
+  engine.presence.start(`${hostname()}:${server.address.port}`);
   logger.info({ url: server.url }, 'listening');
 
   await Promise.all([leadership.run(stop), tls.run((next) => server.setTls(next), logger, stop)]);

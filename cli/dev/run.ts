@@ -1,6 +1,7 @@
 /** The one place where the engine, the controllers and sidecars share a process. */
 import { existsSync } from 'node:fs';
 import { mkdir, writeFile } from 'node:fs/promises';
+import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { isLoopback, type ListenAddress } from '../../common/address.js';
 import { ApiClient } from '../../common/api/client.js';
@@ -12,6 +13,7 @@ import { sleep } from '../../common/time.js';
 import { KINDS, readyCondition } from '../../crds/index.js';
 import { openFolder } from '../../operator/cluster/folder/open.js';
 import type { Cluster } from '../../operator/cluster/port.js';
+import { withConsole } from '../../operator/console/serve.js';
 import { ensureMount } from '../../operator/controllers/engine.js';
 import { CONTROLLER_POLICY, startControllers } from '../../operator/controllers/index.js';
 import { Engine } from '../../operator/engine/engine.js';
@@ -134,12 +136,14 @@ async function startEngine(context: Context): Promise<{ engine: Engine; url: str
   await ensureMount(api, 'sys/mounts', KV_MOUNT, { type: 'kv', options: { version: '2' } });
   await useRootToken(api.with({ token: rootToken }), dataDir, chosen);
 
-  const server = await serveApi({ engine, listen, logger });
+  const server = await serveApi({ engine, listen, logger, fallback: withConsole() });
   atExit(() => server.close());
+  engine.presence.start(`${hostname()}:${server.address.port}`);
   if (!isLoopback(listen.host)) logger.warn('the API is open to the network, without TLS');
   say(`The engine keeps its data in ${etcd ? 'etcd' : dataDir}. To use it with vault or bao:`);
   say(`  export VAULT_ADDR=${server.url}`);
   say(`  export VAULT_TOKEN=${chosen === undefined ? rootToken : '<your --root-token>'}`);
+  say(`The console is at ${server.url}/ui, and takes that token.`);
   return { engine, url: server.url };
 }
 

@@ -16,6 +16,7 @@ import { JobRunner } from './pipeline/jobs.js';
 import { checkPath } from './pipeline/path.js';
 import { serve, type Services } from './pipeline/pipeline.js';
 import { scopeOf } from './pipeline/scope.js';
+import { Presence } from './replicas/presence.js';
 import { Allowance } from './seal/allowance.js';
 import type { Initialized, SealContext } from './seal/context.js';
 import { type InitOptions, initializeStore } from './seal/initialize.js';
@@ -47,6 +48,8 @@ interface Unsealed {
 }
 
 export class Engine {
+  /** Once started, it puts this replica in the list at `sys/replicas`. */
+  readonly presence: Presence;
   private readonly clock: Clock;
   private readonly callers = new Callers();
   private readonly allowance = new Allowance();
@@ -56,6 +59,8 @@ export class Engine {
   private constructor(private readonly options: EngineOptions) {
     this.clock = options.clock ?? Date.now;
     this.seal = new Seal({ ...options, clock: this.clock, open: (database) => this.run(database) });
+    const database = (): Database | undefined => this.seal.opened?.services.database;
+    this.presence = new Presence(database, this.clock, options.logger);
   }
 
   /** Rejects with a WrongSealError when the auto seal does not fit the store. */
@@ -131,8 +136,9 @@ export class Engine {
     this.seal.opened?.services.auditor.reopen();
   }
 
-  close(): Promise<void> {
-    return this.seal.close();
+  async close(): Promise<void> {
+    await this.presence.stop();
+    await this.seal.close();
   }
 
   private unsealed(): Unsealed {

@@ -2,6 +2,7 @@
 import { type IncomingMessage, STATUS_CODES } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { type WebSocket, WebSocketServer } from 'ws';
+import { TOKEN_PROTOCOL_PREFIX } from '../../common/api/browser-token.js';
 import { ApiError } from '../../common/api/error.js';
 import type { ApiEvent, Subscription } from '../../common/api/types.js';
 import { SECOND } from '../../common/duration.js';
@@ -27,8 +28,14 @@ const MAX_PONG_BYTES = 127;
 const GOING_AWAY = 1001;
 
 export class EventStreams {
-  // Subscribers have nothing to say.
-  private readonly server = new WebSocketServer({ noServer: true, maxPayload: 1024 });
+  private readonly server = new WebSocketServer({
+    noServer: true,
+    // Subscribers have nothing to say.
+    maxPayload: 1024,
+    // A token is never sent back.
+    handleProtocols: (offered) =>
+      [...offered].find((name) => !name.startsWith(TOKEN_PROTOCOL_PREFIX)) ?? false,
+  });
   private closed = false;
 
   constructor(
@@ -89,7 +96,7 @@ export class EventStreams {
     const subscription = await this.engine.subscribe(
       {
         namespace: `${request.namespace}/${request.path.slice(0, at)}`,
-        token: request.token,
+        token: request.token ?? offeredToken(incoming),
         remoteAddress: request.remoteAddress,
         eventType: request.path.slice(at + SUBSCRIBE_PATH.length),
         namespaces: input.namespaces,
@@ -108,6 +115,14 @@ export class EventStreams {
       early.splice(0).forEach(send);
     });
   }
+}
+
+function offeredToken({ headers }: IncomingMessage): string | undefined {
+  const offered = headers['sec-websocket-protocol']?.split(',').map((name) => name.trim()) ?? [];
+  const encoded = offered
+    .find((name) => name.startsWith(TOKEN_PROTOCOL_PREFIX))
+    ?.slice(TOKEN_PROTOCOL_PREFIX.length);
+  return encoded && Buffer.from(encoded, 'base64url').toString();
 }
 
 /** Gives a function that counts what is unsent, and drops the subscriber if that is too much. */

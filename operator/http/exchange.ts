@@ -65,7 +65,10 @@ export function reply(load: Load, outgoing: ServerResponse, response: ApiRespons
     outgoing.setHeader('retry-after', RETRY_AFTER_SECONDS);
   }
   if (response.stream) {
-    if (!share.fits(STREAM_BYTES)) return reply(load, outgoing, budget.refuse().toResponse());
+    if (!share.fits(STREAM_BYTES)) {
+      reply(load, outgoing, budget.refuse().toResponse());
+      return;
+    }
     share.hold(STREAM_BYTES);
     void writeStream(outgoing, response.stream, load.limits.clientTimeout).then(() =>
       share.hold(0),
@@ -107,7 +110,10 @@ export function meter(load: Load, incoming: IncomingMessage, outgoing: ServerRes
   const count = (chunk: Buffer): void => {
     // That handler keeps each chunk as an object, however small.
     size += chunk.length + 2 * BYTES_PER_VALUE;
-    if (share.fits(size)) return share.hold(size);
+    if (share.fits(size)) {
+      share.hold(size);
+      return;
+    }
     budget.refuse();
     outgoing.destroy();
   };

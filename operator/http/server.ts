@@ -114,6 +114,6 @@ export async function serveApi(options: ApiServerOptions): Promise<ApiServer> {
   };
 }
 
-function notFound(_incoming: IncomingMessage, outgoing: ServerResponse): void {
+export function notFound(_incoming: IncomingMessage, outgoing: ServerResponse): void {
   writeResponse(outgoing, new ApiError(404, `the API is under ${API_PREFIX}`).toResponse());
 }

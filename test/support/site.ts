@@ -105,11 +105,12 @@ export function transitOf(client: ApiClient) {
  * The engine, the controllers on a folder of manifests, and sidecars that the test starts and
  * stops, all in this process. A pod's ServiceAccount token is its name.
  */
-export async function startSite(...manifests: object[]) {
+export const startSite = (...manifests: object[]) => startSiteAt(Date.now, manifests);
+
+export async function startSiteAt(clock: () => number, manifests: object[]) {
   const dir = temporaryFolder();
   const folder = join(dir, 'manifests');
   writeManifests(folder, ...manifests);
-  const clock = Date.now;
   const kit = await startEngine({
     clock,
     async tokenReviewer(jwt) {

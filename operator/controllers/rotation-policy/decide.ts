@@ -6,6 +6,7 @@
 import { createHash } from 'node:crypto';
 import { HOUR, parseDuration, SECOND } from '../../../common/duration.js';
 import { member } from '../../../common/json.js';
+import { passes } from '../../../common/rotation-status.js';
 import type { Progress, Round } from '../../../common/rotation.js';
 import { rfc3339 } from '../../../common/time.js';
 import type { SpecOf, StatusOf } from '../../../crds/index.js';
@@ -105,11 +106,6 @@ export function decide(facts: Facts): Decision {
     ].sort((a, b) => Number(passes(a)) - Number(passes(b))),
     quietUntil: isQuiet ? undefined : quiet?.until,
   };
-}
-
-/** Goes away by itself, if all is well. */
-export function passes({ reason }: Blocker): boolean {
-  return reason === 'QuietPeriod' || reason === 'NoReport';
 }
 
 function survey(facts: Facts, target: RewrapTarget): Place {

@@ -6,6 +6,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { ApiClient } from '../../../common/api/client.js';
 import { ApiError } from '../../../common/api/error.js';
 import { ROTATION_MOUNT } from '../../../common/names.js';
+import type { Summary } from '../../../common/rotation-status.js';
 import type { Plan, Progress } from '../../../common/rotation.js';
 import { ConflictError } from '../../cluster/port.js';
 import { Stalled } from '../runtime/types.js';
@@ -53,6 +54,8 @@ export type State = {
   /** For each file target, every PersistentVolumeClaim that it was ever seen to have. */
   readonly claims?: Readonly<Record<string, readonly string[]>>;
   readonly retirement?: Retirement;
+  /** The engine shows this at `rotation/status/<key>`. */
+  readonly summary?: Summary;
 };
 
 interface Stored {

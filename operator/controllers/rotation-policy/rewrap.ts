@@ -3,11 +3,13 @@ import { randomUUID } from 'node:crypto';
 import type { ApiClient } from '../../../common/api/client.js';
 import { parseDuration, SECOND } from '../../../common/duration.js';
 import { ROTATION_MOUNT, TRANSIT_MOUNT } from '../../../common/names.js';
+import { passes } from '../../../common/rotation-status.js';
 import type { OpenStore, Pass } from '../runtime/types.js';
 import type { Surroundings } from './coverage.js';
-import { decide, type Decision, passes } from './decide.js';
+import { decide, type Decision } from './decide.js';
 import { type Ledger, rethrowAsConflict } from './ledger.js';
 import { readUsage } from './subject.js';
+import { summarise } from './summary.js';
 
 type PolicyPass = Pass<'RotationPolicy'>;
 
@@ -35,7 +37,8 @@ export async function rewrapAndRetire(
   const { state, progress } = ledger;
   const decision = decide({ spec, state, progress, usage, around, rivals, now, newId: randomUUID });
   const otherKeys = keys.filter((name) => name !== key).slice(0, MAX_OTHER_KEYS);
-  await ledger.save(decision.state, { key, otherKeys, rounds: decision.rounds });
+  const summary = summarise(spec, state, usage.latest_version, decision);
+  await ledger.save({ ...decision.state, summary }, { key, otherKeys, rounds: decision.rounds });
 
   pass.status.minDecryptionVersion = usage.min_decryption_version;
   describe(pass, decision);

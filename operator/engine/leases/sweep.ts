@@ -110,7 +110,10 @@ export async function sweepLeases(context: SystemJobContext, argument: string): 
       context.schedule({ name: 'dropLease', argument: lease.id, at: now + FORCE_PATIENCE });
     }
   }
-  if (after !== undefined) return queue(context, 'sweepLeases', { ...sweep, after });
+  if (after !== undefined) {
+    queue(context, 'sweepLeases', { ...sweep, after });
+    return;
+  }
 
   const cuts = await cutsOf(root, namespace);
   const pending = cuts.pending.filter(({ epoch }) => epoch !== sweep.epoch);

@@ -5,6 +5,7 @@ import { lockoutRoutes } from '../auth/lockout/routes.js';
 import { backupRoute } from '../backup/route.js';
 import { leaseJobs } from '../leases/jobs.js';
 import { leaseRoutes } from '../leases/routes.js';
+import { replicasRoute } from '../replicas/route.js';
 import { auditRoutes } from './audit.js';
 import { capabilityRoutes } from './capabilities.js';
 import type { SystemBackend } from './context.js';
@@ -36,6 +37,7 @@ export const systemBackend: SystemBackend = {
     ...passwordPolicyRoutes,
     ...policyRoutes,
     ...remountRoutes,
+    replicasRoute,
     ...toolRoutes,
     ...uiMountRoutes,
     ...wrappingRoutes,

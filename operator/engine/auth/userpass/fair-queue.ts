@@ -32,7 +32,10 @@ export class FairQueue {
     const own = this.lines.get(source) ?? [];
     own.push(waiter);
     this.lines.set(source, own);
-    if (this.waiting < this.room) return void this.waiting++;
+    if (this.waiting < this.room) {
+      this.waiting++;
+      return;
+    }
 
     let longest = own;
     for (const line of this.lines.values()) if (line.length > longest.length) longest = line;
@@ -42,7 +45,10 @@ export class FairQueue {
 
   private handOn(): void {
     const [first] = this.lines;
-    if (!first) return void this.running--;
+    if (!first) {
+      this.running--;
+      return;
+    }
     const [source, line] = first;
     this.lines.delete(source);
     line.shift()?.resolve();

@@ -1,0 +1,24 @@
+import { rfc3339 } from '../../../common/time.js';
+import { badRequest } from '../backend/errors.js';
+import { systemRoute } from '../system/context.js';
+import { FORGOTTEN_AFTER, heartbeats, SILENT_AFTER } from './presence.js';
+
+export const replicasRoute = systemRoute({
+  pattern: 'replicas',
+  summary: 'List the replicas, and when each last committed a heartbeat.',
+  handlers: {
+    async read({ namespace, root, now }) {
+      if (namespace.path !== '') throw badRequest('operation only available in root namespace');
+      const replicas = (await root.list(heartbeats, ''))
+        .filter(([, { seenAt }]) => now - seenAt <= FORGOTTEN_AFTER)
+        .map(([name, { version, startedAt, seenAt }]) => ({
+          name,
+          version,
+          healthy: now - seenAt <= SILENT_AFTER,
+          start_time: rfc3339(startedAt),
+          last_seen: rfc3339(seenAt),
+        }));
+      return { data: { now: rfc3339(now), replicas } };
+    },
+  },
+});
