@@ -75,21 +75,25 @@ export function reply(load: Load, outgoing: ServerResponse, response: ApiRespons
     );
     return;
   }
-  const isRefusable = (bytes: number): boolean => !share.fits(bytes) && isRead(outgoing.req);
+  let size = 0;
+  const isRefusable = (bytes: number): boolean => {
+    size = bytes;
+    return !share.fits(bytes) && isRead(outgoing.req);
+  };
   if (!writeResponse(outgoing, response, isRefusable)) {
     reply(load, outgoing, budget.refuse().toResponse());
     return;
   }
 
-  const unsent = outgoing.writableLength;
-  if (unsent <= ORDINARY_BYTES) return;
+  if (size <= ORDINARY_BYTES) return;
   // A write has happened and cannot be refused now, so its answer has room that reads cannot fill.
-  if (!share.fits(unsent, 2 * budget.limit)) {
+  if (!share.fits(outgoing.writableLength, 2 * budget.limit)) {
     budget.refuse();
     outgoing.destroy();
     return;
   }
-  share.hold(unsent);
+  // Even what the kernel took at once is kept until this turn of the event loop ends.
+  share.hold(size);
   const timer = setTimeout(() => outgoing.destroy(), load.limits.clientTimeout);
   outgoing.once('close', () => {
     clearTimeout(timer);

@@ -38,6 +38,7 @@ const OCSP_REQUEST = 'application/ocsp-request';
 const MAX_VALUES = 1_000_000;
 const MAX_FORM_LENGTH = 2 ** 20;
 const NO_DATA: JsonObject = {};
+const MAX_JOINED_BYTES = 65_536;
 
 export function hasBody({ method }: IncomingMessage): boolean {
   return method === 'POST' || method === 'PUT' || method === 'PATCH';
@@ -189,6 +190,7 @@ export function writeResponse(
     ...['content-type', 'application/json'],
     ...['content-length', String(length)],
   ]);
-  outgoing.end(text);
+  // Node would join a string to the head, and keep both on the heap until they are sent.
+  outgoing.end(length > MAX_JOINED_BYTES ? Buffer.from(text) : text);
   return true;
 }

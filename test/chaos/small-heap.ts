@@ -13,6 +13,8 @@ export function useSmallHeap() {
     site.api = http(site.server.url, { token: site.token });
     await site.api.must('POST', 'sys/mounts/secret', { type: 'kv-v2' });
     await site.api.must('POST', 'sys/mounts/transit', { type: 'transit' });
+    await site.api.must('POST', 'sys/mounts/pki', { type: 'pki' });
+    await site.api.must('POST', 'sys/auth/userpass', { type: 'userpass' });
     await site.api.must('POST', 'transit/keys/k');
     await site.api.must('POST', 'secret/data/kept', { data: { a: 'b' } });
   });

@@ -7,6 +7,8 @@ import type { Values } from './values.js';
 
 export type World = Awaited<ReturnType<typeof startWorld>>;
 
+const AUTHORITY = { common_name: 'a.test', key_type: 'ec' };
+
 /** Each is also a starting point for the inputs to its route. */
 export const SEEDS: [path: string, data: object][] = [
   ['sys/mounts/kv2', { type: 'kv-v2' }],
@@ -29,6 +31,19 @@ export const SEEDS: [path: string, data: object][] = [
   ],
   ['auth/kubernetes/login', { role: 'a', jwt: 'a' }],
   ['auth/userpass/users/a', { password: 'a' }],
+  ['auth/userpass/login/a', { password: 'a' }],
+  ['auth/approle/role/a', { secret_id_ttl: '1h', token_period: '1h' }],
+  ['auth/approle/role/a/role-id', { role_id: 'a' }],
+  ['auth/approle/role/a/custom-secret-id', { secret_id: 'a' }],
+  ['auth/approle/login', { role_id: 'a', secret_id: 'a' }],
+  ['identity/entity/name/a', {}],
+  ['identity/group/name/a', {}],
+  ['pki/root/generate/internal', { ...AUTHORITY, issuer_name: 'a', key_name: 'a', ttl: '700h' }],
+  ['pki/root/rotate/internal', { ...AUTHORITY, issuer_name: 'b', key_name: 'b', ttl: '700h' }],
+  ['pki/intermediate/generate/internal', AUTHORITY],
+  ['pki/roles/a', { allow_any_name: true, key_type: 'ec', ttl: '1h', generate_lease: true }],
+  ['pki/issue/a', { common_name: 'a.test' }],
+  ['pki/issuer/a/issue/a', { common_name: 'a.test' }],
 ];
 
 export async function startWorld(values: Values) {
