@@ -59,7 +59,7 @@ image: ## Build the container image; set IMAGE to name it, BUILDER to use podman
 
 .PHONY: bench
 bench: build ## Measure Keyturn on etcd against OpenBao on raft; wants a quiet machine
-	test/support/tools/install etcd bao wrk
+	test/support/tools/install etcd bao wrk databases
 	@$(BIN)/tsx test/bench/main.ts
 
 lint: $(DEPS) ## Check style and import rules in all code

@@ -1,0 +1,168 @@
+/** Rewrapping a PostgreSQL table: a RotationPolicy against a script that goes row by row. */
+import { setTimeout } from 'node:timers/promises';
+import { type Database, startDatabase } from '../../support/databases.js';
+import { http } from '../../support/http.js';
+import { alternate, count, medians, mib, printTable, progress, ratio, verdict } from '../report.js';
+import { POD, POD_ANNOTATIONS, startSidecar } from '../rig/agents.js';
+import { ENCRYPT, logIn, PLAINTEXT } from '../rig/engines.js';
+import { type Installation, installShop, NAMESPACE, resource } from '../rig/installation.js';
+import { installBao } from '../rig/openbao.js';
+import { stoppedAfterwards, tidily } from '../rig/tidy.js';
+import { memoryOf } from '../rig/usage.js';
+import { scaled } from '../settings.js';
+
+const ROWS = scaled(100_000);
+/** The script's rate does not depend on the table's size, and it would take minutes over ROWS. */
+const SCRIPT_ROWS = scaled(4000);
+const BATCH = 1000;
+
+type Transit = (path: string, body: any) => Promise<any>;
+
+/** Neither side keeps anything from one value to the next, so a thousand ciphertexts can repeat. */
+async function fill(database: Database, transit: Transit, table: string, rows: number) {
+  const { batch_results } = await transit(ENCRYPT.path, {
+    batch_input: Array(BATCH).fill(ENCRYPT.body),
+  });
+  await database.query(`DROP TABLE IF EXISTS ${table}`);
+  await database.query(`CREATE TABLE ${table} (id bigint PRIMARY KEY, number text NOT NULL)`);
+  await database.query(
+    `INSERT INTO ${table} SELECT n, (?::text[])[n % ${BATCH} + 1] FROM generate_series(1, ${rows}) n`,
+    [batch_results.map(({ ciphertext }: any) => ciphertext)],
+  );
+  await database.query(`VACUUM ANALYZE ${table}`);
+  await database.query('CHECKPOINT');
+  return `vault:v${batch_results[0].key_version + 1}:%`;
+}
+
+/** Every row must be of the new version, and an even sample of them is decrypted. */
+async function check(
+  database: Database,
+  transit: Transit,
+  table: string,
+  rows: number,
+  label: string,
+) {
+  const sql = `SELECT count(*) AS done FROM ${table} WHERE number LIKE ?`;
+  const [{ done }] = await database.query(sql, [label]);
+  const batch_input = await database.query(
+    `SELECT number AS ciphertext FROM ${table} WHERE id % ${Math.ceil(rows / BATCH)} = 0`,
+  );
+  const { batch_results } = await transit('transit/decrypt/orders', { batch_input });
+  if (
+    Number(done) !== rows ||
+    batch_results.some(({ plaintext }: any) => plaintext !== PLAINTEXT)
+  ) {
+    throw new Error(`${table} was not rewrapped correctly`);
+  }
+}
+
+/** Gives a function that fills the table, and times one rotation until the sidecar has reported. */
+async function byPolicy(keyturn: Installation, database: Database) {
+  const transit: Transit = async (path, body) => (await keyturn.admin.write(path, body)).data;
+  const labels = { app: 'app' };
+  const metadata = {
+    name: POD,
+    uid: POD,
+    namespace: NAMESPACE,
+    labels,
+    annotations: POD_ANNOTATIONS,
+  };
+  keyturn.kubernetes.apply({ kind: 'Pod', metadata, spec: {}, status: { phase: 'Running' } });
+  await keyturn.admin.write('secret/data/app/database', { data: { url: database.url } });
+  const urlFrom = { path: 'app/database', key: 'url' };
+  const sql = {
+    driver: 'postgres',
+    urlFrom,
+    table: 'cards',
+    primaryKey: ['id'],
+    columns: ['number'],
+  };
+  const spec = {
+    targetRef: { kind: 'TransitKey', name: 'orders' },
+    interval: '365d',
+    rewrap: [{ name: 'cards', podSelector: { matchLabels: labels }, sql }],
+  };
+  const policy = (rotate: number) =>
+    resource('RotationPolicy', 'orders', spec, {
+      annotations: { 'keyturn.dev/rotate': `${rotate}` },
+    });
+  const isIdle = () =>
+    keyturn.kubernetes.get('RotationPolicy', NAMESPACE, 'orders').status.phase === 'Idle';
+  let rotations = 0;
+  await keyturn.apply(policy(rotations));
+
+  return (rows: number) =>
+    tidily(async () => {
+      const label = await fill(database, transit, 'cards', rows);
+      const sidecar = await startSidecar(keyturn);
+      const started = performance.now();
+      keyturn.kubernetes.apply(policy(++rotations));
+      while (!sidecar.output().includes('"msg":"rewrapped"')) {
+        const isLate = performance.now() - started > 600_000;
+        if (isLate || sidecar.output().includes('"level":"warn"'))
+          throw new Error(sidecar.output());
+        await setTimeout(10);
+      }
+      const rate = (rows / (performance.now() - started)) * 1000;
+      await sidecar.until(isIdle);
+      await check(database, transit, 'cards', rows, label);
+      return { rate, memory: memoryOf(sidecar.pid).peak };
+    });
+}
+
+/** As Vault's tutorial does it: find the old rows, and for each make one call and one update. */
+async function byScript(keyturn: Installation, database: Database) {
+  const { root, nodes } = await installBao(keyturn.kubernetes);
+  const api = http(nodes[0]!.url, { token: await logIn(root) });
+  const transit: Transit = async (path, body) => (await api.must('POST', path, body)).data;
+  return async () => {
+    const label = await fill(database, transit, 'scripted', SCRIPT_ROWS);
+    await root.must('POST', 'transit/keys/orders/rotate', {});
+    const { query, release } = await database.session();
+    const started = performance.now();
+    for (const row of await query('SELECT id, number FROM scripted WHERE number NOT LIKE ?', [
+      label,
+    ])) {
+      const { ciphertext } = await transit('transit/rewrap/orders', { ciphertext: row.number });
+      await query('UPDATE scripted SET number = ? WHERE id = ?', [ciphertext, row.id]);
+    }
+    const rate = (SCRIPT_ROWS / (performance.now() - started)) * 1000;
+    release();
+    await check(database, transit, 'scripted', SCRIPT_ROWS, label);
+    return { rate, memory: 0 };
+  };
+}
+
+export async function table(): Promise<void> {
+  progress('table: against a script');
+  const database = stoppedAfterwards(await startDatabase('postgres', undefined, { durable: true }));
+  const keyturn = await installShop();
+  const rotate = await byPolicy(keyturn, database);
+  const sides = [() => rotate(ROWS), await byScript(keyturn, database)];
+  const [ours, theirs] = (await alternate(sides, (run) => run())).map(medians);
+  progress('table: ten times the rows');
+  const large = await rotate(10 * ROWS);
+
+  const { rate } = ours!;
+  printTable(
+    'Rewrapping a PostgreSQL table',
+    ['By', 'Rows', 'Rows a second', "Sidecar's peak memory", 'Ratio', 'Target', 'Result'],
+    [
+      ['A script on OpenBao', count(SCRIPT_ROWS), count(theirs!.rate)],
+      [
+        ...['Keyturn', count(ROWS), count(rate), mib(ours!.memory), ratio(rate, theirs!.rate)],
+        ...['20 times the script', verdict(rate >= 20 * theirs!.rate)],
+      ],
+      [
+        ...[
+          'Keyturn',
+          count(10 * ROWS),
+          count(large.rate),
+          mib(large.memory),
+          ratio(large.rate, rate),
+        ],
+        ...['0.8 of the rate at a tenth', verdict(large.rate >= 0.8 * rate)],
+      ],
+    ],
+  );
+}
