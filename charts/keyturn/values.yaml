@@ -42,6 +42,9 @@ acme:
 operator:
   replicas: 3
   logLevel: info
+  # How much each replica takes on. Empty: the defaults in docs/server.md. Set any of maxRequests,
+  # maxConnections, maxSubscribers, maxBufferMib and clientTimeout.
+  load: {}
   resources:
     requests: {cpu: 100m, memory: 256Mi}
     limits: {memory: 1Gi}

@@ -1,6 +1,8 @@
 import { loadAll } from 'js-yaml';
 import { describe, expect, test } from 'vitest';
+import { limitFlags } from '../../cli/limit-flags.js';
 import { SECRETS } from '../../operator/bootstrap/names.js';
+import { DEFAULT_LIMITS } from '../../operator/http/limits.js';
 import { CHART, renderChart } from '../support/cluster/commands.js';
 
 async function render(values: object = {}, ...args: string[]) {
@@ -39,6 +41,16 @@ test('runs three of each by default, spread out and with disruption budgets', as
 test('audits to standard output unless told not to', async () => {
   expect((await render()).operatorArgs).toContain('--audit-stdout=on');
   expect((await render({ audit: { stdout: false } })).operatorArgs).toContain('--audit-stdout=off');
+});
+
+test('passes on the limits of a replica, by the names of its flags', async () => {
+  const load = { ...DEFAULT_LIMITS, maxConnections: 999_999, clientTimeout: '2m' };
+  const { operatorArgs } = await render({ operator: { load } });
+  expect(operatorArgs).toEqual(
+    expect.arrayContaining(['--max-connections=999999', '--client-timeout=2m']),
+  );
+  const passed = operatorArgs.map((arg) => arg.split('=')[0]);
+  expect(passed).toEqual(expect.arrayContaining(limitFlags().map(({ long }) => long)));
 });
 
 test('can shut ACME to accounts with no binding', async () => {

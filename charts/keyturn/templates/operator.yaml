@@ -32,6 +32,9 @@ spec:
             - operator
             - --namespace={{ .Release.Namespace }}
             - --log-level={{ .Values.operator.logLevel }}
+            {{- range $name, $limit := .Values.operator.load }}
+            - --{{ kebabcase $name }}={{ $limit }}
+            {{- end }}
             - --etcd={{ include "keyturn.etcdEndpoints" . }}
             {{- if .Values.externalEtcd.endpoints }}
             - {{ printf "--etcd-prefix=%s" .Values.externalEtcd.prefix | quote }}
