@@ -37,7 +37,7 @@ export type Send = (request: HttpRequest) => Promise<HttpResponse>;
 
 export class NoAnswerError extends Error {
   constructor(
-    cause: unknown,
+    override readonly cause: unknown,
     /** False only when it is certain that the engine never saw the request. */
     readonly maybeReceived: boolean,
   ) {

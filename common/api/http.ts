@@ -6,6 +6,10 @@ import type { ApiRequest, ApiResponse, Operation, Transport } from './types.js';
 export const TOKEN_HEADER = 'x-vault-token';
 export const NAMESPACE_HEADER = 'x-vault-namespace';
 export const WRAP_TTL_HEADER = 'x-vault-wrap-ttl';
+/** A `Sequence`, as `lane:number`. */
+export const SEQUENCE_HEADER = 'x-keyturn-sequence';
+/** Bounds the receipts that the engine keeps for one token. */
+export const LANES = 256;
 
 const METHODS: Record<Operation, string> = {
   read: 'GET',

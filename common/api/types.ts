@@ -16,8 +16,16 @@ export interface ApiRequest {
   readonly remoteAddress?: string;
   /** Milliseconds. Asks for the answer in a wrapping token that lasts this long. */
   readonly wrapTtl?: number;
+  /** Makes a change to a KV mount safe to send again. */
+  readonly sequence?: Sequence;
   /** For the routes that speak a protocol other than Vault's. Absent on a call in process. */
   readonly http?: HttpDetails;
+}
+
+/** A token has one change under way in each lane, and gives each a higher number than the last. */
+export interface Sequence {
+  readonly lane: number;
+  readonly number: number;
 }
 
 export interface HttpDetails {

@@ -7,8 +7,14 @@ import type {
   ServerResponse,
 } from 'node:http';
 import { ApiError } from '../../common/api/error.js';
-import { NAMESPACE_HEADER, TOKEN_HEADER, WRAP_TTL_HEADER } from '../../common/api/http.js';
-import type { ApiRequest, ApiResponse, Operation } from '../../common/api/types.js';
+import {
+  LANES,
+  NAMESPACE_HEADER,
+  SEQUENCE_HEADER,
+  TOKEN_HEADER,
+  WRAP_TTL_HEADER,
+} from '../../common/api/http.js';
+import type { ApiRequest, ApiResponse, Operation, Sequence } from '../../common/api/types.js';
 import { parseDuration } from '../../common/duration.js';
 import { messageOf } from '../../common/errors.js';
 import {
@@ -65,6 +71,7 @@ export function decodeRequest(incoming: IncomingMessage, body: Buffer | undefine
     token:
       header(headers, TOKEN_HEADER) || /^Bearer +(.+)$/i.exec(headers.authorization ?? '')?.[1],
     wrapTtl: wrapTtlOf(headers),
+    sequence: sequenceOf(headers),
     // Never from a header, which the caller could choose.
     remoteAddress: socket.remoteAddress?.replace(/^::ffff:/, ''),
     http: {
@@ -156,6 +163,14 @@ function wrapTtlOf(headers: IncomingHttpHeaders): number | undefined {
   } catch (error) {
     throw new ApiError(400, `error parsing X-Vault-Wrap-TTL header: ${messageOf(error)}`);
   }
+}
+
+function sequenceOf(headers: IncomingHttpHeaders): Sequence | undefined {
+  const text = header(headers, SEQUENCE_HEADER);
+  if (text === '') return undefined;
+  const [, lane, number] = /^(\d{1,3}):(\d{1,15})$/.exec(text) ?? [];
+  if (Number(lane) < LANES) return { lane: Number(lane), number: Number(number) };
+  throw new ApiError(400, `X-Keyturn-Sequence must be LANE:NUMBER, with a lane under ${LANES}`);
 }
 
 /** False, with nothing written, when `isTooLarge` says so of the body's size. */

@@ -9,6 +9,7 @@ import {
   NoAnswerError,
 } from '../../common/api/endpoint.js';
 import { ApiError } from '../../common/api/error.js';
+import { SEQUENCE_HEADER } from '../../common/api/http.js';
 import { messageOf } from '../../common/errors.js';
 import { createHttpServer, headOf, readBody } from '../../common/http-server.js';
 import { LoginError } from '../session.js';
@@ -26,6 +27,7 @@ const HOP_BY_HOP = new Set([
   'trailer',
   'transfer-encoding',
   'upgrade',
+  SEQUENCE_HEADER,
 ]);
 
 const STREAMED = /^[^?]*\/sys\/internal\/counters\/activity\/export(\?|$)/;

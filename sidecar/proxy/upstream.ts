@@ -5,11 +5,18 @@ import {
   type HttpResponse,
   NoAnswerError,
 } from '../../common/api/endpoint.js';
-import { NAMESPACE_HEADER, TOKEN_HEADER } from '../../common/api/http.js';
+import { NAMESPACE_HEADER, SEQUENCE_HEADER, TOKEN_HEADER } from '../../common/api/http.js';
 import { SECOND } from '../../common/duration.js';
 import { backoff, sleep } from '../../common/time.js';
 import { LoginError, type Session } from '../session.js';
-import { isHarmlessToRepeat, isWorthRepeating, pauseAskedBy } from './retry.js';
+import {
+  isHarmlessToRepeat,
+  isWorthRepeating,
+  Lanes,
+  leavesDoubt,
+  pauseAskedBy,
+  takesSequence,
+} from './retry.js';
 
 /** Under the 30 s after which the most impatient of Vault's clients give up. */
 export const CALL_DEADLINE = 25 * SECOND;
@@ -24,7 +31,15 @@ export interface UpstreamOptions {
   readonly signal: AbortSignal;
 }
 
+/** Filled in once a change with a sequence has been sent, and its outcome is unknown. */
+interface Doubt {
+  about?: HttpRequest;
+  cause?: unknown;
+}
+
 export class Upstream {
+  private readonly lanes = new Lanes();
+
   constructor(private readonly options: UpstreamOptions) {}
 
   /** Adds the store's namespace and the pod's token, each unless the caller brought its own. */
@@ -36,24 +51,62 @@ export class Upstream {
   }
 
   /** Rejects with a NoAnswerError or a LoginError. `wanted` says whether anybody still waits. */
-  async send(request: HttpRequest, wanted = (): boolean => true): Promise<HttpResponse> {
+  send(request: HttpRequest, wanted = (): boolean => true): Promise<HttpResponse> {
+    const namespace = request.headers[NAMESPACE_HEADER] || this.options.namespace;
+    if (!takesSequence(request) || hasToken(request) || namespace !== this.options.namespace) {
+      return this.repeat(request, wanted);
+    }
+    return this.lanes.use((sequence) =>
+      sequence ? this.sendOnce(request, sequence, wanted) : this.repeat(request, wanted),
+    );
+  }
+
+  /** Once a copy may be on its way, only success is an answer: it could still arrive after a refusal. */
+  private async sendOnce(
+    request: HttpRequest,
+    sequence: string,
+    wanted: () => boolean,
+  ): Promise<HttpResponse> {
+    const doubt: Doubt = {};
+    const headers = { ...request.headers, [SEQUENCE_HEADER]: sequence };
+    const response = await this.repeat({ ...request, headers }, wanted, doubt).catch(
+      (error: unknown) => {
+        throw doubt.about ? new NoAnswerError(doubt.cause, true) : error;
+      },
+    );
+    if (doubt.about && response.status >= 300) throw new NoAnswerError(doubt.cause, true);
+    return response;
+  }
+
+  private async repeat(
+    request: HttpRequest,
+    wanted: () => boolean,
+    doubt?: Doubt,
+  ): Promise<HttpResponse> {
     const { endpoint, session, signal } = this.options;
     const deadline = performance.now() + this.options.deadline;
+    const isSafe = doubt !== undefined || isHarmlessToRepeat(request);
     let mayLogInAgain = !hasToken(request);
-    let patience = isHarmlessToRepeat(request) ? FIRST_PATIENCE : Infinity;
+    let patience = isSafe ? FIRST_PATIENCE : Infinity;
 
     for (let failures = 1; ; failures++) {
       let pause = backoff(failures, 20, SECOND);
       const started = performance.now();
       const isLast = (): boolean =>
         performance.now() + pause >= deadline || signal.aborted || !wanted();
-      let mayBeApplied = true;
+      /** The copy that may be applied without our hearing of it. */
+      let sent: HttpRequest | undefined;
       try {
-        const authorized = await this.authorize(request);
+        // A receipt belongs to its token, so a copy with a newer one would be applied again.
+        const authorized = doubt?.about ?? (await this.authorize(request));
         const timeout = Math.min(patience, Math.max(deadline - started, SECOND));
+        sent = authorized;
         const response = await endpoint.send(authorized, timeout);
-        if (response.status === 403 && mayLogInAgain) {
-          mayBeApplied = false;
+        sent = undefined;
+        if (doubt && leavesDoubt(response.status)) {
+          Object.assign(doubt, { about: authorized, cause: `status ${response.status}` });
+        }
+        if (response.status === 403 && mayLogInAgain && !doubt?.about) {
           if (!(await session.discardIfInvalid(String(authorized.headers[TOKEN_HEADER])))) {
             return response;
           }
@@ -62,16 +115,18 @@ export class Upstream {
         }
         const asked = pauseAskedBy(response);
         pause = asked ?? pause;
-        if (!isWorthRepeating(response.status, request) || isLast()) return response;
+        if (!isWorthRepeating(response.status, request, isSafe) || isLast()) return response;
         if (asked !== undefined) {
           // The connections stay: new handshakes are the last thing that a busy replica needs.
           await sleep(pause, signal);
           continue;
         }
       } catch (error) {
+        const isUnknown = error instanceof NoAnswerError && error.maybeReceived && sent;
+        if (doubt && isUnknown) Object.assign(doubt, { about: sent, cause: error.cause });
         const repeatable =
           error instanceof NoAnswerError
-            ? !(mayBeApplied && error.maybeReceived) || isHarmlessToRepeat(request)
+            ? !isUnknown || isSafe
             : error instanceof LoginError && !error.refused;
         if (!repeatable || isLast()) throw error;
         if (performance.now() - started >= patience) patience *= 2;

@@ -26,6 +26,7 @@ import { aside } from './aside.js';
 import { audited } from './audited.js';
 import type { Callers } from './callers.js';
 import { emptyAnswer, envelope } from './envelope.js';
+import { atMostOnce } from './receipts.js';
 import { scopeOf } from './scope.js';
 import { supervised } from './streamed.js';
 
@@ -153,7 +154,12 @@ class Attempt {
     }
     if (trail.isActive) await trail.recordRequest();
     if (this.token && hasLimitedUses(this.token)) await spendUse(scope, this.token);
-    const result = (await handler(context, input)) ?? undefined;
+    const { sequence, operation } = request;
+    const handle = async (): Promise<Result | undefined> =>
+      (await handler(context, input)) ?? undefined;
+    const result = await (sequence
+      ? atMostOnce(context, { token: this.token, operation, sequence }, handle)
+      : handle());
 
     if (result?.raw || result?.stream || result?.headers) {
       // Who asked for wrapping must not get the bytes in the clear. A public route has no secret.

@@ -1,8 +1,10 @@
 import { createServer, type ServerResponse } from 'node:http';
-import { afterEach, beforeEach, expect, test } from 'vitest';
+import { afterEach, beforeEach, describe, expect, test } from 'vitest';
 import { listen } from '../../../common/address.js';
 import { Endpoint } from '../../../common/api/endpoint.js';
+import { LANES } from '../../../common/api/http.js';
 import { webSocketSubscribe } from '../../../common/api/websocket.js';
+import { http } from '../../support/http.js';
 import { podFor, resource, type Site, startSite, storeFor } from '../../support/site.js';
 
 type Fault = (response: ServerResponse, forward: () => Promise<unknown>) => unknown;
@@ -57,17 +59,83 @@ afterEach(async () => {
 const versions = async () => (await site.store.read<any>('secret/data/db/main')).metadata.version;
 const refuse: Fault = (response) => response.writeHead(503).end('{"errors": ["no quorum"]}');
 
-test.each(Object.keys(FAULTS))(
-  'when the answer %s, an encryption is repeated and a write is not',
-  async (name) => {
+describe.each(Object.keys(FAULTS))('when the answer %s', (name) => {
+  const fault = FAULTS[name]!;
+
+  test('an encryption is repeated', async () => {
     const { api } = await site.sidecar('a', { address });
-    faults = [FAULTS[name]!, FAULTS[name]!];
+    faults = [fault, fault];
     expect((await api.call(...ENCRYPT)).status).toBe(200);
-    faults = [FAULTS[name]!];
-    expect((await api.call(...WRITE)).text).toMatch(/may have been applied|unknown outcome/);
+  });
+
+  test('a KV write gets its answer, and is applied once', async () => {
+    const { api } = await site.sidecar('a', { address });
+    for (const cas of [0, 1]) {
+      faults = [fault, fault];
+      const { data } = await api.must('POST', WRITE[1], { ...WRITE[2], options: { cas } });
+      expect([data.version, await versions(), faults]).toEqual([cas + 1, cas + 1, []]);
+    }
+  });
+
+  test("a write with the app's own token is not repeated", async () => {
+    const { url } = await site.sidecar('a', { address });
+    faults = [fault];
+    const { text } = await http(url, { token: site.kit.rootToken }).call(...WRITE);
+    expect(text).toMatch(/may have been applied|unknown outcome/);
     expect(await versions()).toBe(1);
-  },
-);
+  });
+
+  test('refusals of the later copies do not pass for "nothing was written"', async () => {
+    const { api, ready } = await site.sidecar('a', { address, deadline: 300 });
+    await ready;
+    faults = [fault, ...Array(1000).fill(refuse)];
+    expect(await api.call(...WRITE)).toMatchObject({
+      status: 502,
+      text: expect.stringContaining('the write may have been applied'),
+    });
+  });
+});
+
+test('a write is not sent again with a new token, which would have no receipt', async () => {
+  const { api } = await site.sidecar('a', { address });
+  faults = [
+    async (response, forward) => {
+      await forward();
+      const token = String(response.req.headers['x-vault-token']);
+      await site.store.with({ token }).write('auth/token/revoke-self');
+      // This makes the sidecar log in again.
+      await api.must('GET', 'auth/token/lookup-self');
+      response.destroy();
+    },
+  ];
+  expect((await api.call(...WRITE)).text).toContain('may have been applied');
+  expect(await versions()).toBe(1);
+});
+
+test('a copy of a write that arrives after later writes is refused', async () => {
+  const { api } = await site.sidecar('a', { address });
+  let deliver: () => Promise<any>;
+  faults = [(response, forward) => ((deliver = forward), response.destroy())];
+  await api.must(...WRITE);
+  await api.must(...WRITE);
+  expect((await deliver!()).status).toBe(409);
+  expect(await versions()).toBe(2);
+});
+
+test('with every lane taken, a further write is sent once', async () => {
+  const { url } = await site.sidecar('a', { address });
+  const held: (() => unknown)[] = [];
+  faults = Array(LANES + 1).fill(((response, forward) => {
+    held.push(() => forward().then(() => response.destroy()));
+    if (held.length === LANES + 1) for (const release of held) release();
+  }) satisfies Fault);
+  const write = { method: 'POST', body: JSON.stringify(WRITE[2]) };
+  const answers = await Promise.all(
+    faults.map(async (_, n) => (await fetch(`${url}/v1/secret/data/db/${n}`, write)).json()),
+  );
+  expect(answers.filter(({ data }) => data?.version === 1)).toHaveLength(LANES);
+  expect(answers.filter(({ errors }) => errors)).toHaveLength(1);
+});
 
 test('a write that the engine turned away is repeated', async () => {
   const { api } = await site.sidecar('a', { address });

@@ -21,6 +21,11 @@ export function cubbyholeOf(root: Storage, token: Token, usedIn: Namespace): Cub
   return { storage: namespaceStorage(root, token.namespace), folder: `${token.id}/${usedIn.id}/` };
 }
 
+/** A part that no request can name, since no namespace has this id. */
+export function receiptsOf(root: Storage, token: Token): Cubbyhole {
+  return { storage: namespaceStorage(root, token.namespace), folder: `${token.id}/.receipts/` };
+}
+
 /** `storage` is that of the token's namespace. */
 export async function discardCubbyhole(storage: Storage, tokenId: string): Promise<void> {
   const used = await storage.children(cubbyholes, `${tokenId}/`, { limit: 1 });

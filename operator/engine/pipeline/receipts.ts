@@ -1,0 +1,52 @@
+/**
+ * A change that carries a sequence leaves a receipt in its own commit. Each copy of the request reads
+ * that record first, so of two that race on different replicas, one commits and one finds the receipt.
+ */
+import { ApiError } from '../../../common/api/error.js';
+import type { Operation, Sequence } from '../../../common/api/types.js';
+import { parseJson, stringifyJson } from '../../../common/json.js';
+import type { Result } from '../backend/context.js';
+import { badRequest } from '../backend/errors.js';
+import { cubbyholes, receiptsOf } from '../secrets/cubbyhole/records.js';
+import type { SystemContext } from '../system/context.js';
+import type { Token } from '../tokens/token.js';
+
+/** This is a stored format. */
+type Receipt = {
+  readonly number: number;
+  readonly request: string;
+  readonly result: Pick<Result, 'status' | 'data' | 'body'> | null;
+};
+
+interface Change {
+  readonly token: Token | undefined;
+  readonly operation: Operation;
+  readonly sequence: Sequence;
+}
+
+export async function atMostOnce(
+  context: SystemContext,
+  { token, operation, sequence }: Change,
+  handle: () => Promise<Result | undefined>,
+): Promise<Result | undefined> {
+  // Other answers can hold secrets that must not be stored, such as a certificate's private key.
+  const isKvChange = context.mount.type === 'kv' && operation !== 'read' && operation !== 'list';
+  if (!isKvChange || token?.type !== 'service' || context.wrapTtl) {
+    throw badRequest('X-Keyturn-Sequence needs a service token and an unwrapped change to KV');
+  }
+  const { storage, folder } = receiptsOf(context.root, token);
+  const name = `${folder}${sequence.lane}`;
+  const request = `${operation} ${context.mount.id}/${context.path}`;
+  const stored = await storage.get(cubbyholes, name);
+  const last = stored && (parseJson(stored.json) as Receipt);
+  if (last?.number === sequence.number && last.request === request) return last.result ?? undefined;
+  if (last && last.number >= sequence.number) {
+    throw new ApiError(409, 'another change has used this X-Keyturn-Sequence, or a later one');
+  }
+
+  const result = await handle();
+  const kept = result ? { status: result.status, data: result.data, body: result.body } : null;
+  const receipt: Receipt = { number: sequence.number, request, result: kept };
+  storage.put(cubbyholes, name, { json: stringifyJson(receipt) });
+  return result;
+}
