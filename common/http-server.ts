@@ -31,7 +31,7 @@ export function createHttpServer(settings: HttpServerOptions): Server {
     connectionsCheckingInterval: Math.ceil(timeout / 4),
   };
   // Longer than clients keep an idle connection, so that none sends into one that is closing.
-  const options = { keepAliveTimeout: 5 * MINUTE, ...deadlines };
+  const options = { keepAliveTimeout: 10 * MINUTE, ...deadlines };
   const server = tls ? createTlsServer({ ...options, ...tls }) : createServer(options);
   const connected = tls ? 'secureConnection' : 'connection';
   acceptListMethod(server, connected);

@@ -61,7 +61,7 @@ export async function startSidecar(options: SidecarOptions): Promise<Sidecar> {
   const { signal } = stop;
   setMaxListeners(0, signal);
   const namespace = storeNamespace(podNamespace, settings.store);
-  const endpoint = new Endpoint(options);
+  const endpoint = new Endpoint({ ...options, staysConnected: true });
   const direct = httpTransport((request) => endpoint.send(request, LOGIN_TIMEOUT));
   const metrics = new Metrics();
   const session: Session = new Session({

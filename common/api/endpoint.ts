@@ -13,6 +13,11 @@ export interface EndpointOptions {
   readonly address: string;
   /** PEM certificates to trust. Read for each new connection, so the file may change. */
   readonly caFile?: string;
+  /**
+   * Keeps one idle connection for longer than a sidecar is ever silent. Otherwise a change to a
+   * secret that thousands of pods read would make them all shake hands at once.
+   */
+  readonly staysConnected?: boolean;
 }
 
 export interface HttpRequest {
@@ -46,11 +51,14 @@ export class NoAnswerError extends Error {
 }
 
 const CONNECT_TIMEOUT = 2 * SECOND;
+/** A replica that many call at once is slow to shake hands. Starting afresh would add to its work. */
+const HANDSHAKE_TIMEOUT = 10 * SECOND;
 const ANSWER_TIMEOUT = 30 * SECOND;
 /** An export as CSV reads all its rows before it sends one. */
 const STREAM_SILENCE = 10 * MINUTE;
 /** An idle connection is dropped from this side first, so that no request races its closing. */
-const POOL = { keepAlive: true, timeout: 30 * SECOND };
+const POOL = { keepAlive: true, keepAliveMsecs: 15 * SECOND, timeout: 30 * SECOND };
+const LAST_CONNECTION_TIMEOUT = 6 * MINUTE;
 
 export function parseEngineAddress(text: string): URL {
   const url = URL.canParse(text) ? new URL(text) : undefined;
@@ -65,10 +73,15 @@ export class Endpoint {
   readonly agent: http.Agent;
   private readonly secure: boolean;
 
-  constructor({ address, caFile }: EndpointOptions) {
+  constructor({ address, caFile, staysConnected }: EndpointOptions) {
     this.url = parseEngineAddress(address);
     this.secure = this.url.protocol === 'https:';
     this.agent = this.secure ? new TrustingAgent(caFile) : new http.Agent(POOL);
+    if (!staysConnected) return;
+    this.agent.on('free', (socket: Socket) => {
+      const [idle] = Object.values(this.agent.freeSockets);
+      if (idle?.[0] === socket) socket.setTimeout(LAST_CONNECTION_TIMEOUT);
+    });
   }
 
   /** For callers that handle the streams themselves. */
@@ -92,6 +105,10 @@ export class Endpoint {
         connected = outgoing.reusedSocket;
         if (connected) return;
         connectTimer = giveUpAfter(CONNECT_TIMEOUT);
+        socket.once('connect', () => {
+          clearTimeout(connectTimer);
+          connectTimer = giveUpAfter(HANDSHAKE_TIMEOUT);
+        });
         socket.once(this.secure ? 'secureConnect' : 'connect', () => {
           connected = true;
           clearTimeout(connectTimer);

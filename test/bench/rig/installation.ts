@@ -80,7 +80,7 @@ export async function install(size = 1) {
 
   const { url } = replicas[0]!;
   const caFile = kubernetes.file('engine.crt', Buffer.from(ca(), 'base64').toString());
-  const connect = () => new Endpoint({ address: url, caFile });
+  const connect = () => new Endpoint({ address: url, caFile, staysConnected: true });
   const endpoint = connect();
   afterwards(() => endpoint.close());
   const { auth } = await clientOf(endpoint, {}).write('auth/kubernetes/login', {

@@ -4,6 +4,7 @@ import { listen } from '../../../common/address.js';
 import { Endpoint } from '../../../common/api/endpoint.js';
 import { LANES } from '../../../common/api/http.js';
 import { webSocketSubscribe } from '../../../common/api/websocket.js';
+import { MINUTE, SECOND } from '../../../common/duration.js';
 import { http } from '../../support/http.js';
 import { podFor, resource, type Site, startSite, storeFor } from '../../support/site.js';
 
@@ -164,4 +165,16 @@ test('a stream that misses its pings is ended', async () => {
   const request = { namespace: '', token: site.kit.rootToken, eventType: '*' };
   const stream = await webSocketSubscribe(engine, 100)(request, () => undefined);
   expect(await stream.closed).toBe('the engine fell silent');
+});
+
+test('of its idle connections, a sidecar keeps one from each resync to the next', async () => {
+  const endpoint = new Endpoint({ address: site.server.url, staysConnected: true });
+  const call = () => endpoint.send({ method: 'GET', target: '/v1/sys/health', headers: {} });
+  const timeouts = () =>
+    Object.values(endpoint.agent.freeSockets).flatMap((idle) => idle!.map((each) => each.timeout));
+  for (const count of [3, 1, 3]) {
+    await Promise.all(Array.from({ length: count }, call));
+    await expect.poll(timeouts).toEqual([6 * MINUTE, 30 * SECOND, 30 * SECOND]);
+  }
+  endpoint.close();
 });
