@@ -1,6 +1,6 @@
 /** The engine's events, over a WebSocket. */
 import { buffer } from 'node:stream/consumers';
-import { WebSocket } from 'ws';
+import type { WebSocket } from 'ws';
 import { SECOND } from '../duration.js';
 import { type Endpoint, NoAnswerError } from './endpoint.js';
 import { ApiError } from './error.js';
@@ -15,7 +15,9 @@ export function webSocketSubscribe(
   endpoint: Endpoint,
   longestSilence: number = LONGEST_SILENCE,
 ): Subscribe {
-  return ({ namespace, token, eventType, namespaces, fromRevision }, onEvent) => {
+  return async ({ namespace, token, eventType, namespaces, fromRevision }, onEvent) => {
+    // Loaded late, so that a sidecar's first reads are under way meanwhile.
+    const { WebSocket } = await import('ws');
     const { target, headers } = encodeRequest({
       operation: 'read',
       namespace,
