@@ -2,7 +2,7 @@
 operator:
   replicas: 1
   resources:
-    requests: {cpu: 20m, memory: 128Mi}
+    requests: {cpu: 20m, memory: 192Mi}
 etcd:
   replicas: 1
   storage:

@@ -1,4 +1,4 @@
-# docs/install.md explains each of these.
+# docs/install.md explains each of these, and docs/performance.md the requests and limits.
 
 # The operator and the sidecar share one image, which you build with `make image`.
 image:
@@ -46,7 +46,7 @@ operator:
   # maxConnections, maxSubscribers, maxBufferMib and clientTimeout.
   load: {}
   resources:
-    requests: {cpu: 100m, memory: 256Mi}
+    requests: {cpu: 100m, memory: 384Mi}
     limits: {memory: 1Gi}
   podAnnotations: {}
   nodeSelector: {}
