@@ -96,10 +96,6 @@ export function isResource(manifest: Manifest): manifest is ResourceManifest {
   return Object.hasOwn(DEFINITIONS, manifest.kind);
 }
 
-export function isWorkload(manifest: Manifest): manifest is WorkloadManifest {
-  return Object.hasOwn(POD_TEMPLATE_PATHS, manifest.kind);
-}
-
 /** Undefined for what is empty or none of our business. */
 function interpret(value: unknown): Manifest | undefined {
   if (value === null || value === undefined) return undefined;

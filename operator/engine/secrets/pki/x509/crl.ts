@@ -1,8 +1,8 @@
 /** Certificate revocation lists (RFC 5280, section 5). */
 import type { Certificate } from './certificate.js';
-import { explicit, integer, Item, NOTHING, reading, sequence, TAG, x509Time } from './der.js';
+import { explicit, integer, NOTHING, sequence, x509Time } from './der.js';
 import { authorityKeyId, encodeExtensions, EXTENSION, type Extensions } from './extensions.js';
-import { readSigned, type Signed, signed, type Signer } from './signature.js';
+import { signed, type Signer } from './signature.js';
 
 export interface CrlContents {
   readonly number: number;
@@ -39,25 +39,4 @@ export function makeCrl(crl: CrlContents, issuer: Certificate, signer: Signer): 
     explicit(0, extensions),
   );
   return signed(content, signer);
-}
-
-export interface Crl extends Signed {
-  readonly issuer: Buffer;
-  readonly entries: readonly { serial: string; revokedAt: number; bytes: Buffer }[];
-}
-
-/** Parsing holds up other requests. This is about 15,000 entries. */
-const MAX_ELEMENTS = 50_000;
-
-export function readCrl(der: Buffer): Crl {
-  return reading('a CRL, which can have about 15,000 entries,', () => {
-    const whole = Item.read(der, MAX_ELEMENTS);
-    const [, issuer, list] = whole.at(0).parts.filter((part) => part.tag === TAG.sequence);
-    const entries = (list?.parts ?? []).map((entry) => ({
-      serial: entry.at(0).hex,
-      revokedAt: entry.at(1).time,
-      bytes: entry.bytes,
-    }));
-    return { ...readSigned(whole), issuer: issuer?.bytes ?? NOTHING, entries };
-  });
 }
