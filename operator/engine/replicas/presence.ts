@@ -64,7 +64,10 @@ export class Presence {
       });
       await sleep(pause, signal);
     }
-    await this.commit((root) => Promise.resolve(root.delete(heartbeats, name)));
+    await this.commit((root) => {
+      root.delete(heartbeats, name);
+      return Promise.resolve();
+    });
   }
 
   private async commit(work: (root: Storage) => Promise<void>): Promise<void> {

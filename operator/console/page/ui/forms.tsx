@@ -26,7 +26,7 @@ export function Field({ label, hint, secret, onInput, ...rest }: FieldProps): JS
       <input
         {...PRIVATE}
         {...rest}
-        type={(secret ? 'password' : 'text') as 'text'}
+        {...(secret ? { type: 'password' } : { type: 'text' })}
         id={id}
         aria-describedby={hint && `${id}-hint`}
         onInput={(event) => onInput(event.currentTarget.value)}

@@ -61,11 +61,16 @@ export async function follow(
     const url = location.origin.replace(/^http/, 'ws') + apiUrl(namespace + path, query);
     const socket = new WebSocket(url, [EVENTS_PROTOCOL, tokenProtocol(session.token)]);
     // Closing one that is still connecting would be reported as an error.
-    const close = (): void => (socket.readyState === WebSocket.OPEN ? socket.close() : undefined);
+    const close = (): void => {
+      if (socket.readyState === WebSocket.OPEN) socket.close();
+    };
     signal.addEventListener('abort', close);
     refusedResumes++;
     socket.onopen = () => {
-      if (signal.aborted) return close();
+      if (signal.aborted) {
+        close();
+        return;
+      }
       if (position.wasOpen && !from) listener.gap();
       position.wasOpen = true;
       failures = refusedResumes = 0;
