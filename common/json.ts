@@ -143,6 +143,23 @@ export function stringifyJson(value: unknown, indent = 0): string {
   return marked.replace(new RegExp(`"${marker}([^"]+)"`, 'g'), '$1');
 }
 
+/** No more than the length of the value's JSON, and found without making a copy of any text. */
+export function leastJsonLength(value: unknown): number {
+  if (typeof value === 'string') return value.length;
+  if (typeof value !== 'object' || value === null) return 0;
+  if (value instanceof ExactNumber) return value.text.length;
+  let length = 0;
+  if (Array.isArray(value)) {
+    for (const item of value) length += leastJsonLength(item);
+    return length;
+  }
+  const members = value as Readonly<Record<string, unknown>>;
+  for (const name in members) {
+    if (members[name] !== undefined) length += name.length + leastJsonLength(members[name]);
+  }
+  return length;
+}
+
 function holdsExactNumber(value: unknown): boolean {
   if (typeof value !== 'object' || value === null) return false;
   if (value instanceof ExactNumber) return true;

@@ -44,6 +44,7 @@ const CASES: Case[] = [
   ['a long value there', METADATA, () => ({ custom_metadata: { k: x(NEARLY_ALL) } }), 400, /512/],
   ['a cubbyhole entry over a commit', 'cubbyhole/a', () => ({ a: x(1_500_000) }), 413, /bytes/],
   ['one of 31 MiB', 'cubbyhole/a', () => ({ a: `€${x(NEARLY_ALL)}` }), 413, /bytes/],
+  ['a description of 31 MiB', 'sys/mounts/a', () => ({ type: 'kv', description: `€${x(NEARLY_ALL)}` }), 413, /bytes/],
   ['a batch of 10,001', 'transit/encrypt/k', () => ({ batch_input: Array(10_001).fill({}) }), 400, /10,?000/],
   ['too many random bytes', 'transit/random', () => ({ bytes: 131_073 }), 400, /131,?072|128/],
   ['rotation more often than hourly', 'transit/keys/k/config', () => ({ auto_rotate_period: '59m' }), 400, /hour/],
@@ -80,6 +81,13 @@ test.each(CASES)('%s is refused', async (_what, path, body, status, cause) => {
     expect.stringMatching(cause),
   ]);
   expect(answer.text.length).toBeLessThan(100_000);
+});
+
+test('31 MiB to wrap are refused', async () => {
+  const body = { a: `€${x(NEARLY_ALL)}` };
+  const headers = { 'x-vault-wrap-ttl': '60' };
+  const answer = await site.api.call('POST', 'sys/wrapping/wrap', body, { headers });
+  expect([answer.status, answer.text]).toEqual([413, expect.stringContaining('bytes')]);
 });
 
 test('a form over 1 MiB is refused', async () => {

@@ -1,7 +1,7 @@
 /** A stored record is the JSON `[format, record]`, encrypted by the barrier. */
-import { MAX_JSON_DEPTH, parseJson, stringifyJson } from '../../../common/json.js';
+import { MAX_JSON_DEPTH, parseJson } from '../../../common/json.js';
 import { type Barrier, fromLaterVersion, UnreadableError } from './barrier.js';
-import type { Table } from './table.js';
+import { storableJson, type Table } from './table.js';
 
 /** A record may wrap the deepest body that a request can have. */
 export const MAX_RECORD_DEPTH = MAX_JSON_DEPTH + 16;
@@ -12,7 +12,7 @@ export function encodeRecord(
   format: number,
   record: unknown,
 ): Buffer {
-  return barrier.seal(key, Buffer.from(stringifyJson([format, record])));
+  return barrier.seal(key, Buffer.from(storableJson([format, record])));
 }
 
 export function decodeRecord<T>(barrier: Barrier, key: string, table: Table<T>, value: Buffer): T {

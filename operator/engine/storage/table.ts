@@ -1,4 +1,6 @@
 /** What the engine's parts see of storage: typed records, inside one transaction. */
+import { ApiError } from '../../../common/api/error.js';
+import { leastJsonLength, stringifyJson } from '../../../common/json.js';
 
 /** A kind of record. Its prefix and every format that it ever had are permanent. */
 export interface Table<T> {
@@ -55,6 +57,16 @@ export const MAX_RECORDS_PER_COMMIT = 120;
 
 /** The most that one transaction can write, in bytes. */
 export const MAX_COMMIT_BYTES = 1_400_000;
+
+export function commitTooLarge(): ApiError {
+  return new ApiError(413, `one request can store at most ${MAX_COMMIT_BYTES} bytes`);
+}
+
+/** Refuses first what cannot fit, since a few copies of the largest body would fill the heap. */
+export function storableJson(value: unknown): string {
+  if (leastJsonLength(value) > MAX_COMMIT_BYTES) throw commitTooLarge();
+  return stringifyJson(value);
+}
 
 /** Remembers what `derive` made of a record, for as long as that record is in use. */
 export function derivedFrom<R extends object, T>(derive: (record: R) => T): (record: R) => T {

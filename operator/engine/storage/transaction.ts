@@ -9,7 +9,7 @@ import { HEAD_KEY } from './head.js';
 import { inRange, type KeyRange, only, overlaid } from './keys.js';
 import { decodeRecord, encodeRecord } from './records.js';
 import { type Condition, type Entry, MAX_OPERATIONS, type Store, StoreError } from './store.js';
-import { MAX_COMMIT_BYTES, type Table } from './table.js';
+import { commitTooLarge, MAX_COMMIT_BYTES, type Table } from './table.js';
 
 interface Pending {
   readonly key: string;
@@ -138,9 +138,7 @@ export class Transaction {
     let bytes = this.events.length > 0 ? Buffer.byteLength(JSON.stringify(this.events)) : 0;
     for (const { key, value } of writes) bytes += Buffer.byteLength(key) + (value?.length ?? 0);
     for (const key of this.reads.keys()) bytes += Buffer.byteLength(key);
-    if (bytes > MAX_COMMIT_BYTES) {
-      throw new ApiError(413, `one request can store at most ${MAX_COMMIT_BYTES} bytes`);
-    }
+    if (bytes > MAX_COMMIT_BYTES) throw commitTooLarge();
     return { conditions: this.conditions(), writes, events: this.events, bytes };
   }
 

@@ -1,17 +1,12 @@
 /** A wrapped response waits in the cubbyhole of a token that can be used once. */
 import { wholeSeconds } from '../../../common/duration.js';
-import {
-  isJsonObject,
-  type Json,
-  type JsonObject,
-  parseJson,
-  stringifyJson,
-} from '../../../common/json.js';
+import { isJsonObject, type Json, type JsonObject, parseJson } from '../../../common/json.js';
 import { rfc3339 } from '../../../common/time.js';
 import { WRAPPING_POLICY } from '../acl/built-in.js';
 import type { Namespace } from '../backend/context.js';
 import { badRequest } from '../backend/errors.js';
 import { cubbyholeOf, cubbyholes } from '../secrets/cubbyhole/records.js';
+import { storableJson } from '../storage/table.js';
 import type { Scope } from '../system/context.js';
 import { issueToken } from '../tokens/issue.js';
 import { revokeToken } from '../tokens/records.js';
@@ -51,7 +46,7 @@ export async function wrapResponse(scope: Scope, request: WrapRequest): Promise<
     lifetime: { ...FOR_EVER, ttl, explicitMaxTtl: ttl },
   });
   const { storage, folder } = cubbyholeOf(scope.root, token, namespace);
-  const json = stringifyJson({ [RESPONSE]: stringifyJson(body) });
+  const json = storableJson({ [RESPONSE]: storableJson(body) });
   storage.put(cubbyholes, folder + RESPONSE, { json });
   return {
     token: value,

@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import {
   ExactNumber,
   JsonError,
+  leastJsonLength,
   MAX_JSON_DEPTH,
   member,
   parseJson,
@@ -50,6 +51,14 @@ function attempt(parse: (text: string) => unknown, text: string): unknown {
     return error;
   }
 }
+
+test('the least length counts every name and text, and is never above the real one', () => {
+  expect(leastJsonLength({ ab: ['cde', new ExactNumber('1.10')], gone: undefined })).toBe(9);
+  fc.assert(
+    fc.property(document, (text) => leastJsonLength(parseJson(text)) <= text.length),
+    SEEDED,
+  );
+});
 
 test('gives any document back as it was written', () => {
   fc.assert(

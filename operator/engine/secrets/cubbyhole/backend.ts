@@ -1,8 +1,9 @@
 /** `cubbyhole/`: storage that only one token can see, and that ends with it. */
-import { type JsonObject, parseJson, stringifyJson } from '../../../../common/json.js';
+import { type JsonObject, parseJson } from '../../../../common/json.js';
 import { listing } from '../../backend/context.js';
 import { badRequest } from '../../backend/errors.js';
 import { pageFields } from '../../backend/fields.js';
+import { storableJson } from '../../storage/table.js';
 import { type SystemBackend, type SystemContext, systemRoute } from '../../system/context.js';
 import { callerOf } from '../../tokens/caller.js';
 import { type Cubbyhole, cubbyholeOf, cubbyholes } from './records.js';
@@ -35,7 +36,7 @@ const entry = systemRoute({
       if (path === '' || path.endsWith('/'))
         throw badRequest("cannot write to a path ending in '/'");
       if (Object.keys(context.data).length === 0) throw badRequest('missing data fields');
-      storage.put(cubbyholes, folder + path, { json: stringifyJson(context.data) });
+      storage.put(cubbyholes, folder + path, { json: storableJson(context.data) });
     },
     delete(context, { path }) {
       const { storage, folder } = own(context);

@@ -4,7 +4,12 @@
  */
 import { randomBytes } from 'node:crypto';
 import { ApiError } from '../../../../common/api/error.js';
-import { type JsonObject, parseJson, stringifyJson } from '../../../../common/json.js';
+import {
+  type JsonObject,
+  leastJsonLength,
+  parseJson,
+  stringifyJson,
+} from '../../../../common/json.js';
 import type { MountContext } from '../../backend/context.js';
 import { defineTable, derivedFrom, type Storage } from '../../storage/table.js';
 import { NO_SETTINGS, type Secret, type Settings, storedVersions } from './secret.js';
@@ -76,8 +81,8 @@ export function putValue(
   version: number,
   data: JsonObject,
 ): void {
-  const json = stringifyJson(data);
-  if (Buffer.byteLength(json) > MAX_VALUE_BYTES) {
+  const json = leastJsonLength(data) > MAX_VALUE_BYTES ? undefined : stringifyJson(data);
+  if (json === undefined || Buffer.byteLength(json) > MAX_VALUE_BYTES) {
     throw new ApiError(413, `a secret can hold at most ${MAX_VALUE_BYTES} bytes of JSON`);
   }
   storage.put(values, `${secret.id}/${version}`, { json });
