@@ -49,10 +49,10 @@ export function member<T>(object: Readonly<Record<string, T>>, name: string): T 
 /** A parsed value takes many times the room of its text, so input from outside needs `maxValues`. */
 export function parseJson(text: string, maxDepth = MAX_JSON_DEPTH, maxValues = Infinity): Json {
   const inexact = scan(text, maxDepth, maxValues);
-  const value = parseNatively(text);
-  if (inexact.length === 0) return value;
+  if (inexact.length === 0) return parseNatively(text);
 
-  // The text is valid, so each span is a whole value. Nobody can guess the marker.
+  // In valid text each span is a whole value. Nobody can guess the marker.
+  parseNatively(text);
   const marker = randomUUID();
   let marked = '';
   let copied = 0;

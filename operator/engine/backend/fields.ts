@@ -8,6 +8,10 @@ import {
   type JsonObject,
 } from '../../../common/json.js';
 
+// Converting makes copies, and those of the largest list or map in a body would fill the heap.
+const MAX_COMMA_ITEMS = 100_000;
+const MAX_PAIRS = 10_000;
+
 /** `Absent` is what a handler sees when the field was left out or null. */
 export interface Field<T, Absent = T | undefined> {
   /** For the OpenAPI document. */
@@ -76,7 +80,9 @@ function toList(value: Json): readonly Json[] {
 
 function toCommaList(value: Json): readonly Json[] {
   if (typeof value !== 'string') return toList(value);
-  return value === '' ? [] : value.split(',').map((item) => item.trim());
+  const items = value === '' ? [] : value.split(',', MAX_COMMA_ITEMS + 1);
+  if (items.length > MAX_COMMA_ITEMS) throw new Error(`expected at most ${MAX_COMMA_ITEMS} items`);
+  return items.map((item) => item.trim());
 }
 
 function toObject(value: Json): JsonObject {
@@ -86,6 +92,9 @@ function toObject(value: Json): JsonObject {
 }
 
 function toPairs(value: Json): Readonly<Record<string, string>> {
+  if ((isJsonObject(value) ? Object.keys(value) : toList(value)).length > MAX_PAIRS) {
+    throw new Error(`expected at most ${MAX_PAIRS} pairs`);
+  }
   if (isJsonObject(value)) {
     return Object.fromEntries(
       Object.entries(value).map(([name, item]) => [name, toText(item ?? '')]),

@@ -9,8 +9,15 @@ const MAX_VALUE_BYTES = 512;
 const UNPRINTABLE = /[^\p{L}\p{M}\p{N}\p{P}\p{S} ]/u;
 const FAILED = 'custom_metadata validation failed:';
 
+/** An error quotes the key, which can be as long as the body. */
+const shown = (key: string): string => key.slice(0, 2 * MAX_KEY_BYTES);
+
+function refusal(problems: readonly string[]): Error {
+  return listedError(400, ...problems.map((problem) => `${FAILED} ${problem}`));
+}
+
 function problemsOf([key, value]: readonly [string, string]): string[] {
-  const name = JSON.stringify(key);
+  const name = JSON.stringify(shown(key));
   const keyBytes = Buffer.byteLength(key);
   const valueBytes = Buffer.byteLength(value);
   return [
@@ -18,25 +25,24 @@ function problemsOf([key, value]: readonly [string, string]): string[] {
       `length of key ${name} is ${keyBytes} but must be 0 < len(key) <= ${MAX_KEY_BYTES}`,
     (valueBytes === 0 || valueBytes > MAX_VALUE_BYTES) &&
       `length of value for key ${name} is ${valueBytes} but must be 0 < len(value) <= ${MAX_VALUE_BYTES}`,
-    UNPRINTABLE.test(key) && `key ${name} (${key}) contains unprintable characters`,
+    UNPRINTABLE.test(key) && `key ${name} (${shown(key)}) contains unprintable characters`,
     UNPRINTABLE.test(value) && `value for key ${name} contains unprintable characters`,
   ].filter((problem) => problem !== false);
 }
 
 export function toCustomMetadata(given: JsonObject): Record<string, string> {
+  const count = Object.keys(given).length;
+  if (count > MAX_KEYS) {
+    throw refusal([`payload must contain at most ${MAX_KEYS} keys, provided ${count}`]);
+  }
   const entries = Object.entries(given).map(([key, value]): [string, string] => {
     try {
       return [key, toText(value ?? '')];
     } catch {
-      throw badRequest(`${FAILED} value for key ${JSON.stringify(key)} is not a string`);
+      throw badRequest(`${FAILED} value for key ${JSON.stringify(shown(key))} is not a string`);
     }
   });
-  const problems =
-    entries.length > MAX_KEYS
-      ? [`payload must contain at most ${MAX_KEYS} keys, provided ${entries.length}`]
-      : entries.flatMap(problemsOf);
-  if (problems.length > 0) {
-    throw listedError(400, ...problems.map((problem) => `${FAILED} ${problem}`));
-  }
+  const problems = entries.flatMap(problemsOf);
+  if (problems.length > 0) throw refusal(problems);
   return Object.fromEntries(entries);
 }
