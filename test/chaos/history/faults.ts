@@ -59,7 +59,11 @@ async function cutOffMember({ cluster, target, hold }: Strike) {
   const mends = cluster.peerLinks.map((link, member) =>
     link.cut(({ greeting }) => member === target || greeting.toLowerCase().includes(name)),
   );
+  const running = () => cluster.etcd.members[target]!.process;
+  const struck = running();
   await until('a member has lost its leader', async () => {
+    // One that another fault has started anew answers nothing until it has had a leader.
+    if (running() !== struck) return true;
     const status = await cluster.callMember(target, 'maintenance/status');
     return status.header && !status.leader;
   });
