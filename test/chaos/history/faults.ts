@@ -27,13 +27,18 @@ async function pause(child: () => Child | undefined, hold: Strike['hold']) {
   stopped.signal('SIGCONT');
 }
 
-async function killMembers({ etcd }: Cluster, targets: number[], hold: Strike['hold']) {
-  const members = targets.map((target) => etcd.members[target]!);
+async function killMembers(cluster: Cluster, targets: number[], hold: Strike['hold']) {
+  const members = targets.map((target) => cluster.etcd.members[target]!);
   const killed = members.map(({ process }) => process);
   await Promise.all(killed.map((process) => process.stop('SIGKILL')));
   await hold();
   // Another fault may have started it again already.
   for (const member of members) if (killed.includes(member.process)) member.restart();
+  // The next fault must find each member able to say what struck it.
+  for (const target of targets) {
+    const status = () => cluster.callMember(target, 'maintenance/status');
+    await until('a member serves again', async () => (await status()).header);
+  }
 }
 
 async function killReplica({ cluster, target, hold }: Strike) {
