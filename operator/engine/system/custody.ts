@@ -42,15 +42,16 @@ function transactionOf(context: SystemContext): Transaction {
   return atRoot(context).transaction;
 }
 
+/** `rotate/keyring` is OpenBao's name for `rotate`, and the one that `bao` calls. */
 const keyringRoutes = [
   systemRoute({
-    pattern: 'rotate',
+    pattern: ['rotate', 'rotate/keyring'],
     summary: 'Add a key to the keyring, for all that is stored from now on.',
     access: 'sudo',
     handlers: { write: (context) => rotateKeyring(transactionOf(context), context.now) },
   }),
   systemRoute({
-    pattern: 'rotate/config',
+    pattern: ['rotate/config', 'rotate/keyring/config'],
     summary: 'Say when the keyring gets a new key by itself.',
     fields: {
       enabled: field.boolean('Whether these settings apply.'),

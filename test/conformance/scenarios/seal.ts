@@ -99,8 +99,10 @@ scenario(
     const root = api.with({ token: init.root_token });
     const keyring = { varies: { encryptions: near(500), 'data.encryptions': near(500) } };
     await root.read('sys/key-status', keyring);
-    await root.write('sys/rotate');
-    await root.read('sys/key-status', keyring);
+    for (const path of ['sys/rotate', 'sys/rotate/keyring']) {
+      await root.write(path);
+      await root.read('sys/key-status', keyring);
+    }
 
     await api.write('sys/seal', {}, { token: 'wrong' });
     await root.write('sys/seal');
@@ -257,5 +259,8 @@ scenario('configures the rotation of the keyring', async (api) => {
   await api.write(path, { interval: '1h' });
   await api.write(path, { interval: '48h', max_operations: 2_000_000 });
   await api.write(path, { enabled: false });
+  await api.read(path);
+  await api.write('sys/rotate/keyring/config', { interval: '72h' });
+  await api.read('sys/rotate/keyring/config');
   await api.read(path);
 });

@@ -64,6 +64,9 @@ test('init, unseal, rekey, generate-root and recovery, each share to another rep
   );
   await http(a.url, { token }).must('POST', 'cubbyhole/note', { kept: 'yes' });
 
+  await operator(a, 'rotate', [], token);
+  expect(await operator(b, 'key-status', [], token)).toMatchObject({ term: 2 });
+
   const { nonce } = await operator(b, 'rekey', ['-init', ...sharing, '-backup', '-verify']);
   const rekeyed = await spread('rekey', [`-nonce=${nonce}`], oldShares);
   const shares = await decrypted(rekeyed.keys_base64);
