@@ -21,7 +21,10 @@ async function inNamespace(namespace: string) {
         { tlsHosts: [], issueEtcdCertificates: true, ...settings },
         now + days * DAY,
       ),
-    versions: () => server.kubectl(`get secrets -n ${namespace} -o jsonpath={..resourceVersion}`),
+    versions: () =>
+      server.kubectl(
+        `get secrets -n ${namespace} -o jsonpath={.items[*].metadata.resourceVersion}`,
+      ),
   };
 }
 
