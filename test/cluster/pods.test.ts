@@ -170,10 +170,7 @@ describe('refusals', () => {
   test('a removed grant stops a running pod', async () => {
     const access = [{ serviceAccounts: ['app'], kv: { read: ['db/*'] } }];
     await apply(OURS, resource('SecretStore', 'main', { access }));
-    const { generation } = (await get(`ktstore main -n ${OURS}`)).metadata;
-    await kubectl(
-      `wait -n ${OURS} ktstore/main --for=jsonpath={.status.observedGeneration}=${generation} ${WAIT}`,
-    );
+    await waitUntilReady(OURS, 'ktstore/main');
     expect(await web.call('transit/encrypt/orders', { plaintext: '' })).toMatchObject({
       status: 403,
     });
