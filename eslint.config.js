@@ -19,7 +19,7 @@ export default defineConfig(
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   {
-    files: ['{cli,common,crds,examples,operator,sidecar}/**/*.{ts,tsx}'],
+    files: ['{cli,common,crds,docs,examples,operator,sidecar}/**/*.{ts,tsx}'],
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {

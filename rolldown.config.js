@@ -61,9 +61,10 @@ const sidecar = {
   ...strictly,
   input: { main: 'dist/cli/sidecar-main.js' },
   platform: 'node',
-  // No sidecar needs the first five to start, and `ws` does without the last two.
+  // No sidecar needs any of these to start, and `ws` does without the last two.
   external: [
     ...['js-yaml', 'mysql2/promise', 'pg', 'picomatch', 'prom-client'],
+    ...['mongodb', 'mongodb-connection-string-url'],
     ...['bufferutil', 'utf-8-validate'],
   ],
   output: {

@@ -13,9 +13,13 @@ const verify = new Command('verify')
   .description('Find edited, removed and reordered lines in an audit log.')
   .argument('<files...>', 'oldest first, plain or gzipped; - is standard input')
   .addOption(flag('--partial', 'the oldest part of the log is gone, so chains may start midway'))
-  .addOption(flag('--mixed', "pass over lines that are not audit entries, as in a pod's log"))
+  .addOption(flag('--mixed', "skip lines that are not audit entries, as in a pod's log"))
   .addOption(
-    flag('--expect <hashes>', 'entries that must be there, from an earlier run', parseHashes),
+    flag(
+      '--expect <hashes>',
+      'fail unless the log has these hashes, which an earlier run printed',
+      parseHashes,
+    ),
   )
   .action(async (files: string[], options: VerifyOptions) => {
     const { verifyFiles } = await import('./audit/run.js');

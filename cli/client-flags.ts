@@ -22,14 +22,19 @@ export interface Connection {
 
 export function withClientFlags(command: Command, { namespace = true } = {}): Command {
   command
-    .addOption(flag('--address <url>', 'the engine, or else VAULT_ADDR'))
-    .addOption(flag('--token <token>', 'or else VAULT_TOKEN, or ~/.vault-token'))
+    .addOption(flag('--address <url>', "the engine's URL; by default, VAULT_ADDR"))
     .addOption(
-      flag('--ca-file <file>', "CA certificates for the engine's TLS, or else VAULT_CACERT"),
+      flag('--token <token>', 'the token to use; by default, VAULT_TOKEN or ~/.vault-token'),
+    )
+    .addOption(
+      flag('--ca-file <file>', "CA certificates for the engine's TLS; by default, VAULT_CACERT"),
     );
   if (!namespace) return command;
   return command.addOption(
-    flag('--namespace <path>', 'such as shop/main, or else VAULT_NAMESPACE'),
+    flag(
+      '--namespace <path>',
+      'the engine namespace, such as shop/main; by default, VAULT_NAMESPACE',
+    ),
   );
 }
 

@@ -17,7 +17,7 @@ export const devCommand = new Command('dev')
   .addOption(
     flag(
       '--data-dir <dir>',
-      'holds the seal key, the statuses and, without --etcd, the data',
+      'the folder for the seal key, the statuses and, without --etcd, the data',
     ).default('.keyturn/data'),
   );
 for (const option of etcdFlags()) devCommand.addOption(option);

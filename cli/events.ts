@@ -17,7 +17,7 @@ const subscribe = withClientFlags(new Command('subscribe'))
   .description('Print events as lines of JSON. After a lost connection, resumes from the last one.')
   .argument('<type>', "an event type, in which * stands for any text, such as 'kv-v2/*'")
   .addOption(
-    flag('--namespaces <patterns>', 'child namespaces to hear too, with commas between', (text) =>
+    flag('--namespaces <patterns>', 'child namespaces to include, separated by commas', (text) =>
       text.split(','),
     ),
   )

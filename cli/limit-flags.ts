@@ -17,13 +17,17 @@ export function limitFlags(): Option[] {
   const count = (syntax: string, description: string, fallback: number): Option =>
     flag(syntax, description, parseCount).default(fallback);
   return [
-    count('--max-requests <count>', 'requests to work on at once', maxRequests),
-    count('--max-connections <count>', 'connections to keep open', maxConnections),
-    count('--max-subscribers <count>', 'event streams to keep open', maxSubscribers),
-    count('--max-buffer-mib <count>', 'MiB each for bodies, answers and events', maxBufferMib),
+    count('--max-requests <count>', 'the most requests to work on at once', maxRequests),
+    count('--max-connections <count>', 'the most connections to keep open', maxConnections),
+    count('--max-subscribers <count>', 'the most event streams to keep open', maxSubscribers),
+    count(
+      '--max-buffer-mib <count>',
+      'the most MiB to buffer for each of API bodies, webhook bodies, answers and events',
+      maxBufferMib,
+    ),
     flag(
       '--client-timeout <duration>',
-      'time for a client to send a request, or to take an answer',
+      'how long a client may take to send a request or to read an answer',
       parseTimeout,
     ).default(clientTimeout, formatDuration(clientTimeout)),
   ];

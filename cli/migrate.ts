@@ -11,13 +11,18 @@ const mounts = (name: string): ReturnType<typeof flag> =>
 
 export const migrateCommand = withClientFlags(new Command('migrate'))
   .description('Copy KV secrets, exportable transit keys and policies from Vault or OpenBao.')
-  .addOption(flag('--from <url>', 'the server to copy from').makeOptionMandatory())
-  .addOption(flag('--from-token <token>', 'a token that may read it').makeOptionMandatory())
-  .addOption(flag('--from-namespace <path>', 'its namespace to copy'))
-  .addOption(flag('--from-ca-file <file>', 'CA certificates for its TLS'))
+  .addOption(flag('--from <url>', 'the source: the server to copy from').makeOptionMandatory())
+  .addOption(flag('--from-token <token>', 'a token that may read the source').makeOptionMandatory())
+  .addOption(flag('--from-namespace <path>', "the source's namespace to copy"))
+  .addOption(flag('--from-ca-file <file>', "CA certificates for the source's TLS"))
   .addOption(mounts('kv'))
   .addOption(mounts('transit'))
-  .addOption(flag('--policies', 'copy the ACL policies. With none of these three, all is copied'))
+  .addOption(
+    flag(
+      '--policies',
+      'copy the ACL policies. Without --kv, --transit and --policies, everything is copied',
+    ),
+  )
   .addOption(flag('--dry-run', 'say what would happen, and write nothing'))
   .action(async (flags: MigrateFlags) => {
     const { runMigrate } = await import('./migrate/run.js');

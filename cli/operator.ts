@@ -34,6 +34,7 @@ interface Flags extends EtcdFlags, TransitSealFlags, Limits {
   readonly recoveryThreshold: number;
   readonly kubernetesSecrets: 'on' | 'off';
   readonly auditStdout: 'on' | 'off';
+  readonly backups: 'on' | 'off';
   readonly sidecarImage: string;
   readonly sidecarImagePullPolicy: string;
   readonly sidecarImagePullSecrets: string[];
@@ -58,7 +59,10 @@ const options = [
     parseListenAddress,
   ),
   ...etcdFlags(),
-  flag('--etcd-certificates <source>', "issue those of the chart's etcd, or take ours from files")
+  flag(
+    '--etcd-certificates <source>',
+    "whether to issue certificates for the chart's etcd, or to read a client certificate from files",
+  )
     .choices(['files', 'issue'])
     .default('files'),
   flag('--tls-secret <name>', 'serve with the certificate in this Secret, and issue none'),
@@ -70,27 +74,45 @@ const options = [
   flag('--seal <type>', 'what unseals: a key in a Secret, shares, or a transit key')
     .choices(SEAL_TYPES)
     .default('secret'),
-  flag('--old-seal <type>', 'change the seal from this one').choices(SEAL_TYPES),
+  flag('--old-seal <type>', 'the type of the old seal, while you change the seal').choices(
+    SEAL_TYPES,
+  ),
   ...transitSealFlags(),
-  flag('--recovery-shares <count>', 'shares to make at the first start', parseCount).default(5),
-  flag('--recovery-threshold <count>', 'how many of them are needed', parseCount).default(3),
+  flag(
+    '--recovery-shares <count>',
+    'how many recovery shares to make at the first start',
+    parseCount,
+  ).default(5),
+  flag('--recovery-threshold <count>', 'how many recovery shares are a quorum', parseCount).default(
+    3,
+  ),
   flag('--kubernetes-secrets <state>', 'whether KvSecrets may read and write Kubernetes Secrets')
     .choices(['on', 'off'])
     .default('on'),
   flag('--audit-stdout <state>', 'whether to keep an audit device that writes to standard output')
     .choices(['on', 'off'])
     .default('off'),
-  flag('--sidecar-image <image>', 'the image to inject').makeOptionMandatory(),
-  flag('--sidecar-image-pull-policy <policy>', 'when to pull it')
+  flag('--backups <state>', 'whether backups are taken, so that rotations wait for them')
+    .choices(['on', 'off'])
+    .default('off'),
+  flag('--sidecar-image <image>', "the sidecar's image").makeOptionMandatory(),
+  flag('--sidecar-image-pull-policy <policy>', "when to pull the sidecar's image")
     .choices(['Always', 'IfNotPresent', 'Never'])
     .default('IfNotPresent'),
-  list('--sidecar-image-pull-secrets <names>', "Secrets to pull it with, in the pod's namespace"),
-  flag('--sidecar-resources <json>', 'its requests and limits', parseResources).default({}, 'none'),
-  vaultAgentFlag(),
-  flag('--shutdown-delay <duration>', 'how long to serve on after SIGTERM', parseDuration).default(
-    5 * SECOND,
-    '5s',
+  list(
+    '--sidecar-image-pull-secrets <names>',
+    "image pull Secrets for the sidecar, in the pod's namespace",
   ),
+  flag('--sidecar-resources <json>', "the sidecar's requests and limits", parseResources).default(
+    {},
+    'none',
+  ),
+  vaultAgentFlag(),
+  flag(
+    '--shutdown-delay <duration>',
+    'how long to keep serving after SIGTERM',
+    parseDuration,
+  ).default(5 * SECOND, '5s'),
   ...limitFlags(),
   logLevelFlag(),
 ];
@@ -118,6 +140,7 @@ async function run(flags: Flags): Promise<void> {
     administrators: flags.administrators.map((account) => parseAccount(account, flags.namespace)),
     kubernetesSecrets: flags.kubernetesSecrets === 'on',
     auditStdout: flags.auditStdout === 'on',
+    backups: flags.backups === 'on',
     sidecar: {
       image: flags.sidecarImage,
       imagePullPolicy: flags.sidecarImagePullPolicy,

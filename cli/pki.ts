@@ -35,7 +35,9 @@ const listIntermediates = withClientFlags(new StockCommand('list-intermediates',
   .description('Say which issuers were issued by a parent. Flags take one dash or two.')
   .argument('<parent>', 'an issuer, such as pki_root/issuer/default')
   .argument('[children...]', 'issuers or PKI mounts; by default, every PKI mount in reach')
-  .addOption(flag('--format <format>', `${FORMATS.join(', ')}, or else VAULT_FORMAT`, parseFormat))
+  .addOption(
+    flag('--format <format>', `${FORMATS.join(', ')}; by default, VAULT_FORMAT`, parseFormat),
+  )
   .action(
     async (
       parent: string,

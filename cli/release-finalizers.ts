@@ -3,7 +3,9 @@ import { messageOf, UsageError } from '../common/errors.js';
 import { kubeconfigFlag } from './flags.js';
 
 export const releaseFinalizersCommand = new Command('release-finalizers')
-  .description('With no operator left, let resources be deleted. Their data is kept.')
+  .description(
+    'Remove the finalizers of Keyturn resources after the operator is gone. Deletes no data.',
+  )
   .addOption(kubeconfigFlag())
   .action(async ({ kubeconfig }: { kubeconfig?: string }) => {
     const { KubernetesApi } = await import('../operator/cluster/kubernetes/api.js');

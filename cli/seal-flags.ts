@@ -26,9 +26,12 @@ export function transitSealFlags(): Option[] {
       `${PREFIX[which]}-transit-key <url>`,
       which === 'seal'
         ? 'unseal with this key of another Vault: https://HOST/v1/MOUNT/keys/NAME'
-        : 'change the seal from this transit key',
+        : 'the transit key of the old seal, while you change the seal',
     ),
-    flag(`${PREFIX[which]}-transit-token-file <file>`, 'a token that may use that key'),
+    flag(
+      `${PREFIX[which]}-transit-token-file <file>`,
+      'a file with a token that may use that transit key',
+    ),
     flag(`${PREFIX[which]}-transit-ca-file <file>`, "the CA of that Vault's certificate"),
   ]);
 }
@@ -37,8 +40,8 @@ export function sealFlags(): Option[] {
   return [
     flag('--seal-key-file <file>', 'unseal with this key: 32 bytes, raw, hex or base64'),
     ...transitSealFlags(),
-    flag('--old-seal-key-file <file>', 'change the seal from this key'),
-    flag('--old-seal-shamir', 'change the seal from unseal shares'),
+    flag('--old-seal-key-file <file>', 'the key file of the old seal, while you change the seal'),
+    flag('--old-seal-shamir', 'the old seal is unseal shares, and you are changing it'),
   ];
 }
 

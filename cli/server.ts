@@ -27,9 +27,11 @@ export const serverCommand = new Command('server')
 for (const option of [...etcdFlags(), ...sealFlags(), ...limitFlags()])
   serverCommand.addOption(option);
 serverCommand
-  .addOption(flag('--tls-cert <file>', 'serve with this certificate; SIGHUP reads it again'))
-  .addOption(flag('--tls-key <file>', 'its key'))
-  .addOption(flag('--recovery', 'serve only sys/raw, to a quorum of shares, for repairs'))
+  .addOption(flag('--tls-cert <file>', 'serve HTTPS with this certificate; SIGHUP reads it again'))
+  .addOption(flag('--tls-key <file>', 'the private key of --tls-cert'))
+  .addOption(
+    flag('--recovery', 'recovery mode: serve only sys/raw, so that a quorum can repair records'),
+  )
   .addOption(logLevelFlag())
   .action(run);
 

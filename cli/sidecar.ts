@@ -33,7 +33,9 @@ const required: typeof flag = (...args) => flag(...args).makeOptionMandatory();
 export const sidecarCommand = new Command('sidecar')
   .description('Run in a pod: serve the API on loopback, render secrets, rewrap ciphertexts.')
   .addOption(required('--engine <url>', "the engine's address"))
-  .addOption(flag('--ca-file <file>', "CA certificates for the engine's TLS; may change"))
+  .addOption(
+    flag('--ca-file <file>', "CA certificates for the engine's TLS; read for each new connection"),
+  )
   .addOption(required('--token-file <file>', 'the ServiceAccount token; read at each login'))
   .addOption(required('--pod-namespace <name>', "the pod's Kubernetes namespace"))
   .addOption(required('--service-account <name>', "the pod's ServiceAccount"))
@@ -46,9 +48,19 @@ export const sidecarCommand = new Command('sidecar')
       parseMounts,
     ).default([], 'none'),
   )
-  .addOption(listenFlag('--listen <host:port>', "the app's API; loopback only", PROXY_ADDRESS))
   .addOption(
-    flag('--probe-listen <host:port>', "the kubelet's probes, and metrics", parseListenAddress),
+    listenFlag(
+      '--listen <host:port>',
+      "where to serve the app's API; must be a loopback address",
+      PROXY_ADDRESS,
+    ),
+  )
+  .addOption(
+    flag(
+      '--probe-listen <host:port>',
+      'where to serve /live, /ready and /metrics',
+      parseListenAddress,
+    ),
   )
   .addOption(logLevelFlag())
   .action(async ({ engine, annotations, tokenFile, logLevel, ...flags }: Flags) => {

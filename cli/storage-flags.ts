@@ -35,13 +35,13 @@ function parsePrefix(text: string): string {
 
 export function etcdFlags(): Option[] {
   return [
-    flag('--etcd <urls>', 'the members of an etcd cluster, with commas between', parseEndpoints),
-    flag('--etcd-prefix <prefix>', 'what all keys in etcd start with', parsePrefix).default(
+    flag('--etcd <urls>', 'the members of an etcd cluster, separated by commas', parseEndpoints),
+    flag('--etcd-prefix <prefix>', 'the prefix of all keys in etcd', parsePrefix).default(
       'keyturn',
     ),
     flag('--etcd-ca <file>', "the CA of etcd's certificates"),
     flag('--etcd-cert <file>', 'a client certificate for etcd'),
-    flag('--etcd-key <file>', 'its key'),
+    flag('--etcd-key <file>', 'the private key of --etcd-cert'),
   ];
 }
 

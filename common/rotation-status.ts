@@ -1,4 +1,5 @@
 /** How a rotation stands, as the controller leaves it in the engine and as people read it there. */
+import type { TargetKind } from './rewrap-targets.js';
 import type { Tally } from './rotation.js';
 
 export const PHASES = ['Rotating', 'Rewrapping', 'Verifying', 'Retiring', 'Idle'] as const;
@@ -12,15 +13,26 @@ export type Obstacle = {
   readonly message: string;
 };
 
+const PASSING = [
+  'QuietPeriod',
+  'NoReport',
+  'WaitingForBackup',
+  'NotBackedUp',
+  'CheckingRestore',
+  'Upgrading',
+];
+
 /** Goes away by itself, if all is well. */
 export function passes({ reason }: Obstacle): boolean {
-  return reason === 'QuietPeriod' || reason === 'NoReport';
+  return PASSING.includes(reason);
 }
 
 /** The controller's verdict. It holds no running count, so a pass causes few writes of it. */
 export type Summary = {
   /** The key's latest version, when the controller looked. */
   readonly version: number;
+  /** The last restore that it knew of. */
+  readonly restore?: string;
   readonly phase: Phase;
   readonly suspended: boolean;
   readonly keepVersions?: number;
@@ -32,14 +44,16 @@ export type Summary = {
     readonly state: TargetState;
     /** Rows or files in the last full pass. Nothing counts them ahead of a pass. */
     readonly expected?: number;
+    /** What the earlier rounds of this rotation have rewrapped. */
+    readonly rewrappedBefore?: number;
   }[];
   readonly blockers: readonly Obstacle[];
 };
 
-export type TargetProgress = Omit<Tally, 'oldest'> & {
+export type TargetProgress = Omit<Tally, 'oldest' | 'lostVersion' | 'foundIn' | 'source'> & {
   readonly name: string;
-  readonly kind: 'sql' | 'files';
-  /** The table, or the patterns of the files. */
+  readonly kind: TargetKind;
+  /** Such as the table, or the patterns of the files. */
   readonly place: string;
   readonly state: TargetState;
   readonly pods: number;

@@ -4,39 +4,14 @@
  * A *pass* visits every value of a target once. A *round* is the controller's request for a pass:
  * its id is random and a claim must quote it, so a pass is known to have begun after its round.
  */
-
-export type SqlTarget = {
-  readonly driver: 'postgres' | 'mysql';
-  readonly urlFrom: SecretKey;
-  readonly caFrom?: SecretKey;
-  readonly schema?: string;
-  readonly table: string;
-  readonly primaryKey: readonly string[];
-  readonly columns: readonly string[];
-  readonly contextColumn?: string;
-  readonly contextEncoding: 'raw' | 'base64';
-  readonly batchSize: number;
-  readonly rowsPerSecond?: number;
-};
-
-export type SecretKey = { readonly path: string; readonly key: string };
-
-export type Target = {
-  readonly name: string;
-  readonly sql?: SqlTarget;
-  readonly files?: { readonly paths: readonly string[]; readonly writeMode?: WriteMode };
-  readonly context?: string;
-  readonly ignoreUnreadable: boolean;
-};
-
-export type WriteMode = 'InPlace' | 'Replace';
+import type { Target } from './rewrap-targets.js';
 
 export type Round = {
   readonly id: string;
-  /** Ciphertexts below this version are rewrapped. */
+  /** Ciphertexts below this version are rewrapped to it, and the others are checked. */
   readonly version: number;
   readonly target: Target;
-  /** The uids of the pods that may work on it. One does a SQL target; each does its own files. */
+  /** The uids of the pods that may work on it. One does a shared target; otherwise each does its own. */
   readonly pods: readonly string[];
 };
 
@@ -67,6 +42,15 @@ export type Tally = {
   readonly failures: readonly string[];
   /** The lowest version that the pass came across, whether or not it then rewrapped it. */
   readonly oldest?: number;
+  /** The highest version that it came across and that the key has not reached. */
+  readonly lostVersion?: number;
+  /**
+   * The target's parts in which a ciphertext opened with this key. A sidecar of format 1 leaves it
+   * out, and a pass without it proves nothing.
+   */
+  readonly foundIn?: readonly string[];
+  /** A digest of which database was read. What was found in one says nothing of another. */
+  readonly source?: string;
 };
 
 export const MAX_NAMED_FAILURES = 5;
@@ -92,7 +76,15 @@ export function addTallies(a: Tally, b: Partial<Tally>): Tally {
     failed: a.failed + (b.failed ?? 0),
     failures: [...a.failures, ...failures].slice(0, MAX_NAMED_FAILURES),
     oldest: oldest === Infinity ? undefined : oldest,
+    lostVersion: Math.max(a.lostVersion ?? 0, b.lostVersion ?? 0) || undefined,
+    foundIn: union(a.foundIn, b.foundIn),
+    source: b.source ?? a.source,
   };
+}
+
+function union(a?: readonly string[], b?: readonly string[]): readonly string[] | undefined {
+  if (!a || !b) return a ?? b;
+  return b.every((part) => a.includes(part)) ? a : [...new Set([...a, ...b])];
 }
 
 /** How far a pass has come. Whoever claims it next goes on after `cursor`. */
@@ -119,6 +111,20 @@ export type Progress = Report & {
   readonly heldUntil: number;
   /** Errors, and passes with failures, in a row. */
   readonly setbacks: number;
+  /** What earlier passes of this round have rewrapped. */
+  readonly rewrappedBefore?: number;
   /** The last full pass. It stands while another one tries its failures again. */
   readonly result?: { readonly tally: Tally; readonly finishedAt: number };
 };
+
+/** The counts of the last full passes, or else of the running ones, with all that was rewrapped. */
+export function sumOf(progress: readonly Progress[], rewrappedBefore = 0): Tally {
+  const sum = progress
+    .map(({ result, tally }) => result?.tally ?? tally)
+    .reduce(addTallies, NOTHING);
+  const rewrapped = progress.reduce(
+    (count, entry) => count + (entry.rewrappedBefore ?? 0) + entry.tally.rewrapped,
+    rewrappedBefore,
+  );
+  return { ...sum, rewrapped };
+}

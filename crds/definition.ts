@@ -9,7 +9,11 @@ export const API_VERSION = `${GROUP}/${API_VERSION_NAME}`;
 export const FINALIZER = `${GROUP}/delete-data`;
 
 const condition = z.object({
-  type: z.string().describe('Ready, or Stalled while only a person can help.'),
+  type: z
+    .string()
+    .describe(
+      'Ready; Stalled while only a person can help; or an alarm, which is there only while it is true.',
+    ),
   status: z.enum(['True', 'False', 'Unknown']).describe('Whether the condition holds.'),
   reason: z.string().describe('The cause, as one word for programs.'),
   message: z.string().describe('The cause, and what to do about it.'),

@@ -5,6 +5,7 @@
 import { z } from 'zod';
 import { parseDuration } from '../common/duration.js';
 import { messageOf } from '../common/errors.js';
+import { BACKUP_STATES } from '../common/key-usage.js';
 
 const LABEL = '[a-z0-9]([-a-z0-9]*[a-z0-9])?';
 
@@ -58,6 +59,11 @@ export const duration = z
 export const count = z.int32().min(0);
 
 export const timestamp = z.string().meta({ format: 'date-time' });
+
+export const backupStatus = z
+  .enum(BACKUP_STATES)
+  .optional()
+  .describe("Whether a finished backup holds the key's latest version, or none are declared.");
 
 export const storeRef = z
   .strictObject({ name: objectName.describe('Name of the SecretStore.') })

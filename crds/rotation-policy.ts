@@ -1,14 +1,14 @@
 import { z } from 'zod';
 import { parseDuration, SECOND } from '../common/duration.js';
+import { KIND_NAMES } from '../common/rewrap-targets.js';
 import { MAX_NAMED_FAILURES } from '../common/rotation.js';
 import { commonStatus, type Definition, GROUP } from './definition.js';
 import {
   atMostOne,
+  backupStatus,
   count,
-  dataKey,
   duration,
   exactlyOne,
-  kvPath,
   labelSelector,
   namespaceName,
   objectName,
@@ -16,58 +16,16 @@ import {
   withRules,
 } from './fields.js';
 import { isSchedule, isTimeZone } from './schedule.js';
+import { appTarget } from './targets/app.js';
+import { fileTarget } from './targets/files.js';
+import { mongoTarget } from './targets/mongodb.js';
+import { sqlTarget } from './targets/sql.js';
 
 /** A new value of this annotation rotates once, now. */
 export const ROTATE_ANNOTATION = `${GROUP}/rotate`;
 
-const identifier = z.string().min(1).max(128);
-
-const secretKey = z.strictObject({
-  path: kvPath.describe('Path of the secret.'),
-  key: dataKey.describe('Key in the secret.'),
-});
-
-const sqlTarget = z.strictObject({
-  driver: z.enum(['postgres', 'mysql']).describe('mysql also serves MariaDB.'),
-  urlFrom: secretKey.describe('The KV secret, in the same store, that holds the connection URL.'),
-  caFrom: secretKey
-    .optional()
-    .describe("The KV secret that holds the CA of the database's certificate. Turns TLS on."),
-  schema: identifier.optional().describe("The table's schema. Unset: that of the connection."),
-  table: identifier.describe('Name of the table.'),
-  primaryKey: z.array(identifier).min(1).max(16).describe('Columns of the primary key, in order.'),
-  columns: z.array(identifier).min(1).max(64).describe('Columns that hold ciphertexts.'),
-  contextColumn: identifier.optional().describe("For a derived key: each row's context."),
-  contextEncoding: z
-    .enum(['raw', 'base64'])
-    .default('raw')
-    .describe('raw: the app encodes the column in base64 to make the context. base64: it is so.'),
-  batchSize: count.min(1).max(5000).default(500).describe('Rows to read and write at a time.'),
-  rowsPerSecond: count.min(1).optional().describe('The most rows to read a second. Unset: any.'),
-});
-
-const fileTarget = z.strictObject({
-  paths: z
-    .array(
-      z
-        .string()
-        .max(1024)
-        .regex(
-          /^(\/([^/.][^/]*|\.[^/.][^/]*|\.\.[^/]+))+$/,
-          'expected a path such as /data/**/*.json',
-        ),
-    )
-    .min(1)
-    .max(64)
-    .describe('Glob patterns, inside volumes that keyturn.dev/rewrap-volumes names.'),
-  writeMode: z
-    .enum(['InPlace', 'Replace'])
-    .optional()
-    .describe(
-      'InPlace, the default, is safe for an app that appends. Replace is safe for one that reads ' +
-        'a file and saves it again.',
-    ),
-});
+/** The condition that is there while callers are refused a version that was retired. */
+export const RETIRED_VERSION_NEEDED = 'RetiredVersionNeeded';
 
 const rewrapTarget = withRules(
   z.strictObject({
@@ -75,6 +33,10 @@ const rewrapTarget = withRules(
     podSelector: labelSelector.describe('The pods whose sidecars do the work.'),
     sql: sqlTarget.optional().describe('Columns of a table, rewrapped by one of the pods.'),
     files: fileTarget.optional().describe('Text files, rewrapped by every pod for itself.'),
+    mongodb: mongoTarget
+      .optional()
+      .describe('Fields of a collection, rewrapped by one of the pods.'),
+    app: appTarget.optional().describe('Any other store, whose ciphertexts the app hands out.'),
     context: z
       .string()
       .max(1024)
@@ -87,9 +49,15 @@ const rewrapTarget = withRules(
     ignoreUnreadable: z
       .boolean()
       .default(false)
-      .describe("Take a ciphertext that the key cannot open for another key's, without proof."),
+      .describe(
+        'Pass over ciphertexts that the key cannot open, and archives that cannot be looked into.',
+      ),
+    allowEmpty: z
+      .boolean()
+      .optional()
+      .describe('Accept that the target, or a part of it, has never held a ciphertext of the key.'),
   }),
-  exactlyOne('sql', 'files'),
+  exactlyOne(...KIND_NAMES),
 );
 export type RewrapTarget = z.output<typeof rewrapTarget>;
 
@@ -135,9 +103,23 @@ const spec = withRules(
         quietPeriod: duration
           .default('1h')
           .describe('How long a version must go unused before it is retired.'),
+        allowEmpty: z
+          .boolean()
+          .optional()
+          .describe('Retire on the quiet period alone, although spec.rewrap names no place.'),
       })
       .optional()
       .describe('When old versions stop decrypting. Unset: never.'),
+    keepFromVersion: count
+      .min(1)
+      .optional()
+      .describe(
+        'Keep this version and all later ones decrypting, and bring back any that is retired.',
+      ),
+    rewrapBeforeBackup: z
+      .boolean()
+      .optional()
+      .describe('Where backups are declared, move data to a version that no backup holds yet.'),
     restart: z
       .array(
         z.strictObject({
@@ -164,17 +146,29 @@ const spec = withRules(
       targetRef.kind === 'TransitKey' || (!retire && rewrap.length === 0),
     message: 'rewrap and retire need a TransitKey as targetRef',
   },
+  {
+    cel:
+      "self.targetRef.kind == 'TransitKey' || " +
+      '(!has(self.keepFromVersion) && !has(self.rewrapBeforeBackup))',
+    holds: ({ targetRef, keepFromVersion, rewrapBeforeBackup }) =>
+      targetRef.kind === 'TransitKey' || (keepFromVersion ?? rewrapBeforeBackup) === undefined,
+    message: 'keepFromVersion and rewrapBeforeBackup need a TransitKey as targetRef',
+  },
 );
 
 const targetStatus = z.object({
   name: z.string().describe('Name of the target.'),
   state: z.enum(['Waiting', 'Running', 'Blocked', 'Done']).describe('State of the current pass.'),
   pods: count.describe('Live pods that the target selects.'),
-  scanned: z.int().describe('Rows or files that the pass has read.'),
+  scanned: z.int().describe('Rows, files, documents or items that the pass has read.'),
   found: z.int().describe('Ciphertexts in them.'),
-  rewrapped: z.int().describe('Ciphertexts in files, or cells, that the pass has replaced.'),
+  rewrapped: z
+    .int()
+    .describe(
+      'What all passes of the last rotation have replaced: ciphertexts in files, or cells.',
+    ),
   skipped: z.int().describe("Ciphertexts left alone as another key's."),
-  failed: z.int().describe('Rows or files that could not be rewrapped.'),
+  failed: z.int().describe('Those of the scanned that could not be rewrapped.'),
   failures: z
     .array(z.string())
     .max(MAX_NAMED_FAILURES)
@@ -199,6 +193,7 @@ const status = z.object({
     .describe('How far the last rotation has come.'),
   latestVersion: count.optional().describe('The newest version of the key or secret.'),
   minDecryptionVersion: count.optional().describe('The oldest version that decrypts.'),
+  backup: backupStatus,
   retiringBelow: count.optional().describe('Versions below this are the next to be retired.'),
   lastRotationTime: timestamp.optional().describe('When this policy last rotated.'),
   nextRotationTime: timestamp.optional().describe('When it will next rotate.'),
@@ -228,6 +223,7 @@ export const rotationPolicy = {
     { name: 'Oldest', type: 'integer', jsonPath: '.status.minDecryptionVersion' },
     { name: 'Done', type: 'string', jsonPath: '.status.progress' },
     { name: 'Blocked', type: 'string', jsonPath: '.status.blockedBy[0].reason' },
+    { name: 'Backup', type: 'string', jsonPath: '.status.backup' },
     // As a date, kubectl would show a time in the future as <invalid>.
     { name: 'Next', type: 'string', jsonPath: '.status.nextRotationTime' },
   ],

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { commonStatus, type Definition } from './definition.js';
-import { count, deletionPolicy, storeRef, timestamp, withRules } from './fields.js';
+import { backupStatus, count, deletionPolicy, storeRef, timestamp, withRules } from './fields.js';
 
 const KEY_TYPES = [
   'aes128-gcm96',
@@ -56,6 +56,7 @@ export const transitKey = {
     latestVersion: count.optional().describe('The version that encrypts.'),
     latestVersionTime: timestamp.optional().describe('When that version was made.'),
     minDecryptionVersion: count.optional().describe('The oldest version that decrypts.'),
+    backup: backupStatus,
     appliedMinDecryptionVersion: count
       .optional()
       .describe('The value of spec.minDecryptionVersion that was last applied.'),

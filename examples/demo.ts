@@ -20,6 +20,7 @@ const step = (title: string): void => print(`\n== ${title}`);
 
 class Dev {
   readonly lines: string[] = [];
+  readonly log: string[] = [];
   private readonly child: ChildProcess;
   private readonly ended: Promise<unknown>;
 
@@ -31,7 +32,10 @@ class Dev {
     this.child = child;
     this.ended = once(child, 'close');
     createInterface(child.stdout).on('line', (line) => this.lines.push(line));
-    createInterface(child.stderr).on('line', (line) => print(`   | ${line}`));
+    createInterface(child.stderr).on('line', (line) => {
+      this.log.push(line);
+      print(`   | ${line}`);
+    });
   }
 
   async until<T>(what: string, probe: () => T | undefined | Promise<T | undefined>): Promise<T> {
@@ -85,10 +89,9 @@ async function demo(dir: string, dev: Dev): Promise<void> {
 
   step('4. Rotate the key: set the annotation keyturn.dev/rotate in shop/rotation.yaml');
   const manifest = join(dir, 'shop/rotation.yaml');
-  await writeFile(
-    manifest,
-    (await readFile(manifest, 'utf8')).replace('# annotations', 'annotations'),
-  );
+  const edit = async (from: RegExp, to: string): Promise<void> =>
+    writeFile(manifest, (await readFile(manifest, 'utf8')).replace(from, to));
+  await edit(/# annotations/, 'annotations');
   const { card } = JSON.parse(await dev.show(order, 'vault:v2:')) as { card: string };
 
   step('5. The sidecar has rewrapped the file, and it still decrypts');
@@ -96,6 +99,10 @@ async function demo(dir: string, dev: Dev): Promise<void> {
   const decrypted = Buffer.from(answer.plaintext ?? '', 'base64').toString();
   print(decrypted);
   if (decrypted !== CARD) throw new Error('that is not what was encrypted');
+
+  step('6. Retire version 1: keep one version, after a second in which nothing has used the other');
+  await edit(/keepVersions: 3\n(\s+)quietPeriod: 1h/, 'keepVersions: 1\n$1quietPeriod: 1s');
+  await dev.until('the retirement', () => dev.log.find((line) => line.includes('reason=Retired')));
 }
 
 const dir = await mkdtemp(join(tmpdir(), 'keyturn-demo-'));

@@ -3,7 +3,8 @@ import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom
 import type { Transport } from '../common/api/types.js';
 import { SECOND } from '../common/duration.js';
 import { VERSION } from '../common/version.js';
-import { KINDS, readyCondition } from '../crds/index.js';
+import { KINDS, readyCondition, type StatusOf, type StoredResource } from '../crds/index.js';
+import { RETIRED_VERSION_NEEDED } from '../crds/rotation-policy.js';
 import type { Cluster } from './cluster/port.js';
 import { RESOURCES } from './http/limits.js';
 import type { Load } from './http/load.js';
@@ -67,6 +68,7 @@ export class Metrics {
         }
       },
     );
+    this.reportRotations(() => leading()?.list('RotationPolicy') ?? []);
     this.gauge(
       'certificate_expiry_timestamp_seconds',
       'When a certificate in use ends.',
@@ -93,6 +95,30 @@ export class Metrics {
   readonly answered = (webhook: Webhook, allowed: boolean): void => {
     this.admissions.inc({ webhook, allowed: String(allowed) });
   };
+
+  private reportRotations(policies: () => readonly StoredResource[]): void {
+    const statuses = (): StatusOf<'RotationPolicy'>[] =>
+      policies().map(({ status = {} }) => status as StatusOf<'RotationPolicy'>);
+    this.gauge(
+      'rotations_blocked',
+      'RotationPolicies that something is in the way of, by reason. From the leader only.',
+      ['reason'],
+      (gauge) => {
+        for (const { blockedBy = [] } of statuses()) {
+          for (const reason of new Set(blockedBy.map((it) => it.reason))) gauge.inc({ reason });
+        }
+      },
+    );
+    this.gauge(
+      'retired_versions_needed',
+      'RotationPolicies whose key refused a retired version in the last day. From the leader only.',
+      [],
+      (gauge) => {
+        const conditions = statuses().flatMap((status) => status.conditions ?? []);
+        gauge.set(conditions.filter(({ type }) => type === RETIRED_VERSION_NEEDED).length);
+      },
+    );
+  }
 
   private report({ budgets }: Load): void {
     this.gauge('load', 'What is in use of a limited resource.', ['resource'], (gauge) => {

@@ -7,6 +7,7 @@ import type { Logger } from '../common/logger.js';
 import { sleep } from '../common/time.js';
 import { createApp } from './app.js';
 import { setAdministrators, SETUP_POLICY } from './bootstrap/administrators.js';
+import { BACKUPS_POLICY, declareBackups } from './bootstrap/backups.js';
 import type { CertificateSettings } from './bootstrap/certificates.js';
 import { keepTrying } from './bootstrap/keep-trying.js';
 import { SERVICE_PORT, serviceHost } from './bootstrap/names.js';
@@ -38,6 +39,7 @@ export interface OperatorOptions extends CertificateSettings, SealSettings {
   readonly administrators: readonly ObjectKey[];
   readonly kubernetesSecrets: boolean;
   readonly auditStdout: boolean;
+  readonly backups: boolean;
   readonly sidecar: Omit<SidecarDefaults, 'engineUrl'>;
   /** How long to go on serving after the signal, while Kubernetes stops routing calls here. */
   readonly shutdownDelay: number;
@@ -88,8 +90,10 @@ export async function runOperator(options: OperatorOptions, stop: AbortSignal): 
     // because during an upgrade a replica of the old release may start last.
     const setup = new ApiClient(engine.handle, { token: engine.grantLocal('setup', SETUP_POLICY) });
     const audit = setup.with({ token: engine.grantLocal('setup', STDOUT_AUDIT_POLICY) });
+    const backups = setup.with({ token: engine.grantLocal('setup', BACKUPS_POLICY) });
     const appoint = async (): Promise<void> => {
       await setStdoutAudit(audit, options.auditStdout);
+      await declareBackups(backups, options.backups);
       await setAdministrators(setup, options.administrators);
     };
     await attempt('set up auditing and the administrators', async () => {

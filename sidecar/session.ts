@@ -1,4 +1,5 @@
 /** The sidecar's token: logged in for when first needed, renewed early, replaced when refused. */
+import { randomBytes } from 'node:crypto';
 import type { ApiClient } from '../common/api/client.js';
 import { ApiError } from '../common/api/error.js';
 import type { AuthInfo } from '../common/api/types.js';
@@ -6,6 +7,7 @@ import { HOUR, SECOND } from '../common/duration.js';
 import { messageOf } from '../common/errors.js';
 import type { Logger } from '../common/logger.js';
 import { KUBERNETES_AUTH_MOUNT } from '../common/names.js';
+import { sidecarKeyDigest } from '../common/sidecar-key.js';
 import { backoff, sleep } from '../common/time.js';
 
 export interface SessionOptions {
@@ -34,6 +36,8 @@ export class LoginError extends Error {
 const LOGIN_PAUSE = 250;
 
 export class Session {
+  /** It goes only into the sidecar's own calls about rewrapping. */
+  readonly sidecarKey = randomBytes(32).toString('base64url');
   private onLogin?: () => void;
   /** Resolves at the first login. */
   readonly loggedIn = new Promise<void>((resolve) => (this.onLogin = resolve));
@@ -95,7 +99,8 @@ export class Session {
     await this.logIn();
   }
 
-  private logIn(): Promise<string> {
+  /** Replaces the token. The old one stays valid for whoever holds it. */
+  logIn(): Promise<string> {
     if (this.failure && performance.now() - this.failure.at < LOGIN_PAUSE) {
       return Promise.reject(this.failure.error);
     }
@@ -107,7 +112,11 @@ export class Session {
     try {
       const jwt = (await readJwt()).trim();
       const path = `auth/${KUBERNETES_AUTH_MOUNT}/login`;
-      const { auth } = await client.write(path, { role: serviceAccount, jwt });
+      const { auth } = await client.write(path, {
+        role: serviceAccount,
+        jwt,
+        sidecar_key_sha256: sidecarKeyDigest(this.sidecarKey),
+      });
       if (!auth) throw new Error('the answer holds no token');
       this.auth = auth;
       this.failure = undefined;

@@ -77,7 +77,7 @@ export async function startSidecar(options: SidecarOptions): Promise<Sidecar> {
   const client = new ApiClient(httpTransport((request) => upstream.send(request)));
   const kv = new KvReader(client);
   const renderer = await createRenderer(options, { client, kv, session, metrics });
-  const worker = new RewrapWorker({ client, kv, mounts: options.rewrapMounts, logger });
+  const worker = new RewrapWorker({ client, session, kv, mounts: options.rewrapMounts, logger });
 
   let isReady = false;
   const ready = Promise.all([session.loggedIn, renderer.rendered]).then(() => {

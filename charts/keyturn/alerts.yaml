@@ -32,6 +32,21 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "The engine lacks data that a {{ $labels.kind }} once had."
+      - alert: KeyturnRetiredVersionNeeded
+        expr: max(keyturn_retired_versions_needed) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value }} keys have refused a call that needed a retired version."
+          description: >-
+            This prints each caller and version, and the command that brings the version back:
+            kubectl get events -A --field-selector reason=RetiredVersionNeeded. The same text stays
+            in the RotationPolicy's condition RetiredVersionNeeded.
+      - alert: KeyturnRotationBlocked
+        expr: max by (reason) (keyturn_rotations_blocked{reason!~"QuietPeriod|Suspended|VersionKept"}) > 0
+        for: 26h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} RotationPolicies have been held up by {{ $labels.reason }} for over a day."
       - alert: KeyturnCertificateExpiring
         expr: min by (certificate) (keyturn_certificate_expiry_timestamp_seconds) - time() < 14 * 86400
         for: 1h

@@ -1,110 +1,146 @@
-# docs/install.md explains each of these, and docs/performance.md the requests and limits.
+# "make docs" turns these comments into docs/reference/chart-values.md.
 
 # The operator and the sidecar share one image, which you build with `make image`.
 image:
+  # Where you pushed it.
   repository: localhost/keyturn
-  tag: "" # Empty: the chart's appVersion.
+  # Empty means the chart's appVersion.
+  tag: ""
+  # When to pull it.
   pullPolicy: IfNotPresent
-# Names of Secrets in the release's namespace.
+# Names of Secrets in the release's namespace, for the chart's own pods.
 imagePullSecrets: []
 
 # ServiceAccounts that may do everything: NAME in the release's namespace, or NAMESPACE/NAME.
 # The chart creates keyturn-admin while this list names it.
 administrators: [keyturn-admin]
 
-# docs/custody.md explains these, and how to change the seal.
+# What opens the data. See docs/concepts/seals-and-backups.md.
 seal:
   # secret: a key in the Secret keyturn-seal. shamir: people unseal each pod with their shares.
   # transit: a key of another Vault. With the last two, you run `vault operator init` yourself.
   type: secret
   transit:
-    keyUrl: "" # Such as https://vault.example.com:8200/v1/transit/keys/keyturn
-    tokenSecret: "" # A Secret with the field token.
-    caSecret: "" # A Secret with ca.crt. Empty: the public CAs.
-# Only while the seal is being changed: the one that the data has now.
+    # Such as `https://vault.example.com:8200/v1/transit/keys/keyturn`. A namespace goes after /v1/.
+    keyUrl: ""
+    # A Secret with the field token.
+    tokenSecret: ""
+    # A Secret with ca.crt. Empty means the public CAs.
+    caSecret: ""
+# Set this only during a change of the seal. See docs/guides/change-the-seal.md.
 oldSeal:
+  # The seal that the data has now.
   type: ""
+  # The same fields as in seal.transit.
   transit: {keyUrl: "", tokenSecret: "", caSecret: ""}
 
 # Read at the first start only, and only with the seal type secret.
 recovery:
+  # How many recovery shares to make.
   shares: 5
+  # How many of them are a quorum.
   threshold: 3
 
-# Each replica writes an audit log to its standard output. See docs/audit.md.
 audit:
+  # Each replica writes an audit log to its standard output, as the device keyturn-stdout.
   stdout: true
 
-# No PKI mount may serve ACME to an account that has no external binding. See docs/acme.md.
 acme:
+  # Serve ACME only to accounts with an external binding. See docs/reference/acme.md.
   requireBinding: false
 
 operator:
+  # All replicas serve the API, and one of them runs the controllers.
   replicas: 3
+  # The least severity to log.
   logLevel: info
-  # How much each replica takes on. Empty: the defaults in docs/server.md. Set any of maxRequests,
-  # maxConnections, maxSubscribers, maxBufferMib and clientTimeout.
+  # How much each replica takes on. Set any of maxRequests, maxConnections, maxSubscribers,
+  # maxBufferMib and clientTimeout. The defaults are in docs/reference/commands.md.
   load: {}
+  # For a large cluster, see the sizing in docs/reference/performance.md.
   resources:
     requests: {cpu: 100m, memory: 384Mi}
     limits: {memory: 1Gi}
+  # Annotations for its pods.
   podAnnotations: {}
+  # As in a pod.
   nodeSelector: {}
+  # As in a pod.
   tolerations: []
+  # As in a pod. Pods are also spread over nodes and zones where that is possible.
   affinity: {}
+  # As in a pod.
   priorityClassName: ""
 
 sidecar:
   # Names of Secrets that are added to each injected pod. They must exist in the pod's namespace.
   imagePullSecrets: []
+  # A pod can change these with annotations.
   resources:
     requests: {cpu: 10m, memory: 64Mi}
     limits: {memory: 256Mi}
 
-# Serve pods that have Vault Agent's annotations. See docs/vault-agent.md.
+# See docs/guides/move-from-vault-agent.md.
 vaultAgent:
+  # Serve pods that have Vault Agent's annotations.
   enabled: false
   # The SecretStore in the pod's namespace, unless the pod names one with keyturn.dev/store.
   store: main
-  # To move a few namespaces at a time. Empty: all.
+  # Only in these namespaces. Empty means all.
   namespaces: []
 
 tls:
-  # A Secret with tls.crt, tls.key and ca.crt to serve with. Empty: the operator issues its own.
+  # A Secret with tls.crt, tls.key and ca.crt. If empty, the operator issues a certificate.
   existingSecret: ""
   # More DNS names or IP addresses for the certificate that the operator issues.
   extraHosts: []
 
 etcd:
-  # 1, 3 or 5. It cannot be changed after the install.
+  # The number of members. It cannot be changed after the install.
   replicas: 3
   image:
+    # The image must have the program at /usr/local/bin/etcd.
     repository: gcr.io/etcd-development/etcd
+    # etcd 3.6 or later.
     tag: v3.7.4
+    # When to pull it.
     pullPolicy: IfNotPresent
+  # These cannot be changed after the install.
   storage:
+    # The size of each member's volume.
     size: 8Gi
-    className: "" # Empty: the cluster's default.
-  # "existing" only while a member that has lost its volume is replaced.
+    # Empty means the cluster's default StorageClass.
+    className: ""
+  # "existing" lets a member without data join. See docs/guides/maintain-etcd.md.
   initialClusterState: new
+  # Secrets with tls.crt, tls.key and ca.crt. Set both or neither. See docs/reference/installation.md.
   tls:
-    # Secrets with tls.crt, tls.key and ca.crt. Set both or neither.
+    # The members' certificate.
     memberSecret: ""
+    # The operator's client certificate.
     clientSecret: ""
+  # The limit covers 100,000 secrets and as many tokens.
   resources:
     requests: {cpu: 100m, memory: 256Mi}
     limits: {memory: 2Gi}
+  # Annotations for its pods.
   podAnnotations: {}
+  # As in a pod.
   nodeSelector: {}
+  # As in a pod.
   tolerations: []
+  # As in a pod. Pods are also spread over nodes and zones where that is possible.
   affinity: {}
+  # As in a pod.
   priorityClassName: ""
   # etcd's image names no user but root. Ignored on OpenShift, which assigns one.
   runAsUser: 65532
 
-# With endpoints here, the chart runs no etcd.
+# An etcd of your own. See docs/reference/installation.md.
 externalEtcd:
+  # Its members, as `https://HOST:PORT`. With any here, the chart runs no etcd.
   endpoints: []
+  # What all of Keyturn's keys start with.
   prefix: keyturn
   # A Secret with tls.crt, tls.key and ca.crt.
   clientSecret: ""
@@ -117,21 +153,30 @@ rbac:
   # Let the built-in roles admin and edit manage Keyturn's resources.
   aggregate: true
 
-# A CronJob that saves encrypted backups to a volume. docs/backup.md explains it.
+# See docs/guides/back-up.md.
 backup:
+  # Take backups on a schedule. Rotations then wait until a backup holds their new key version.
   enabled: false
+  # Declare that something else runs `keyturn backup`, so that rotations wait for it in the same way.
+  external: false
+  # The CronJob's schedule.
   schedule: "0 * * * *"
   # age public keys. `keyturn backup keygen` makes one.
   recipients: []
   # A PersistentVolumeClaim in the release's namespace.
   existingClaim: ""
+  # How many of the newest backups to keep.
   keep: 72
 
 networkPolicy:
+  # Let only the operator and the backup job reach etcd.
   enabled: true
 
-# These need the Prometheus Operator.
+# These need the Prometheus Operator. See docs/reference/metrics.md.
 monitoring:
+  # Scrape the operator and etcd.
   serviceMonitor: false
+  # Install the alert rules.
   alerts: false
+  # Labels for those objects, by which your Prometheus selects them.
   labels: {}

@@ -1,5 +1,6 @@
 import { basename, join } from 'node:path';
 import { messageOf, UsageError } from '../../common/errors.js';
+import type { Summary } from '../../operator/engine/backup/format.js';
 import type { ClientFlags } from '../client-flags.js';
 import { terminated } from '../signals.js';
 import type { StorageFlags } from '../storage-flags.js';
@@ -27,16 +28,25 @@ export async function runBackup(flags: BackupFlags): Promise<string> {
   void terminated().then(() => stopping.abort());
 
   const source = await openSource(flags);
-  const { records, revision } = await saveBackup(
-    source.readPage,
-    { path, recipients },
-    stopping.signal,
-  )
-    .catch((error: unknown) => {
-      const cause = stopping.signal.aborted ? 'interrupted' : messageOf(error);
-      throw new UsageError(`no backup was saved: ${cause}`);
-    })
-    .finally(() => source.close());
+  const save = async (): Promise<Summary> => {
+    const saved = await saveBackup(source.readPage, { path, recipients }, stopping.signal).catch(
+      (error: unknown) => {
+        const cause = stopping.signal.aborted ? 'interrupted' : messageOf(error);
+        throw new UsageError(`no backup was saved: ${cause}`);
+      },
+    );
+    // The file is good in any case, as when storage is full or may only be read.
+    await source
+      .record({ revision: saved.revision, restore: saved.restore })
+      .catch((error: unknown) => {
+        process.stderr.write(
+          'warning: the backup is saved, but the engine was not told, so a rotation that waits for ' +
+            `a backup goes on waiting: ${messageOf(error)}\n`,
+        );
+      });
+    return saved;
+  };
+  const { records, revision } = await save().finally(() => source.close());
   if (folder && keep) {
     await prune(folder, basename(path), keep).catch((error: unknown) => {
       throw new UsageError(`saved ${path}, but cannot delete older backups: ${messageOf(error)}`);

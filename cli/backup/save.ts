@@ -2,6 +2,11 @@ import { ApiError } from '../../common/api/error.js';
 import { UsageError } from '../../common/errors.js';
 import { encrypterFor } from '../../operator/engine/backup/encryption.js';
 import { encodeBackup, type Summary } from '../../operator/engine/backup/format.js';
+import {
+  RESTORED_KEY,
+  restoreIdOf,
+  type SavedBackup,
+} from '../../operator/engine/backup/receipts.js';
 import { type ReadPage, REVISION_GONE } from '../../operator/engine/backup/snapshot.js';
 import { writeWhole } from './files.js';
 
@@ -12,13 +17,18 @@ export async function saveBackup(
   readPage: ReadPage,
   { path, recipients }: { readonly path: string; readonly recipients: readonly string[] },
   signal: AbortSignal,
-): Promise<Summary> {
+): Promise<Summary & SavedBackup> {
   const encrypt = encrypterFor(recipients);
   for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
-    const { summary, content } = encodeBackup(readPage, Date.now());
+    let restore = '';
+    const { summary, content } = encodeBackup(async (cursor) => {
+      const page = await readPage(cursor);
+      restore ||= restoreIdOf(page.records.find(({ key }) => key === RESTORED_KEY));
+      return page;
+    }, Date.now());
     try {
       await writeWhole(path, () => encrypt(content), signal);
-      return await summary;
+      return { ...(await summary), restore };
     } catch (error) {
       if (!(error instanceof ApiError && error.status === REVISION_GONE)) throw error;
     }

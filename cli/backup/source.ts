@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import { UsageError } from '../../common/errors.js';
 import { createLogger } from '../../common/logger.js';
 import { decodeRecords } from '../../operator/engine/backup/format.js';
+import { recordBackup, type SavedBackup } from '../../operator/engine/backup/receipts.js';
 import { pagesOf, type ReadPage } from '../../operator/engine/backup/snapshot.js';
 import { openStore } from '../../operator/engine/storage/open.js';
 import { type ClientFlags, connectionOf } from '../client-flags.js';
@@ -11,6 +12,8 @@ import { type StorageFlags, storageOf } from '../storage-flags.js';
 
 export interface Source {
   readonly readPage: ReadPage;
+  /** Tells the store that the backup is safe, which rotations may be waiting for. */
+  record(saved: SavedBackup): Promise<void>;
   close(): void | Promise<void>;
 }
 
@@ -26,7 +29,11 @@ export async function openSource(flags: ClientFlags & StorageFlags): Promise<Sou
   if (address) throw new UsageError('give only one of --address, --etcd and --data-dir');
   if (dataDir && !existsSync(dataDir)) throw new UsageError(`there is no folder ${dataDir}`);
   const store = await openStore(storageOf(flags), createLogger('error'));
-  return { readPage: pagesOf(store), close: () => store.close() };
+  return {
+    readPage: pagesOf(store),
+    record: (saved) => recordBackup(store, saved, Date.now()),
+    close: () => store.close(),
+  };
 }
 
 function apiSource(flags: ClientFlags): Source {
@@ -41,5 +48,8 @@ function apiSource(flags: ClientFlags): Source {
       next: after === '' ? undefined : { revision, after },
     };
   };
-  return { readPage, close };
+  const record = async (saved: SavedBackup): Promise<void> => {
+    await patiently(() => api.read('sys/backup', { ...saved, saved: true }));
+  };
+  return { readPage, record, close };
 }

@@ -10,12 +10,19 @@ interface Entry {
   readonly err?: { readonly message: string };
 }
 
-export function createTextLogger(level: LogLevel): Logger {
-  return createLogger(level, { write: (json) => process.stderr.write(format(json)) });
+/** `onError` hears of each error, even if the log is silent. */
+export function createTextLogger(level: LogLevel, onError?: () => void): Logger {
+  const silent = level === 'silent';
+  return createLogger(silent ? 'error' : level, {
+    write(json) {
+      const entry = JSON.parse(json) as Entry;
+      if (entry.level === 'error') onError?.();
+      if (!silent) process.stderr.write(format(entry));
+    },
+  });
 }
 
-function format(json: string): string {
-  const { level, time, msg = '', resource, workload, err, ...rest } = JSON.parse(json) as Entry;
+function format({ level, time, msg = '', resource, workload, err, ...rest }: Entry): string {
   const details = Object.entries(rest).map(
     ([name, value]) => `${name}=${typeof value === 'string' ? value : JSON.stringify(value)}`,
   );

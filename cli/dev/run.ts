@@ -80,7 +80,14 @@ async function run(context: Context): Promise<void> {
   const { engine, url } = await startEngine(context);
 
   const stateFile = join(dataDir, 'resources.json');
-  const folder = await openFolder({ paths, ignored: [out, dataDir], stateFile, logger, clock });
+  let manifestErrors = 0;
+  const folder = await openFolder({
+    paths,
+    ignored: [out, dataDir],
+    stateFile,
+    logger: createTextLogger(flags.logLevel, () => manifestErrors++),
+    clock,
+  });
   const { cluster } = folder;
   const token = engine.grantLocal('controllers', CONTROLLER_POLICY);
   const controllers = startControllers({
@@ -100,19 +107,24 @@ async function run(context: Context): Promise<void> {
   await sidecars.update(cluster.workloads());
   const following = folder.follow(() => sidecars.update(cluster.workloads()), signal);
 
-  let rendered = false;
-  void Promise.all(sidecars.all().map(({ sidecar }) => sidecar.ready)).then(
-    () => (rendered = true),
-  );
-  await patiently(() => rendered, 3 * SECOND, signal);
+  let unrendered = sidecars.all().length;
+  for (const { sidecar } of sidecars.all()) void sidecar.ready.then(() => unrendered--);
+  const waiting = (): number =>
+    unrendered + conditionsOf(cluster).filter((ready) => ready?.status !== 'True').length;
+  await patiently(() => waiting() === 0, 3 * SECOND, signal);
   const [first] = sidecars.all();
   const hints = first ? hintsFor(cluster, first) : [];
   if (hints.length > 0)
     say(`\nTry, in another terminal:\n${hints.map((h) => `  ${h}\n`).join('')}`);
-  say(
-    `Ready. ${paths.length > 0 ? 'Edits to the manifests apply as you save. ' : ''}Ctrl-C stops.`,
-  );
+  say(readyLine(paths.length > 0, manifestErrors + sidecars.failed + waiting()));
   await following;
+}
+
+/** Scripts wait for the first word, so it stays whatever went wrong. */
+function readyLine(hasManifests: boolean, problems: number): string {
+  const line = `Ready. ${hasManifests ? 'Edits to the manifests apply as you save. ' : ''}Ctrl-C stops.`;
+  if (problems === 0) return line;
+  return `${line} But ${problems === 1 ? '1 problem remains' : `${problems} problems remain`}: see the log.`;
 }
 
 async function startEngine(context: Context): Promise<{ engine: Engine; url: string }> {
@@ -157,11 +169,16 @@ async function makePrivateFolder(flag: string, path: string): Promise<void> {
   }
 }
 
-/** Every resource has had its turn, and none is only waiting for another. */
-function hasSettled(cluster: Cluster): boolean {
-  const conditions = KINDS.flatMap((kind) => cluster.list(kind)).map(({ metadata, status }) =>
+/** The Ready condition of each resource, if it is about the present spec. */
+function conditionsOf(cluster: Cluster): ReturnType<typeof readyCondition>[] {
+  return KINDS.flatMap((kind) => cluster.list(kind)).map(({ metadata, status }) =>
     status?.observedGeneration === metadata.generation ? readyCondition(status) : undefined,
   );
+}
+
+/** Every resource has had its turn, and none is only waiting for another. */
+function hasSettled(cluster: Cluster): boolean {
+  const conditions = conditionsOf(cluster);
   const stuck = conditions.some((ready) => ready?.reason === 'DataLost');
   return conditions.every((ready) => ready && (stuck || ready.reason !== 'StoreNotReady'));
 }

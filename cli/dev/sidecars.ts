@@ -31,6 +31,8 @@ export class Sidecars {
   private readonly running = new Map<string, RunningSidecar>();
   /** A sidecar that is restarted keeps its port, so that an app keeps its VAULT_ADDR. */
   private readonly ports = new Map<string, number>();
+  /** How many workloads asked for a sidecar at the last update, and got none. */
+  failed = 0;
 
   constructor(private readonly options: Options) {}
 
@@ -41,11 +43,13 @@ export class Sidecars {
   /** Files are left when a workload goes: its volumes may hold the only copy of something. */
   async update(workloads: readonly WorkloadManifest[]): Promise<void> {
     const { logger, identities } = this.options;
+    this.failed = 0;
     const wanted = new Map<string, [WorkloadManifest, PodSettings]>();
     for (const workload of workloads) {
       const id = `${workload.namespace}/${workload.name}`;
       const settings = this.settingsOf(id, workload);
       if (settings && wanted.has(id)) {
+        this.failed++;
         logger.error(
           { workload: id },
           `this ${workload.kind} gets no sidecar: another workload has its name and folder`,
@@ -72,6 +76,7 @@ export class Sidecars {
       return parseAnnotations(annotations, this.options.vaultAgentStore);
     } catch (error) {
       if (!(error instanceof AnnotationError)) throw error;
+      this.failed++;
       this.options.logger.error({ workload: id, err: error }, 'cannot start its sidecar');
       return undefined;
     }
@@ -102,6 +107,7 @@ export class Sidecars {
       this.running.set(id, { workload, settings, dir, sidecar, token });
       say(`Sidecar of ${id}: ${sidecar.url}, with its files in ${dir}`);
     } catch (error) {
+      this.failed++;
       this.ports.delete(id);
       identities.withdraw(token);
       logger.error({ err: error }, 'cannot start its sidecar');

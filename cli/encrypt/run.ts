@@ -54,7 +54,7 @@ async function readInput(): Promise<string> {
     if (bytes.length > MAX_BYTES) throw new UsageError('the value is larger than 512 KiB');
   }
   if (!isUtf8(bytes)) {
-    throw new UsageError('the value is not UTF-8 text; encode it first, as base64 say');
+    throw new UsageError('the value is not UTF-8 text; encode it first, for example in base64');
   }
   return bytes.toString();
 }

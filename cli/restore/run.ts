@@ -20,8 +20,7 @@ export async function runRestore(
   print: (line: string) => void,
 ): Promise<void> {
   const storage = flags.dryRun ? undefined : storageOf(flags);
-  const sealKey = flags.sealKeyFile && readFlagFile('--seal-key-file', flags.sealKeyFile);
-  const seal = sealKey ? keySeal(parseSealKey(sealKey)) : undefined;
+  const seal = flags.sealKeyFile === undefined ? undefined : keySeal(sealKeyIn(flags.sealKeyFile));
   const { read, close } = await openBackup(path, identitiesIn(flags.identityFile));
   try {
     const verified = await verifyBackup(read, seal).catch((error: unknown) => {
@@ -47,6 +46,19 @@ export async function runRestore(
     print('Restored. Start the engine with the seal that it had at that time.');
   } finally {
     await close();
+  }
+}
+
+/** The parser's advice is to make a key, but no new key opens a backup. */
+function sealKeyIn(file: string): Buffer {
+  const bytes = readFlagFile('--seal-key-file', file);
+  try {
+    return parseSealKey(bytes);
+  } catch {
+    const fault = bytes.length === 0 ? 'is empty' : 'is not 32 bytes, raw, hex or base64';
+    throw new UsageError(
+      `the file of --seal-key-file ${fault}. Use the seal key that was saved for this backup.`,
+    );
   }
 }
 

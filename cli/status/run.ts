@@ -7,6 +7,8 @@ import type { Connection } from '../client-flags.js';
 import { connect } from '../connect.js';
 import { harmless, statusJson, statusText } from './text.js';
 
+const NAMESPACE_HINT = 'For a SecretStore, give --namespace <Kubernetes namespace>/<store>.';
+
 interface Selection {
   readonly keys: readonly string[];
   readonly mount?: string;
@@ -19,7 +21,7 @@ export async function printStatus(
   format: 'text' | 'json',
 ): Promise<void> {
   const { api, close } = connect(connection);
-  const { views, problems } = await gather(api, selection)
+  const { views, problems } = await gather(api, selection, connection)
     .catch((error: unknown) => {
       throw new UsageError(harmless(messageOf(error)));
     })
@@ -29,12 +31,16 @@ export async function printStatus(
   if (format === 'json') process.stdout.write(statusJson(views));
   else if (views.length > 0 || problems.length === 0) process.stdout.write(statusText(views));
   for (const problem of problems) process.stderr.write(`error: ${harmless(problem)}\n`);
+  if (connection.token && connection.namespace === '') {
+    process.stderr.write(`These are only the root namespace's keys. ${NAMESPACE_HINT}\n`);
+  }
   if (problems.length > 0) process.exitCode = 1;
 }
 
 async function gather(
   api: ApiClient,
   { keys, mount }: Selection,
+  connection: Connection,
 ): Promise<{ views: KeyView[]; problems: string[] }> {
   const views: KeyView[] = [];
   const problems: string[] = [];
@@ -43,7 +49,7 @@ async function gather(
     problems.push(`cannot ${action}: ${error.message}`);
   };
   const absent = new Set(keys);
-  for (const path of await transitMounts(api, mount)) {
+  for (const path of await transitMounts(api, mount, connection)) {
     const names =
       keys.length > 0
         ? keys
@@ -60,14 +66,20 @@ async function gather(
   return { views, problems: [...problems, ...[...absent].map((name) => `no key "${name}"`)] };
 }
 
-async function transitMounts(api: ApiClient, chosen: string | undefined): Promise<string[]> {
+async function transitMounts(
+  api: ApiClient,
+  chosen: string | undefined,
+  { token }: Connection,
+): Promise<string[]> {
   const wanted = chosen?.replace(/\/*$/, '/');
   const paths = (await visibleMounts(api))
     .filter(({ type, path }) => type === 'transit' && path === (wanted ?? path))
     .map(({ path }) => path);
   if (paths.length > 0) return paths;
+  // Not refused up front, because a sidecar adds a token of its own.
+  if (!token) throw new UsageError('there is no token. Give --token, or set VAULT_TOKEN.');
   throw new UsageError(
     `this token sees no transit mount${wanted === undefined ? '' : ` at ${wanted}`} in this ` +
-      'namespace. For a SecretStore, give --namespace <Kubernetes namespace>/<store>.',
+      `namespace. ${NAMESPACE_HINT}`,
   );
 }

@@ -9,6 +9,7 @@ import {
   relative,
   shareDone,
   VERSION_STATES,
+  warnings,
 } from '../../common/rotation-view/words.js';
 
 const BAR_WIDTH = 20;
@@ -35,6 +36,7 @@ function keyLines(view: KeyView): string[] {
   const { mount, name, type, now, versions, rotation, denied } = view;
   const body = [
     [type, ...governance(view)].join(', '),
+    ...warnings(view).map(({ tone, text }) => (tone === 'bad' ? `ALARM: ${text}` : text)),
     '',
     ...table([
       ['VERSION', 'STATE', 'CREATED', 'LAST USED'],

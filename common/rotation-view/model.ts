@@ -1,5 +1,6 @@
 /** One key's rotation, as the console and `keyturn status` show it. Times are RFC 3339. */
 import { SECOND } from '../duration.js';
+import { type KeyUsage, recentRefusals, type Refused } from '../key-usage.js';
 import type { RotationStatus } from '../rotation-status.js';
 
 /** The parts of `keys/<name>` that matter here. An `hmac` key lists no versions. */
@@ -14,10 +15,8 @@ export interface KeyAnswer {
   readonly restore_info?: { readonly time: string };
 }
 
-export interface UsageAnswer {
-  readonly now: string;
-  readonly last_used: Readonly<Record<string, string>>;
-}
+/** A replica of format 1 gives only the first two. */
+export type UsageAnswer = Pick<KeyUsage, 'now' | 'last_used'> & Partial<KeyUsage>;
 
 export interface VersionView {
   readonly version: number;
@@ -44,6 +43,11 @@ export interface KeyView {
   readonly auto_rotate_period: number;
   /** Those that decrypt, the newest first. */
   readonly versions: readonly VersionView[];
+  /** These four are absent when the path of the key's usage is in `denied`. */
+  readonly backup?: KeyUsage['backup'];
+  readonly prepared_version?: number;
+  readonly lost_version?: number;
+  readonly refusals?: readonly Refused[];
   /** Absent when no RotationPolicy governs the key, or when its path is in `denied`. */
   readonly rotation?: RotationStatus;
   /** Paths that the token may not read, without which this view is incomplete. */
@@ -88,6 +92,10 @@ export function keyView({ mount, key, usage, status, denied }: Answers, localNow
     min_available_version: Math.max(key.min_available_version, 1),
     auto_rotate_period: key.auto_rotate_period,
     versions,
+    backup: usage?.backup,
+    prepared_version: usage?.prepared_version,
+    lost_version: usage?.lost_version,
+    refusals: usage && recentRefusals(usage),
     rotation: status && current(status, key.latest_version),
     denied,
   };
@@ -105,7 +113,8 @@ function useOf(
   now: number,
 ): Pick<VersionView, 'use' | 'last_used'> {
   const mark = Date.parse(usage?.last_used[version] ?? '');
-  if (Number.isNaN(mark)) return { use: 'unknown' };
+  if (Number.isNaN(mark) || mark === Date.parse(usage?.unrecorded_until ?? ''))
+    return { use: 'unknown' };
   const superseded = createdAt(key, version + 1);
   const isUnused = superseded !== undefined && mark <= superseded + HANDOVER;
   // A mark runs ahead of the clock.

@@ -1,6 +1,7 @@
 /** The wording that the console and `keyturn status` share. */
 import { DAY, HOUR, MINUTE, SECOND } from '../duration.js';
-import type { TargetProgress } from '../rotation-status.js';
+import { TARGET_KINDS } from '../rewrap-targets.js';
+import { passes, type RotationStatus, type TargetProgress } from '../rotation-status.js';
 import type { KeyView, VersionView } from './model.js';
 
 const UNITS = [
@@ -67,6 +68,53 @@ export function governance({ rotation, auto_rotate_period, denied, now }: KeyVie
   ];
 }
 
+export function isBlocked({ blocked_by: blockers }: RotationStatus): boolean {
+  return !blockers.every(passes);
+}
+
+export interface Warning {
+  /** `bad`: data is unreadable now. `warn`: losing storage would make it so. */
+  readonly tone: 'bad' | 'warn' | 'plain';
+  readonly text: string;
+}
+
+/** What threatens the key's data, whether or not a rotation is under way. The worst is first. */
+export function warnings(view: KeyView): Warning[] {
+  const { latest_version: latest, lost_version: lost, prepared_version: prepared, rotation } = view;
+  const all: Warning[] = [];
+  const add = (tone: Warning['tone'], text: string): void => void all.push({ tone, text });
+  if (lost !== undefined) {
+    add(
+      'bad',
+      `The key once reached version ${lost}, which is lost. What that encrypted cannot be read until a later backup is restored.`,
+    );
+  }
+  const [refusal] = view.refusals ?? [];
+  if (refusal) {
+    const { version, caller, time } = refusal;
+    const remedy = rotation
+      ? `set spec.keepFromVersion: ${version} on RotationPolicy ${rotation.policy}`
+      : `set the key's min_decryption_version to ${version}`;
+    add(
+      'bad',
+      `Version ${version} is retired, and ${caller} needed it ${relative(time, view.now)}. To bring it back, ${remedy}.`,
+    );
+  }
+  if (view.backup === 'NotBackedUp') {
+    add(
+      'warn',
+      `Version ${latest} is not backed up. Losing storage now would lose what it encrypts.`,
+    );
+  }
+  if (prepared !== undefined && !rotation) {
+    add('plain', `Version ${prepared} is prepared, and encrypts nothing until a backup holds it.`);
+  }
+  if (view.backup === 'NotDeclared') {
+    add('plain', 'No backups are declared. Losing storage would lose this key.');
+  }
+  return all;
+}
+
 export const isStatusPath = (path: string): boolean => !path.endsWith('/usage');
 
 /** From 0 to 1, judged by the pass before. Undefined when that is no guide. */
@@ -80,7 +128,7 @@ export function shareDone({ state, scanned, expected }: TargetProgress): number 
 
 export function counts(target: TargetProgress): string[] {
   const { kind, state, scanned, expected = 0, rewrapped, skipped, failed } = target;
-  const noun = kind === 'sql' ? 'row' : 'file';
+  const noun = TARGET_KINDS[kind].unit;
   return [
     state !== 'Done' && expected > scanned
       ? `${figure(scanned)} of about ${counted(expected, noun)}`

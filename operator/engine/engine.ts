@@ -165,7 +165,7 @@ export class Engine {
   }
 
   private run(database: Database): Unsealed {
-    const { clock, callers } = this;
+    const { clock, callers, presence } = this;
     const { logger, tokenReviewer } = this.options;
     const types = backendTypes(tokenReviewer);
     const replica: Replica = {
@@ -176,7 +176,7 @@ export class Engine {
     };
     const auditor = new Auditor(clock, logger);
     const recorder = new Recorder(database, clock, logger);
-    const services = { database, clock, callers, replica, auditor, recorder, logger };
+    const services = { database, clock, callers, replica, auditor, recorder, presence, logger };
     const events = new EventHub(services, logger);
     const jobs = new JobRunner(services, logger);
     const keyring = new KeyringKeeper(database, clock, logger);

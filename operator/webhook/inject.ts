@@ -150,6 +150,12 @@ function checkFit(spec: V1PodSpec, injected: boolean, signals: boolean): void {
     refuse('a pod with hostPID cannot ask for a signal: it would reach other pods too');
   }
   const all = [...spec.containers, ...(spec.initContainers ?? [])];
+  // With the sidecar's identity, a container could report a rewrap that never happened.
+  const holder = all.find(
+    ({ name, volumeMounts }) =>
+      name !== SIDECAR_NAME && volumeMounts?.some((mount) => mount.name === IDENTITY_VOLUME),
+  );
+  if (holder) refuse(`only the sidecar may mount ${IDENTITY_VOLUME}, and ${holder.name} does`);
   if (injected) return;
   const taken = [
     ...all.filter(({ name }) => name === SIDECAR_NAME),

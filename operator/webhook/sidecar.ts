@@ -103,6 +103,8 @@ export function sidecarContainer(
       { name: 'KEYTURN_TOKEN_FILE', value: `${IDENTITY_DIR}/token` },
       { name: 'KEYTURN_LISTEN', value: `127.0.0.1:${ports.proxy}` },
       { name: 'KEYTURN_PROBE_LISTEN', value: `[$(POD_IP)]:${ports.probe}` },
+      // glibc would keep the large buffers of a rewrap after they are freed.
+      { name: 'MALLOC_MMAP_THRESHOLD_', value: String(256 * 1024) },
       // The kubelet would expand a `$(...)` in a path.
       {
         name: 'KEYTURN_REWRAP_MOUNTS',

@@ -6,13 +6,24 @@ import { codeOf, messageOf } from '../../common/errors.js';
 import type { Logger } from '../../common/logger.js';
 import { ROTATION_MOUNT } from '../../common/names.js';
 import type { RewrapMount } from '../../common/pod.js';
-import type { Assignment, Checkpoint, Claim, Report } from '../../common/rotation.js';
+import { KIND_NAMES, traitsOf } from '../../common/rewrap-targets.js';
+import {
+  addTallies,
+  type Assignment,
+  type Checkpoint,
+  type Claim,
+  NOTHING,
+  type Report,
+} from '../../common/rotation.js';
 import { sleep } from '../../common/time.js';
 import type { KvReader } from '../kv.js';
+import type { Session } from '../session.js';
+import { type Driver, DRIVERS } from './drivers.js';
 import { Rewrapper } from './rewrapper.js';
 
 export interface PassOptions {
   readonly client: ApiClient;
+  readonly session: Session;
   readonly kv: KvReader;
   readonly mounts: readonly RewrapMount[];
   readonly logger: Logger;
@@ -20,6 +31,7 @@ export interface PassOptions {
 
 const REPORT_EVERY = SECOND;
 const MAX_ERROR_LENGTH = 500;
+const TARGET_FIELDS = ['name', 'context', 'ignoreUnreadable', 'safeRewrap', ...KIND_NAMES];
 
 export async function runPass(
   options: PassOptions,
@@ -29,11 +41,23 @@ export async function runPass(
   const { client } = options;
   const { policy, id, target, version } = assignment;
   const logger = options.logger.child({ policy, target: target.name });
-  const { data } = await client.write<Claim>(`${ROTATION_MOUNT}/claims/${policy}/${id}`);
+  const proof = { sidecar_key: options.session.sidecarKey };
+  const { data } = await client.write<Claim>(`${ROTATION_MOUNT}/claims/${policy}/${id}`, proof);
   const { claim, lease } = data;
-  let checkpoint: Checkpoint = { tally: data.tally, cursor: data.cursor };
+  // What an old sidecar has passed is not known to be sound, so its checkpoint is not taken up.
+  let checkpoint: Checkpoint = data.tally.foundIn
+    ? { tally: data.tally, cursor: data.cursor }
+    : { tally: NOTHING };
+  // An old value that an interrupted pass has rewrapped keeps this one from proving there were none.
+  const floor = { oldest: data.tally.oldest, foundIn: [] };
   const report = (ending: Pick<Report, 'state' | 'error'>): Promise<unknown> =>
-    client.write(`${ROTATION_MOUNT}/reports/${policy}/${id}`, { claim, ...checkpoint, ...ending });
+    client.write(`${ROTATION_MOUNT}/reports/${policy}/${id}`, {
+      ...proof,
+      ...checkpoint,
+      ...ending,
+      claim,
+      tally: addTallies(checkpoint.tally, floor),
+    });
 
   // The lease only saves effort. Two pods on one table do no harm, because each write compares.
   const claimed = new AbortController();
@@ -65,7 +89,7 @@ export async function runPass(
   await heartbeat;
   await report(ending);
 
-  const { tally } = checkpoint;
+  const { foundIn, source, ...tally } = checkpoint.tally;
   if (ending.error !== undefined) logger.warn(`cannot rewrap: ${ending.error}`);
   if (ending.state !== 'finished') return;
   if (tally.failed > 0) logger.warn({ version, ...tally }, 'some values could not be rewrapped');
@@ -78,29 +102,19 @@ export function isSuperseded(error: unknown): boolean {
   return error instanceof ApiError && error.status === 409;
 }
 
-/** Most pods never rewrap, so the code for a kind of target is loaded when it is first needed. */
 async function visit(
   { client, kv, mounts }: PassOptions,
   assignment: Assignment,
   from: Checkpoint,
   signal: AbortSignal,
 ): Promise<AsyncIterable<Checkpoint>> {
+  const { target } = assignment;
+  const unknown = Object.keys(target).find((field) => !TARGET_FIELDS.includes(field));
+  if (unknown !== undefined) {
+    throw new Error(`this sidecar is too old for "${unknown}"; restart the pod`);
+  }
   const rewrapper = new Rewrapper(client, assignment);
-  const { name, sql, files, context, ignoreUnreadable, ...unknown } = assignment.target;
-  const [unsupported] = Object.keys(unknown);
-  if (unsupported === undefined && sql) {
-    const { visitTable } = await import('./sql/visit.js');
-    return visitTable({ sql, kv, rewrapper, signal }, from);
-  }
-  if (unsupported === undefined && files) {
-    const { visitFiles } = await import('./files/visit.js');
-    return visitFiles({
-      patterns: files.paths,
-      writeMode: files.writeMode,
-      mounts,
-      rewrapper,
-      signal,
-    });
-  }
-  throw new Error(`this sidecar is too old for "${unsupported ?? name}"; restart the pod`);
+  const { kind } = traitsOf(target);
+  const driver = (await DRIVERS[kind]()) as Driver<unknown>;
+  return driver({ spec: target[kind], kv, mounts, rewrapper, signal }, from);
 }

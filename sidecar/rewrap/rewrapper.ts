@@ -1,166 +1,159 @@
 /** Replaces the old ciphertexts in pieces of text. Only the engine ever holds a plaintext. */
 import type { ApiClient } from '../../common/api/client.js';
-import { ApiError } from '../../common/api/error.js';
-import type { Envelope } from '../../common/api/types.js';
-import { TRANSIT_MOUNT } from '../../common/names.js';
-import type { Assignment, Tally } from '../../common/rotation.js';
-
-/** Also matches what is cut short or escaped, so that it fails in the open rather than go unseen. */
-const CIPHERTEXT = /vault:v(\d{1,9}):[A-Za-z\d+/]*={0,2}/g;
-/** An escape of JSON, a URL or XML. The match before it may be only the start of a ciphertext. */
-const ESCAPE = /^(\\|%|&#)/;
-/** What the engine says of a well-formed ciphertext that the key did not make. */
-const NOT_AUTHENTIC = /message authentication failed|decryption error/;
-const MAX_BATCH_ITEMS = 1000;
-const MAX_BATCH_BYTES = 1024 * 1024;
+import type { Tally } from '../../common/rotation.js';
+import { closeLayer, Draft, type FileRules } from './forms/draft.js';
+import { type Opaque, Refusal } from './forms/layer.js';
+import { type Finding, search } from './forms/search.js';
+import { discard, takeTurn } from './memory.js';
+import { MAX_BATCH_BYTES, MAX_BATCH_ITEMS } from './transit.js';
+import { type Item, type Task, TOO_NEW, Trial } from './trial.js';
 
 export interface Piece {
+  /** A whole value of up to 16 MiB, with one character for each byte. */
   readonly text: string;
   /** In base64, for a derived key. */
   readonly context?: string;
+  /** The declared columns, paths or fields that it belongs to. */
+  readonly parts: readonly string[];
+  /** For a file: how it will be written. */
+  readonly file?: FileRules;
 }
 
+type Counts = Pick<Tally, 'found' | 'rewrapped' | 'skipped' | 'oldest' | 'lostVersion' | 'foundIn'>;
+
 export interface Rewrapped {
-  /** Equal to the piece but for the ciphertexts that were replaced. */
+  /** Decodes as the piece does, but for the ciphertexts that were replaced. */
   readonly text: string;
-  readonly counts: Pick<Tally, 'found' | 'rewrapped' | 'skipped' | 'oldest'>;
+  readonly counts: Counts;
   /** Why one of its ciphertexts could not be rewrapped. */
   readonly problem?: string;
 }
 
-interface Item {
-  readonly ciphertext: string;
-  readonly context?: string;
-  readonly version: number;
-  readonly at: number;
-  readonly mayBeCut: boolean;
-  outcome?: 'foreign' | { ciphertext: string } | { error: string };
+/** What has become of one piece so far. */
+interface Account<P extends Piece = Piece> {
+  readonly piece: P;
+  readonly draft: Draft;
+  readonly counts: { -readonly [K in keyof Counts]: Counts[K] };
+  problem?: string;
 }
 
-type Result = { ciphertext?: string; error?: string };
+type Step = Finding & Pick<Item, 'context' | 'verdict'> & { readonly account: Account };
 
 export class Rewrapper {
-  private readonly otherKeys: Set<string>;
+  private readonly trial: Trial;
+  private hasTurn = false;
 
   constructor(
-    private readonly client: ApiClient,
-    private readonly assignment: Pick<Assignment, 'key' | 'otherKeys' | 'version' | 'target'>,
+    client: ApiClient,
+    private readonly task: Task,
   ) {
-    this.otherKeys = new Set(assignment.otherKeys);
-  }
-
-  /** Rejects when the engine refuses or fails a whole call. */
-  async rewrap<P extends Piece>(pieces: readonly P[]): Promise<[P, Rewrapped][]> {
-    const { key, version, target } = this.assignment;
-    const scanned = pieces.map((piece) => ({ piece, items: scan(piece, target.context) }));
-    const old = scanned.flatMap(({ items }) => items.filter((item) => item.version < version));
-
-    for (const [item, { ciphertext, error }] of await this.call(key, old).catch(explain(key))) {
-      item.outcome = ciphertext ? { ciphertext } : { error: error ?? 'the engine gave no result' };
-    }
-    await this.recogniseForeign(old.filter(errorOf));
-    return scanned.map(({ piece, items }) => [piece, assemble(piece.text, items)]);
+    this.trial = new Trial(client, task);
   }
 
   /**
-   * A ciphertext does not name its key. One that this key cannot open may be damaged, or need a
-   * context that only the app knows, so it counts as foreign only when another key opens it.
+   * The passes of one sidecar take turns at work that holds large values. A driver puts reading,
+   * rewrapping and writing one such value in a single turn.
    */
-  private async recogniseForeign(failed: Item[]): Promise<void> {
-    if (this.assignment.target.ignoreUnreadable) {
-      // Any other error, such as a missing context or a retired version, could be about our own.
-      for (const item of failed) {
-        if (!item.mayBeCut && NOT_AUTHENTIC.test(errorOf(item) ?? '')) item.outcome = 'foreign';
-      }
-    }
-    for (const key of this.otherKeys) {
-      try {
-        for (const [item, { ciphertext }] of await this.call(key, failed.filter(errorOf))) {
-          if (ciphertext) item.outcome = 'foreign';
-        }
-      } catch (error) {
-        if (!(error instanceof ApiError) || error.status >= 429) throw error;
-        this.otherKeys.delete(key);
-      }
-    }
+  inTurn<T>(work: () => Promise<T>): Promise<T> {
+    if (this.hasTurn) return work();
+    return takeTurn(() => {
+      this.hasTurn = true;
+      return work().finally(() => (this.hasTurn = false));
+    });
   }
 
-  private async call(key: string, items: readonly Item[]): Promise<[Item, Result][]> {
-    const results: [Item, Result][] = [];
-    // The engine takes no batch in which only some items have a context.
-    const kinds = [true, false].map((has) => items.filter(({ context }) => !!context === has));
-    for (const batch of kinds.flatMap((kind) => [...batches(kind)])) {
-      const response = await this.client.send('write', `${TRANSIT_MOUNT}/rewrap/${key}`, {
-        batch_input: batch.map(({ ciphertext, context }) => ({ ciphertext, context })),
+  /** Rejects when the engine refuses or fails a whole call. */
+  rewrap<P extends Piece>(pieces: readonly P[]): Promise<[P, Rewrapped][]> {
+    return this.inTurn(async () => {
+      const accounts = pieces.map((piece): Account<P> => {
+        const counts = { found: 0, rewrapped: 0, skipped: 0 };
+        return { piece, draft: new Draft(piece.text, piece.file), counts };
       });
-      const body = response.body as Partial<Envelope<{ batch_results?: Result[] }>> | undefined;
-      const answers = body?.data?.batch_results;
-      if (answers?.length !== batch.length) throw ApiError.from(response);
-      batch.forEach((item, index) => results.push([item, answers[index] ?? {}]));
+      await this.visit(accounts);
+      await discard(pieces.reduce((sum, { text }) => sum + text.length, 0));
+      return accounts.map(({ piece, draft, counts, problem }) => {
+        counts.rewrapped = draft.replaced;
+        return [piece, { text: draft.finish(), counts, problem }];
+      });
+    });
+  }
+
+  /** Settles the findings a batch at a time, so that their number does not add to the memory used. */
+  private async visit(accounts: readonly Account[]): Promise<void> {
+    const steps: Step[] = [];
+    let bytes = 0;
+    for (const account of accounts) {
+      const context = account.piece.context ?? this.task.target.context;
+      for await (const finding of search(account.draft)) {
+        bytes += bytesHeldBy(finding);
+        steps.push(Object.assign(finding, { account, context }));
+        if (steps.length < MAX_BATCH_ITEMS && bytes < MAX_BATCH_BYTES) continue;
+        await this.settle(steps.splice(0));
+        bytes = 0;
+      }
     }
-    return results;
+    await this.settle(steps);
+  }
+
+  private async settle(steps: readonly Step[]): Promise<void> {
+    await this.trial.judge(steps.filter((step) => step.kind === 'ciphertext'));
+    for (const step of steps) {
+      const { account, draft } = step;
+      try {
+        if (step.kind === 'ciphertext') record(account, step);
+        else if (step.kind === 'opaque') this.recordOpaque(account, draft, step.opaque);
+        else await closeLayer(draft).finally(() => discard(draft.text.length));
+      } catch (error) {
+        if (!(error instanceof Refusal)) throw error;
+        const version = step.kind === 'ciphertext' ? step.occurrence.version : undefined;
+        const subject = version === undefined ? 'an old ciphertext' : `version ${version}`;
+        account.problem ??= `${subject}${placeOf(draft)}: ${error.message}`;
+      }
+    }
+  }
+
+  private recordOpaque(account: Account, draft: Draft, { what, isTooLarge }: Opaque): void {
+    if (isTooLarge) {
+      account.problem ??= `${what}; store it in smaller parts, or leave it out of the target`;
+    } else if (this.task.target.ignoreUnreadable) {
+      account.counts.skipped++;
+    } else {
+      account.problem ??=
+        `${what}${placeOf(draft)}, which Keyturn cannot look into; if it holds no ciphertext ` +
+        'of this key, leave it out of the target or set ignoreUnreadable: true';
+    }
   }
 }
 
-function scan({ text, context }: Piece, fallbackContext: string | undefined): Item[] {
-  return Array.from(text.matchAll(CIPHERTEXT), (match) => ({
-    ciphertext: match[0],
-    context: context ?? fallbackContext,
-    version: Number(match[1]),
-    at: match.index,
-    mayBeCut: ESCAPE.test(text.slice(match.index + match[0].length).slice(0, 2)),
-  }));
-}
-
-function errorOf({ outcome }: Item): string | undefined {
-  return typeof outcome === 'object' && 'error' in outcome ? outcome.error : undefined;
-}
-
-function* batches(items: readonly Item[]): Generator<Item[]> {
-  let batch: Item[] = [];
-  let bytes = 0;
-  for (const item of items) {
-    batch.push(item);
-    bytes += item.ciphertext.length;
-    if (batch.length < MAX_BATCH_ITEMS && bytes < MAX_BATCH_BYTES) continue;
-    yield batch;
-    [batch, bytes] = [[], 0];
+/** Counts a ciphertext, and puts its replacement in the draft. Throws a `Refusal`. */
+function record(account: Account, { draft, occurrence, verdict }: Item): void {
+  const { counts, piece } = account;
+  const { version, start } = occurrence;
+  if (!verdict) throw new Error('a ciphertext was not tried');
+  if (verdict.kind === 'unfinished') return;
+  counts.found++;
+  if (verdict.kind === 'foreign') {
+    counts.skipped++;
+    return;
   }
-  if (batch.length > 0) yield batch;
-}
-
-function assemble(original: string, items: readonly Item[]): Rewrapped {
-  let text = '';
-  let copied = 0;
-  let rewrapped = 0;
-  let skipped = 0;
-  let oldest: number | undefined;
-  let problem: string | undefined;
-  for (const { ciphertext, version, at, outcome } of items) {
-    if (outcome === 'foreign') {
-      skipped++;
-      continue;
-    }
-    oldest = Math.min(oldest ?? version, version);
-    if (!outcome) continue;
-    if ('error' in outcome) {
-      problem ??= `version ${version}: ${outcome.error}`;
-      continue;
-    }
-    text += original.slice(copied, at) + outcome.ciphertext;
-    copied = at + ciphertext.length;
-    rewrapped++;
+  counts.oldest = Math.min(counts.oldest ?? version, version);
+  if (verdict.kind === 'unreadable') {
+    const { error } = verdict;
+    if (TOO_NEW.test(error)) counts.lostVersion = Math.max(counts.lostVersion ?? 0, version);
+    account.problem ??= `version ${version}${placeOf(draft)}: ${error}`;
+    return;
   }
-  const counts = { found: items.length, rewrapped, skipped, oldest };
-  return { text: text + original.slice(copied), counts, problem };
+  counts.foundIn = piece.parts;
+  if (verdict.kind === 'refused') throw verdict.refusal;
+  if (verdict.kind === 'replacement') draft.replace(start, verdict.end, verdict.text);
 }
 
-function explain(key: string): (error: unknown) => never {
-  return (error) => {
-    if (!(error instanceof ApiError) || error.status !== 403) throw error;
-    throw new Error(
-      `permission to rewrap with key ${key} was denied; ` +
-        "add it to transit.rewrap in the SecretStore's spec.access for this ServiceAccount",
-    );
-  };
+/** Such as " in gzip in base64". */
+function placeOf({ layers }: Draft): string {
+  return layers.map(({ form }) => ` in ${form}`).join('');
+}
+
+function bytesHeldBy(finding: Finding): number {
+  if (finding.kind === 'ciphertext') return finding.occurrence.likeliest.ciphertext.length;
+  return finding.kind === 'end' ? finding.draft.text.length : 0;
 }

@@ -1,9 +1,11 @@
 /** Asks the engine what this pod has to rewrap, and keeps one pass going for each answer. */
+import { ApiError } from '../../common/api/error.js';
 import type { ApiEvent } from '../../common/api/types.js';
 import { SECOND } from '../../common/duration.js';
 import { messageOf } from '../../common/errors.js';
 import { ROTATION_MOUNT } from '../../common/names.js';
 import type { Assignment } from '../../common/rotation.js';
+import { LOGIN_OUTDATED } from '../../common/sidecar-key.js';
 import { sleep } from '../../common/time.js';
 import type { Listener } from '../events.js';
 import { Loop } from '../loop.js';
@@ -45,7 +47,13 @@ export class RewrapWorker implements Listener {
 
   private async look(): Promise<void> {
     type Work = { assignments: Assignment[] };
-    const work = await this.options.client.read<Work>(`${ROTATION_MOUNT}/work`);
+    const { client, session } = this.options;
+    const work = await client
+      .read<Work>(`${ROTATION_MOUNT}/work`, { sidecar_key: session.sidecarKey })
+      .catch(async (error: unknown) => {
+        if (error instanceof ApiError && error.status === LOGIN_OUTDATED) await session.logIn();
+        throw error;
+      });
     const assignments = work?.assignments ?? [];
     for (const [id, { stop }] of this.tasks) {
       if (!assignments.some((assignment) => assignment.id === id)) stop.abort();

@@ -1,4 +1,4 @@
-/** Keyturn on etcd and OpenBao on raft, side by side. docs/performance.md has the method. */
+/** Keyturn on etcd and OpenBao on raft, side by side. docs/reference/performance.md has the method. */
 import { chmodSync, rmSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { temporaryFolder } from '../support/process.js';
@@ -6,12 +6,13 @@ import { progress } from './report.js';
 import { tidily } from './rig/tidy.js';
 import { engine } from './rows/engine.js';
 import { failover } from './rows/failover.js';
+import { files } from './rows/files.js';
 import { push } from './rows/push.js';
 import { resources } from './rows/resources.js';
 import { sidecar } from './rows/sidecar.js';
 import { sizing } from './rows/sizing.js';
 import { stored } from './rows/stored.js';
-import { table } from './rows/table.js';
+import { cells, table } from './rows/table.js';
 import { isChosen, RUNS, SCALE, SECONDS } from './settings.js';
 
 const SECTIONS = { sidecar, push, table, failover, stored, resources, sizing };
@@ -27,8 +28,12 @@ console.log(`${cpus().length} cores (${cpus()[0]?.model}), Node ${process.versio
 console.log(`Medians of ${RUNS} alternating runs of ${SECONDS} s, at scale ${SCALE}.`);
 
 const chosen = Object.entries(SECTIONS).filter(([name]) => isChosen(name));
-// The engine's section chooses among its own rows.
-for (const [name, section] of [['engine', engine] as const, ...chosen]) {
+// These sections choose among their own rows.
+for (const [name, section] of [
+  ['engine', engine] as const,
+  ...chosen,
+  ...Object.entries({ cells, files }),
+]) {
   await tidily(section).catch((error: unknown) => {
     console.error(`The section "${name}" failed:`, error);
     process.exitCode = 1;

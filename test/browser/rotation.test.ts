@@ -93,6 +93,8 @@ test('follows a rotation from its button, past a blocker, to the retirement', as
   policy.edit({ rewrap: targets() });
   await row('v1–v4').getByText('Retired').waitFor({ timeout: 90_000 });
   await page.sees('Idle');
+  await page.sees(/24 files · 24 rewrapped/);
+  await page.sees('No backups are declared');
   await page.look('retired');
   expect(await db.query("SELECT id FROM payments WHERE secret NOT LIKE 'vault:v5:%'")).toEqual([]);
 });

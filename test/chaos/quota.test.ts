@@ -40,6 +40,8 @@ test('a full etcd refuses writes, serves reads and decryption, and recovers', as
   await root.must('POST', 'transit/keys/k/rotate');
 
   kit.advance(31 * DAY - MINUTE);
+  kit.engine.presence.start('first');
+  await expect.poll(() => kit.client.read('sys/replicas')).toMatchObject({ replicas: [{}] });
   const { auth } = await root.must('POST', 'auth/token/create', { policies: ['app'] });
   const client = root.with({ token: auth.client_token });
   const dir = temporaryFolder();
@@ -87,7 +89,7 @@ test('a full etcd refuses writes, serves reads and decryption, and recovers', as
     (await root.call('POST', 'auth/kubernetes/login', { role: 'app', jwt: 'jwt' })).status,
   ).toBe(507);
 
-  // The steps of docs/operations.md, through the calls that etcdctl makes.
+  // The steps of docs/guides/maintain-etcd.md, through the calls that etcdctl makes.
   const maintain = async (route: string, body = {}) => {
     const request = { method: 'POST', body: JSON.stringify(body) };
     const answer = await fetch(`${etcd.endpoints[0]}/v3/maintenance/${route}`, request);

@@ -1,4 +1,4 @@
-/** The variables that choose a run. docs/faults.md describes them. */
+/** The variables that choose a run. CONTRIBUTING.md describes them. */
 
 function count(name: string, fallback: number): number {
   const text = process.env[name] || String(fallback);

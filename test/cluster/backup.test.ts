@@ -1,4 +1,4 @@
-/** The CronJob, and the runbook of docs/backup.md. */
+/** The CronJob, and the runbook of docs/guides/recover-from-a-lost-cluster.md. */
 import { writeFileSync } from 'node:fs';
 import { beforeEach, expect, onTestFinished, test } from 'vitest';
 import { backupKit, keyturn } from '../support/backup.js';
@@ -40,8 +40,11 @@ async function takeBackup() {
   await apply(HOME, { apiVersion: 'v1', kind: 'PersistentVolumeClaim', metadata, spec });
   const backup = { enabled: true, recipients: [kit.recipient], existingClaim: 'backups' };
   await install({ backup });
+  const status = async () => (await get(`transitkey orders -n ${OURS}`)).status.backup;
+  await expect.poll(status).toMatch(/^(Not)?BackedUp$/);
   await atHome('create job backup-now --from=cronjob/keyturn-backup');
   await atHome(`wait --for=condition=Complete job/backup-now ${WAIT}`);
+  await expect.poll(status).toBe('BackedUp');
 
   const volumeMounts = [{ name: 'backups', mountPath: '/backups' }];
   const script = 'base64 "$(ls /backups/*.age | tail -n 1)"';

@@ -73,7 +73,7 @@ describe('an annotated pod in a restricted namespace', () => {
       {
         name: 'spool',
         podSelector: { matchLabels: { app: 'web' } },
-        files: { paths: ['/data/*.json'] },
+        files: { paths: ['/data/*.json'], writeMode: 'Replace' },
       },
     ];
     const targetRef = { kind: 'TransitKey', name: 'orders' };

@@ -28,7 +28,7 @@ async function openApiDocument(): Promise<unknown> {
   return api.must('GET', 'sys/internal/specs/openapi');
 }
 
-describe('docs/compatibility.md', () => {
+describe('docs/reference/compatibility.md', () => {
   test('has one row for each difference that the scenarios show, and no other', () => {
     expect(documentedDifferences().sort()).toEqual([...record.differences].sort());
   });

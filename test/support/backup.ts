@@ -45,11 +45,11 @@ export async function backupKit() {
   };
 }
 
-/** Every key but `head`, with its value. */
+/** Every key, with its value, but `head` and what backups and restores note of themselves. */
 export async function contents(store: Store, revision?: number) {
   const entries = await store.range({ prefix: '' }, { limit: 1_000_000, revision });
   return entries
-    .filter(({ key }) => key !== 'head')
+    .filter(({ key }) => !['head', 'core/backed-up', 'core/restored'].includes(key))
     .map(({ key, value }) => `${key} ${value.toString('base64')}`);
 }
 

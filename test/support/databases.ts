@@ -4,14 +4,19 @@ import { delimiter, join } from 'node:path';
 import { createPool } from 'mysql2/promise';
 import pg from 'pg';
 import { freePort, start, temporaryFolder } from './process.js';
+import { fileOf } from './tools.js';
 
 export type Driver = 'postgres' | 'mysql';
+/** `mysql` is MariaDB, which starts much sooner than MySQL itself. */
+export type Server = Driver | 'mysql8';
 export type Database = Awaited<ReturnType<typeof startDatabase>>;
 
 export const DRIVERS: Driver[] = ['postgres', 'mysql'];
+export const SERVERS: Server[] = [...DRIVERS, 'mysql8'];
+export const driverOf = (server: Server): Driver => (server === 'mysql8' ? 'mysql' : server);
 export const DATABASE_PASSWORD = 'p@ss/word-of-the-database';
 
-/** Neither server runs as root. */
+/** PostgreSQL and MariaDB do not run as root. */
 const NOBODY = 65534;
 const user = process.getuid?.() === 0 ? { uid: NOBODY, gid: NOBODY } : {};
 
@@ -29,27 +34,30 @@ function program(name: string): string {
 }
 
 /**
- * A real PostgreSQL or MariaDB on loopback. `url` is for the user `app`, who is no superuser.
+ * A real PostgreSQL, MariaDB or MySQL on loopback. `url` is for the user `app`, who is no superuser.
  * `query` takes `?` for a value and double quotes around a name, in both dialects. Only when it is
- * `durable` does a commit wait for the disk.
+ * `durable` does a commit wait for the disk. It trusts client certificates from `tls.ca`.
  */
 export async function startDatabase(
-  driver: Driver,
-  tls?: { cert: string; key: string },
+  kind: Server,
+  tls?: { cert: string; key: string; ca?: string },
   { durable = false } = {},
 ) {
   const folder = temporaryFolder();
-  const [data, cert, key] = ['data', 'cert', 'key'].map((name) => join(folder, name));
+  const driver = driverOf(kind);
+  const [data, cert, key, ca] = ['data', 'cert', 'key', 'ca'].map((name) => join(folder, name));
   fs.writeFileSync(cert!, tls?.cert ?? '');
+  fs.writeFileSync(ca!, tls?.ca ?? tls?.cert ?? '');
   fs.writeFileSync(key!, tls?.key ?? '', { mode: 0o600 });
   if (user.uid) for (const path of [folder, key!]) fs.chownSync(path, NOBODY, NOBODY);
   const port = await freePort();
   const options = { ...user, cwd: folder };
-  const place = { folder, data, port, options, durable, tls: tls && { cert, key } };
-  const server = await (driver === 'postgres' ? postgres(place) : mariadb(place));
+  const place = { folder, data, port, options, durable, tls: tls && { cert, key, ca } };
+  const server = await { postgres, mysql: mariadb, mysql8 }[kind](place);
   return {
     ...server,
     driver,
+    port,
     url: `${driver}://app:${encodeURIComponent(DATABASE_PASSWORD)}@localhost:${port}/shop`,
 
     async insert(table: string, rows: unknown[][]) {
@@ -66,10 +74,15 @@ export async function startDatabase(
   };
 }
 
-async function postgres({ data, port, options, tls, durable }: any) {
+async function postgres({ folder, data, port, options, tls, durable }: any) {
   const flags = ['-U', 'admin', '-A', 'trust', '-E', 'UTF8', '--no-locale', '--no-sync'];
   execFileSync(program('initdb'), ['-D', data, ...flags], options);
-  const rules = 'host all admin all trust\nhost all app all scram-sha-256\n';
+  const rules = [
+    'host all,replication admin all trust',
+    'host all app all scram-sha-256',
+    ...(tls ? ['hostssl all certified all cert', 'hostssl all encrypted all scram-sha-256'] : []),
+    'host all trusted all trust',
+  ].join('\n');
   fs.writeFileSync(join(data, 'pg_hba.conf'), rules);
   const settings = [
     ...[
@@ -79,6 +92,9 @@ async function postgres({ data, port, options, tls, durable }: any) {
       `fsync=${durable}`,
     ],
     ...(tls ? ['ssl=on', `ssl_cert_file=${tls.cert}`, `ssl_key_file=${tls.key}`] : []),
+    ...(tls ? [`ssl_ca_file=${tls.ca}`] : []),
+    'wal_level=logical',
+    'max_prepared_transactions=2',
   ];
   const child = start(program('postgres'), ['-D', data, ...settings.map((s) => `--${s}`)], options);
   const connect = (database: string) =>
@@ -107,6 +123,17 @@ async function postgres({ data, port, options, tls, durable }: any) {
       const client = await pool.connect();
       return { query: on(client), release: () => client.release() };
     },
+    /** A standby that has the data of this moment, and gets no more. */
+    async standby() {
+      const [copy, standbyPort] = [join(folder, 'standby'), await freePort()];
+      const from = ['-h', '127.0.0.1', '-p', `${port}`, '-U', 'admin', '-c', 'fast', '--no-sync'];
+      execFileSync(program('pg_basebackup'), ['-D', copy, ...from], options);
+      fs.writeFileSync(join(copy, 'standby.signal'), '');
+      const own = [...settings, `port=${standbyPort}`].map((s) => `--${s}`);
+      const standby = start(program('postgres'), ['-D', copy, ...own], options);
+      await standby.until(() => standby.output().includes('ready to accept read-only'));
+      return { port: standbyPort, stop: () => standby.stop('SIGQUIT') };
+    },
     /** Ends the connections of the user `app`, and gives their number. */
     async cutConnections() {
       const sql = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE usename = 'app'";
@@ -119,24 +146,44 @@ async function postgres({ data, port, options, tls, durable }: any) {
   };
 }
 
-async function mariadb({ folder, data, port, options, tls, durable }: any) {
-  const common = ['--no-defaults', `--datadir=${data}`, '--innodb-log-file-size=16M'];
+function mariadb(place: any) {
+  const folders = [`--datadir=${place.data}`, `--tmpdir=${place.folder}`];
+  const common = ['--no-defaults', ...folders, '--innodb-log-file-size=16M'];
   const install = ['--auth-root-authentication-method=normal', '--skip-test-db'];
   execFileSync(program('mariadb-install-db'), [...common, ...install], {
-    ...options,
+    ...place.options,
     stdio: 'pipe',
   });
+  // Not strict, as many older servers are.
+  return mysqlServer(program('mariadbd'), [...common, '--sql-mode='], place);
+}
+
+/** With its stock settings for logging in: it makes its own certificate unless it is given one. */
+function mysql8(place: any) {
+  const mysqld = fileOf('mysql', 'prefix/bin/mysqld');
+  const common = [
+    ...['--no-defaults', `--datadir=${place.data}`, '--innodb-redo-log-capacity=64M'],
+    ...['--innodb-use-native-aio=0', '--skip-log-bin', '--innodb-doublewrite=0'],
+    // The user's cache folder, where it is installed, may be closed to others.
+    ...(user.uid ? ['--user=root'] : []),
+    ...(place.durable ? [] : ['--innodb-flush-method=nosync']),
+  ];
+  const options = { cwd: place.folder };
+  execFileSync(mysqld, [...common, '--initialize-insecure'], { ...options, stdio: 'pipe' });
+  return mysqlServer(mysqld, [...common, '--mysqlx=0'], { ...place, options });
+}
+
+async function mysqlServer(
+  command: string,
+  own: string[],
+  { folder, port, options, tls, durable }: any,
+) {
   const flags = [
     ...['--bind-address=127.0.0.1', `--port=${port}`, `--socket=${join(folder, 'socket')}`],
-    // Not strict, as many older servers are.
-    ...[
-      `--innodb-flush-log-at-trx-commit=${Number(durable)}`,
-      '--character-set-server=utf8mb4',
-      '--sql-mode=',
-    ],
-    ...(tls ? [`--ssl-cert=${tls.cert}`, `--ssl-key=${tls.key}`] : []),
+    ...[`--innodb-flush-log-at-trx-commit=${Number(durable)}`, '--character-set-server=utf8mb4'],
+    ...(tls ? [`--ssl-cert=${tls.cert}`, `--ssl-key=${tls.key}`, `--ssl-ca=${tls.ca}`] : []),
   ];
-  const child = start(program('mariadbd'), [...common, ...flags], options);
+  const child = start(command, [...own, ...flags], options);
   const connect = (database?: string) =>
     createPool({
       ...{ host: '127.0.0.1', port, user: 'root', database },
@@ -144,7 +191,8 @@ async function mariadb({ folder, data, port, options, tls, durable }: any) {
     });
   const first = connect();
   await child.until(() => first.query('CREATE DATABASE shop'));
-  await first.query(`GRANT SELECT, UPDATE ON shop.* TO app IDENTIFIED BY '${DATABASE_PASSWORD}'`);
+  await first.query(`CREATE USER app IDENTIFIED BY '${DATABASE_PASSWORD}'`);
+  await first.query('GRANT SELECT, UPDATE ON shop.* TO app');
   await first.end();
   const pool = connect('shop');
 
@@ -162,6 +210,7 @@ async function mariadb({ folder, data, port, options, tls, durable }: any) {
       const client = await pool.getConnection();
       return { query: on(client), release: () => client.release() };
     },
+    standby: undefined,
     async cutConnections() {
       const ids = await on(pool)(
         "SELECT id FROM information_schema.processlist WHERE user = 'app'",

@@ -4,18 +4,21 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const INSTALL = fileURLToPath(new URL('tools/install', import.meta.url));
-const found = new Map<string, string>();
+const folders = new Map<string, string>();
 
 /** The path of a pinned program: etcd, bao, gotemplate, porcupine, helm, coredns, kubectl, kubelet or kube-*. */
 export function tool(name: string): string {
-  const known = found.get(name);
-  if (known) return known;
-  const source = name.startsWith('kube') ? 'kubernetes' : name;
-  const folder = execFileSync(INSTALL, ['--path', source], { encoding: 'utf8' }).trim();
-  const path = join(folder, name);
-  if (!existsSync(path)) {
-    throw new Error(`${name} is not installed. Run: test/support/tools/install ${source}`);
+  return fileOf(name.startsWith('kube') ? 'kubernetes' : name, name);
+}
+
+/** The path of a file in a pinned tool's folder, such as `prefix/bin/mysqld` of `mysql`. */
+export function fileOf(source: string, file: string): string {
+  if (!folders.has(source)) {
+    folders.set(source, execFileSync(INSTALL, ['--path', source], { encoding: 'utf8' }).trim());
   }
-  found.set(name, path);
+  const path = join(folders.get(source)!, file);
+  if (!existsSync(path)) {
+    throw new Error(`${source} is not installed. Run: test/support/tools/install ${source}`);
+  }
   return path;
 }

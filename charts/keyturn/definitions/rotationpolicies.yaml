@@ -40,6 +40,9 @@ spec:
         - name: Blocked
           type: string
           jsonPath: .status.blockedBy[0].reason
+        - name: Backup
+          type: string
+          jsonPath: .status.backup
         - name: Next
           type: string
           jsonPath: .status.nextRotationTime
@@ -83,6 +86,10 @@ spec:
                     self.targetRef.kind == 'TransitKey' || (!has(self.retire) && (!has(self.rewrap)
                     || size(self.rewrap) == 0))
                   message: rewrap and retire need a TransitKey as targetRef
+                - rule: >-
+                    self.targetRef.kind == 'TransitKey' || (!has(self.keepFromVersion) &&
+                    !has(self.rewrapBeforeBackup))
+                  message: keepFromVersion and rewrapBeforeBackup need a TransitKey as targetRef
               properties:
                 targetRef:
                   type: object
@@ -128,8 +135,10 @@ spec:
                       - name
                       - podSelector
                     x-kubernetes-validations:
-                      - rule: '(has(self.sql) ? 1 : 0) + (has(self.files) ? 1 : 0) == 1'
-                        message: set exactly one of sql, files
+                      - rule: >-
+                          (has(self.sql) ? 1 : 0) + (has(self.files) ? 1 : 0) + (has(self.mongodb) ?
+                          1 : 0) + (has(self.app) ? 1 : 0) == 1
+                        message: set exactly one of sql, files, mongodb, app
                     properties:
                       name:
                         type: string
@@ -179,6 +188,9 @@ spec:
                           - table
                           - primaryKey
                           - columns
+                        x-kubernetes-validations:
+                          - rule: has(self.clientCertFrom) == has(self.clientKeyFrom)
+                            message: set both clientCertFrom and clientKeyFrom, or neither
                         properties:
                           driver:
                             type: string
@@ -222,8 +234,44 @@ spec:
                                 maxLength: 253
                                 pattern: ^[-._a-zA-Z0-9]+$
                                 description: Key in the secret.
+                          clientCertFrom:
+                            description: The KV secret that holds a client certificate in PEM. Turns TLS on.
+                            type: object
+                            required:
+                              - path
+                              - key
+                            properties:
+                              path:
+                                type: string
+                                maxLength: 512
+                                pattern: ^\.*[-\w@=:~][-\w@=:~.]*(\/\.*[-\w@=:~][-\w@=:~.]*)*$
+                                description: Path of the secret.
+                              key:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[-._a-zA-Z0-9]+$
+                                description: Key in the secret.
+                          clientKeyFrom:
+                            description: The KV secret that holds that certificate's private key in PEM.
+                            type: object
+                            required:
+                              - path
+                              - key
+                            properties:
+                              path:
+                                type: string
+                                maxLength: 512
+                                pattern: ^\.*[-\w@=:~][-\w@=:~.]*(\/\.*[-\w@=:~][-\w@=:~.]*)*$
+                                description: Path of the secret.
+                              key:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[-._a-zA-Z0-9]+$
+                                description: Key in the secret.
                           schema:
-                            description: 'The table''s schema. Unset: that of the connection.'
+                            description: >-
+                              The table's schema. Unset: that of the URL, or of the user's search
+                              path.
                             type: string
                             minLength: 1
                             maxLength: 128
@@ -257,14 +305,16 @@ spec:
                             maxLength: 128
                           contextEncoding:
                             description: >-
-                              raw: the app encodes the column in base64 to make the context. base64:
-                              it is so. Default: "raw".
+                              raw: the app encodes the value in base64 to make the context. base64:
+                              it is stored so. Default: "raw".
                             type: string
                             enum:
                               - raw
                               - base64
                           batchSize:
-                            description: 'Rows to read and write at a time. Default: 500.'
+                            description: >-
+                              The most rows to read at a time. Fewer are read when they are large.
+                              Default: 500.
                             type: integer
                             minimum: 1
                             maximum: 5000
@@ -273,6 +323,16 @@ spec:
                             type: integer
                             minimum: 1
                             maximum: 2147483647
+                          ignoreHistory:
+                            description: >-
+                              Accept that a system-versioned table's past rows stop decrypting at
+                              retirement.
+                            type: boolean
+                          allowReplica:
+                            description: >-
+                              Accept a writable server that also replicates from another, as two
+                              primaries do.
+                            type: boolean
                       files:
                         description: Text files, rewrapped by every pod for itself.
                         type: object
@@ -290,12 +350,192 @@ spec:
                               pattern: ^(\/([^/.][^/]*|\.[^/.][^/]*|\.\.[^/]+))+$
                           writeMode:
                             description: >-
-                              InPlace, the default, is safe for an app that appends. Replace is safe
-                              for one that reads a file and saves it again.
+                              Replace is for an app that reads and saves whole files, and InPlace
+                              for one that appends. Until it is set, the target is blocked.
                             type: string
                             enum:
                               - InPlace
                               - Replace
+                          allowGrowth:
+                            description: >-
+                              Let InPlace make a file longer. Safe only if every writer opens it
+                              with O_APPEND and nothing remembers offsets in it.
+                            type: boolean
+                      mongodb:
+                        description: Fields of a collection, rewrapped by one of the pods.
+                        type: object
+                        required:
+                          - urlFrom
+                          - collection
+                          - fields
+                        x-kubernetes-validations:
+                          - rule: has(self.clientCertFrom) == has(self.clientKeyFrom)
+                            message: set both clientCertFrom and clientKeyFrom, or neither
+                        properties:
+                          urlFrom:
+                            type: object
+                            required:
+                              - path
+                              - key
+                            description: The KV secret, in the same store, that holds the connection URL.
+                            properties:
+                              path:
+                                type: string
+                                maxLength: 512
+                                pattern: ^\.*[-\w@=:~][-\w@=:~.]*(\/\.*[-\w@=:~][-\w@=:~.]*)*$
+                                description: Path of the secret.
+                              key:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[-._a-zA-Z0-9]+$
+                                description: Key in the secret.
+                          caFrom:
+                            description: >-
+                              The KV secret that holds the CA of the database's certificate. Turns
+                              TLS on.
+                            type: object
+                            required:
+                              - path
+                              - key
+                            properties:
+                              path:
+                                type: string
+                                maxLength: 512
+                                pattern: ^\.*[-\w@=:~][-\w@=:~.]*(\/\.*[-\w@=:~][-\w@=:~.]*)*$
+                                description: Path of the secret.
+                              key:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[-._a-zA-Z0-9]+$
+                                description: Key in the secret.
+                          clientCertFrom:
+                            description: The KV secret that holds a client certificate in PEM. Turns TLS on.
+                            type: object
+                            required:
+                              - path
+                              - key
+                            properties:
+                              path:
+                                type: string
+                                maxLength: 512
+                                pattern: ^\.*[-\w@=:~][-\w@=:~.]*(\/\.*[-\w@=:~][-\w@=:~.]*)*$
+                                description: Path of the secret.
+                              key:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[-._a-zA-Z0-9]+$
+                                description: Key in the secret.
+                          clientKeyFrom:
+                            description: The KV secret that holds that certificate's private key in PEM.
+                            type: object
+                            required:
+                              - path
+                              - key
+                            properties:
+                              path:
+                                type: string
+                                maxLength: 512
+                                pattern: ^\.*[-\w@=:~][-\w@=:~.]*(\/\.*[-\w@=:~][-\w@=:~.]*)*$
+                                description: Path of the secret.
+                              key:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[-._a-zA-Z0-9]+$
+                                description: Key in the secret.
+                          database:
+                            description: 'Name of the database. Unset: that of the URL.'
+                            type: string
+                            minLength: 1
+                            maxLength: 128
+                          collection:
+                            type: string
+                            minLength: 1
+                            maxLength: 128
+                            description: Name of the collection.
+                          fields:
+                            minItems: 1
+                            maxItems: 64
+                            type: array
+                            description: >-
+                              Fields that hold ciphertexts, with dots between names. A path passes
+                              through arrays, and covers every string and binary below it.
+                            items:
+                              type: string
+                              maxLength: 256
+                              pattern: ^[^.$][^.]*(\.[^.$][^.]*)*$
+                          contextField:
+                            description: >-
+                              For a derived key: each document's context. An ObjectId, UUID or whole
+                              number counts as its text.
+                            type: string
+                            maxLength: 256
+                            pattern: ^[^.$][^.]*(\.[^.$][^.]*)*$
+                          contextEncoding:
+                            description: >-
+                              raw: the app encodes the value in base64 to make the context. base64:
+                              it is stored so. Default: "raw".
+                            type: string
+                            enum:
+                              - raw
+                              - base64
+                          batchSize:
+                            description: 'The most documents to read at a time. Default: 500.'
+                            type: integer
+                            minimum: 1
+                            maximum: 5000
+                          documentsPerSecond:
+                            description: 'The most documents to read a second. Unset: no limit.'
+                            type: integer
+                            minimum: 1
+                            maximum: 2147483647
+                      app:
+                        description: Any other store, whose ciphertexts the app hands out.
+                        type: object
+                        required:
+                          - port
+                        properties:
+                          port:
+                            type: integer
+                            minimum: 1
+                            maximum: 65535
+                            description: The port on 127.0.0.1 where the app serves the protocol.
+                          path:
+                            description: >-
+                              The path below which the app serves /list, /read and /replace.
+                              Default: "/keyturn/rewrap".
+                            type: string
+                            maxLength: 256
+                            pattern: ^(\/[-\w~][-\w~.]*)+$
+                          scope:
+                            description: >-
+                              Pod: every pod is asked for its own data. Shared: any one pod reaches
+                              all of it. Default: "Pod".
+                            type: string
+                            enum:
+                              - Pod
+                              - Shared
+                          tokenFrom:
+                            description: The KV secret with a bearer token that the sidecar sends to the app.
+                            type: object
+                            required:
+                              - path
+                              - key
+                            properties:
+                              path:
+                                type: string
+                                maxLength: 512
+                                pattern: ^\.*[-\w@=:~][-\w@=:~.]*(\/\.*[-\w@=:~][-\w@=:~.]*)*$
+                                description: Path of the secret.
+                              key:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[-._a-zA-Z0-9]+$
+                                description: Key in the secret.
+                          batchSize:
+                            description: 'The most items to ask for at a time. Default: 500.'
+                            type: integer
+                            minimum: 1
+                            maximum: 5000
                       context:
                         description: 'For a derived key: the context of all its ciphertexts, in base64.'
                         type: string
@@ -303,8 +543,13 @@ spec:
                         pattern: ^([A-Za-z0-9+/]{4})*[A-Za-z0-9+/]{2}([A-Za-z0-9+/]{2}|[A-Za-z0-9+/]=|==)$
                       ignoreUnreadable:
                         description: >-
-                          Take a ciphertext that the key cannot open for another key's, without
-                          proof. Default: false.
+                          Pass over ciphertexts that the key cannot open, and archives that cannot
+                          be looked into. Default: false.
+                        type: boolean
+                      allowEmpty:
+                        description: >-
+                          Accept that the target, or a part of it, has never held a ciphertext of
+                          the key.
                         type: boolean
                 retire:
                   description: 'When old versions stop decrypting. Unset: never.'
@@ -320,6 +565,19 @@ spec:
                       type: string
                       maxLength: 64
                       pattern: ^(\d+|(\d+(\.\d+)?(ns|us|ms|s|m|h|d))+)$
+                    allowEmpty:
+                      description: Retire on the quiet period alone, although spec.rewrap names no place.
+                      type: boolean
+                keepFromVersion:
+                  description: >-
+                    Keep this version and all later ones decrypting, and bring back any that is
+                    retired.
+                  type: integer
+                  minimum: 1
+                  maximum: 2147483647
+                rewrapBeforeBackup:
+                  description: Where backups are declared, move data to a version that no backup holds yet.
+                  type: boolean
                 restart:
                   description: Workloads to roll when the target has changed.
                   maxItems: 64
@@ -371,7 +629,9 @@ spec:
                     properties:
                       type:
                         type: string
-                        description: Ready, or Stalled while only a person can help.
+                        description: >-
+                          Ready; Stalled while only a person can help; or an alarm, which is there
+                          only while it is true.
                       status:
                         type: string
                         enum:
@@ -413,6 +673,13 @@ spec:
                   type: integer
                   minimum: 0
                   maximum: 2147483647
+                backup:
+                  description: Whether a finished backup holds the key's latest version, or none are declared.
+                  type: string
+                  enum:
+                    - BackedUp
+                    - NotBackedUp
+                    - NotDeclared
                 retiringBelow:
                   description: Versions below this are the next to be retired.
                   type: integer
@@ -467,7 +734,7 @@ spec:
                         type: integer
                         minimum: -9007199254740991
                         maximum: 9007199254740991
-                        description: Rows or files that the pass has read.
+                        description: Rows, files, documents or items that the pass has read.
                       found:
                         type: integer
                         minimum: -9007199254740991
@@ -477,7 +744,9 @@ spec:
                         type: integer
                         minimum: -9007199254740991
                         maximum: 9007199254740991
-                        description: Ciphertexts in files, or cells, that the pass has replaced.
+                        description: >-
+                          What all passes of the last rotation have replaced: ciphertexts in files,
+                          or cells.
                       skipped:
                         type: integer
                         minimum: -9007199254740991
@@ -487,7 +756,7 @@ spec:
                         type: integer
                         minimum: -9007199254740991
                         maximum: 9007199254740991
-                        description: Rows or files that could not be rewrapped.
+                        description: Those of the scanned that could not be rewrapped.
                       failures:
                         description: The first few of those, each with its cause.
                         maxItems: 5

@@ -351,7 +351,9 @@ spec:
                     properties:
                       type:
                         type: string
-                        description: Ready, or Stalled while only a person can help.
+                        description: >-
+                          Ready; Stalled while only a person can help; or an alarm, which is there
+                          only while it is true.
                       status:
                         type: string
                         enum:

@@ -155,7 +155,9 @@ spec:
                     properties:
                       type:
                         type: string
-                        description: Ready, or Stalled while only a person can help.
+                        description: >-
+                          Ready; Stalled while only a person can help; or an alarm, which is there
+                          only while it is true.
                       status:
                         type: string
                         enum:
@@ -195,6 +197,13 @@ spec:
                   type: integer
                   minimum: 0
                   maximum: 2147483647
+                backup:
+                  description: Whether a finished backup holds the key's latest version, or none are declared.
+                  type: string
+                  enum:
+                    - BackedUp
+                    - NotBackedUp
+                    - NotDeclared
                 appliedMinDecryptionVersion:
                   description: The value of spec.minDecryptionVersion that was last applied.
                   type: integer

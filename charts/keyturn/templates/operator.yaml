@@ -70,6 +70,7 @@ spec:
             - --recovery-shares={{ .Values.recovery.shares }}
             - --recovery-threshold={{ .Values.recovery.threshold }}
             - --audit-stdout={{ ternary "on" "off" .Values.audit.stdout }}
+            - --backups={{ ternary "on" "off" (or .Values.backup.enabled (default false .Values.backup.external)) }}
             - --kubernetes-secrets={{ ternary "on" "off" .Values.rbac.secrets }}
             - {{ printf "--sidecar-image=%s" (include "keyturn.image" .) | quote }}
             - --sidecar-image-pull-policy={{ .Values.image.pullPolicy }}

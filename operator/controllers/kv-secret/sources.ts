@@ -21,7 +21,10 @@ export async function declaredValues(pass: Pass<'KvSecret'>): Promise<Record<str
 
 function text(field: string, bytes: Buffer): string {
   if (isUtf8(bytes)) return bytes.toString();
-  throw new Stalled('NotText', `${field}: the value is not UTF-8 text. Encode it, as base64 say.`);
+  throw new Stalled(
+    'NotText',
+    `${field}: the value is not UTF-8 text. Encode it, for example in base64.`,
+  );
 }
 
 async function fromSecret(

@@ -3,15 +3,17 @@ import { ApiError } from '../../../common/api/error.js';
 import { SECOND } from '../../../common/duration.js';
 import { storeNamespace } from '../../../common/names.js';
 import { rfc3339 } from '../../../common/time.js';
-import type { SpecOf, StoredResource } from '../../../crds/index.js';
+import type { SpecOf, StatusOf, StoredResource } from '../../../crds/index.js';
 import { ROTATE_ANNOTATION } from '../../../crds/rotation-policy.js';
 import type { ObjectKey } from '../../cluster/port.js';
+import { isAlarm } from '../runtime/conditions.js';
 import { type Controller, type Pass, type Services, Stalled } from '../runtime/types.js';
-import { dueRotation, nextRotation } from './due.js';
+import { nextRotation } from './due.js';
 import { Ledger, PLANS } from './ledger.js';
 import { restartWorkloads } from './restart.js';
 import { rewrapAndRetire } from './rewrap.js';
-import { type Observation, openSubject, type Subject } from './subject.js';
+import { rotateIfDue } from './rotate.js';
+import { openSubject } from './subject.js';
 
 type PolicyPass = Pass<'RotationPolicy'>;
 
@@ -30,7 +32,7 @@ export const rotationPolicyController: Controller<'RotationPolicy'> = {
     const first = { uid: metadata.uid, trigger: status.observedTrigger, anchor: pass.clock() };
     const ledger = await Ledger.open(subject.store.api, metadata.name, first);
 
-    const current = await rotateIfDue(pass, subject, ledger, annotation);
+    const { current, waitsFor } = await rotateIfDue(pass, subject, ledger, annotation);
     const { trigger, anchor, rotatedAt } = ledger.state;
     const next = nextRotation(spec, anchor);
     status.observedTrigger = trigger;
@@ -38,20 +40,18 @@ export const rotationPolicyController: Controller<'RotationPolicy'> = {
     status.lastRotationTime = rotatedAt === undefined ? undefined : rfc3339(rotatedAt);
     status.nextRotationTime = next === undefined ? undefined : rfc3339(next);
 
-    let nextLook: number | undefined;
-    if (spec.targetRef.kind === 'KvSecret') status.phase = 'Idle';
-    else nextLook = await rewrapAndRetire(pass, subject.store, ledger, rivals);
+    const { key } = current;
+    if (!key) status.phase = 'Idle';
+    const { nextLook, problem } = key
+      ? await rewrapAndRetire(pass, { store: subject.store, key, ledger, rivals, waitsFor })
+      : {};
     await restartWorkloads(pass, ledger, current.mark());
 
     const times = [next, nextLook, ...(ledger.state.restarts ?? []).map(({ at }) => at)];
     const soonest = Math.min(...times.map((time) => time ?? Infinity));
-    const blocker = status.blockedBy?.[0];
-    const about = blocker?.target === undefined ? '' : `Target ${blocker.target}: `;
-    const summary = `${status.phase ?? ''} at version ${current.version}.`;
-    return {
-      message: blocker ? `${summary} ${about}${blocker.message}` : summary,
-      requeueAfter: Math.max(soonest - pass.clock(), 0),
-    };
+    const requeueAfter = Math.max(soonest - pass.clock(), 0);
+    if (problem) throw new Stalled(problem.reason, problem.message, requeueAfter);
+    return { message: headline(status), requeueAfter };
   },
 
   async removed(services, { namespace, name }) {
@@ -70,42 +70,22 @@ export const rotationPolicyController: Controller<'RotationPolicy'> = {
   },
 };
 
-/**
- * The intent is saved first, together with the time or trigger that it uses up. The rotation then
- * compares with what the intent saw, so whoever picks it up after a crash cannot rotate twice.
- */
-async function rotateIfDue(
-  pass: PolicyPass,
-  subject: Subject,
-  ledger: Ledger,
-  annotation: string,
-): Promise<Observation> {
-  let current = await subject.observe();
-  const due = dueRotation(pass.resource.spec, ledger.state, annotation, pass.clock());
-  const isOwed = (): boolean => {
-    const { intent } = ledger.state;
-    // A key that is no longer generated will never change.
-    const applies = intent?.keys?.some((key) => subject.keys?.includes(key)) ?? true;
-    return applies && intent?.mark === current.mark(intent?.keys);
-  };
-  if (due) {
-    const { keys } = subject;
-    // To a controller with an old copy of the policy, the last trigger but one looks new.
-    await pass.confirmCurrent();
-    const seen = ledger.state.seen ?? current.mark();
-    await ledger.save({ ...due, seen, intent: { mark: current.mark(keys), keys } });
-  }
-  if (!ledger.state.intent) return current;
-
-  if (isOwed()) {
-    pass.status.phase = 'Rotating';
-    await subject.rotate(current);
-    current = await subject.observe();
-  }
-  await ledger.save({ intent: undefined, rotatedAt: pass.clock() });
-  const message = current.version > 0 ? `Rotated to version ${current.version}.` : 'Rotated.';
-  pass.event({ type: 'Normal', reason: 'Rotated', message });
-  return current;
+/** What is said of the policy in one line. A pod that has yet to report is not worth a mention. */
+function headline({
+  phase,
+  latestVersion,
+  backup,
+  blockedBy = [],
+  conditions = [],
+}: StatusOf<'RotationPolicy'>): string {
+  const blocker = blockedBy.find(({ reason }) => reason !== 'NoReport');
+  const about = blocker?.target === undefined ? '' : `Target ${blocker.target}: `;
+  const unsafe = backup === 'NotBackedUp' ? ', which is not backed up' : '';
+  return [
+    `${phase ?? ''} at version ${latestVersion ?? 0}${unsafe}.`,
+    ...conditions.filter(isAlarm).map(({ type }) => `See the condition ${type}.`),
+    ...(blocker ? [about + blocker.message] : []),
+  ].join(' ');
 }
 
 /** The other policies for the same target. Only the oldest acts, so this throws for the rest. */

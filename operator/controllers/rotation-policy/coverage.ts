@@ -2,6 +2,7 @@
 import { posix } from 'node:path';
 import { REWRAP_VOLUMES_ANNOTATION, STORE_ANNOTATION } from '../../../common/annotations.js';
 import { member } from '../../../common/json.js';
+import { traitsOf } from '../../../common/rewrap-targets.js';
 import type { LabelSelector } from '../../../crds/fields.js';
 import type { Blocker, RewrapTarget } from '../../../crds/rotation-policy.js';
 import type { Pod, VolumeClaim, Workload } from '../../cluster/port.js';
@@ -56,12 +57,17 @@ export function cover(
     const message = `No live pod matches podSelector and has ${STORE_ANNOTATION}: ${around.store}.`;
     gaps.push({ reason: 'NoLivePod', target: target.name, message });
   }
-  // Any one pod reaches all of a table.
-  if (target.sql) return { pods, claims: [], gaps };
+  if (traitsOf(target).isShared()) return { pods, claims: [], gaps };
 
+  const volumesOf = target.files ? rewrapVolumes : allVolumes;
+  const claimsOf = (template: Template): string[] => claimsIn(template, volumesOf);
+  const partsOf = (template: Template): string[] => partsIn(template, volumesOf);
   const workloads = around.workloads.filter(({ template }) => isSelected(template));
   const templates = [...selected, ...workloads.map(({ template }) => template)];
-  const volumes = new Set(templates.flatMap(volumesOf));
+  const volumes = new Set([
+    ...templates.flatMap(volumesOf),
+    ...(target.files ? [] : workloads.flatMap(({ claimTemplates }) => claimTemplates)),
+  ]);
   const known = new Set([...remembered, ...templates.flatMap(claimsOf)]);
   const prefixes = workloads.flatMap(({ name, claimTemplates }) =>
     claimTemplates.filter((volume) => volumes.has(volume)).map((volume) => `${volume}-${name}`),
@@ -93,7 +99,7 @@ export function cover(
   gap(
     'ScaledToZero',
     workloads.filter(({ replicas }) => replicas === 0).map(({ kind, name }) => `${kind} ${name}`),
-    'scaled to zero, so nothing can read its files. Scale it up, or narrow podSelector.',
+    'scaled to zero, so nothing can read its data. Scale it up, or narrow podSelector.',
   );
   gap(
     'VolumeWithoutPod',
@@ -103,16 +109,20 @@ export function cover(
   return { pods, claims, gaps };
 }
 
-function volumesOf({ annotations }: Template): string[] {
-  return annotations[REWRAP_VOLUMES_ANNOTATION]?.split(',').map((name) => name.trim()) ?? [];
-}
+type Volumes = (template: Template) => string[];
 
-function claimsOf(template: Template): string[] {
+const rewrapVolumes: Volumes = ({ annotations }) =>
+  annotations[REWRAP_VOLUMES_ANNOTATION]?.split(',').map((name) => name.trim()) ?? [];
+
+/** An app that hands out its own data may keep it in any of its volumes. */
+const allVolumes: Volumes = ({ claims }) => Object.keys(claims);
+
+function claimsIn(template: Template, volumesOf: Volumes): string[] {
   return volumesOf(template).flatMap((volume) => member(template.claims, volume) ?? []);
 }
 
-/** `<claim>/` or `<claim>/<subPath>/`, for each mount of a rewrap volume. */
-function partsOf(template: Template): string[] {
+/** `<claim>/` or `<claim>/<subPath>/`, for each mount of such a volume. */
+function partsIn(template: Template, volumesOf: Volumes): string[] {
   return volumesOf(template).flatMap((volume) => {
     const claim = member(template.claims, volume);
     const subPaths = member(template.subPaths ?? {}, volume) ?? [''];

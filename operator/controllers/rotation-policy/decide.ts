@@ -3,33 +3,60 @@
  * reported a full pass with nothing below the floor, begun after the quiet period, and the engine
  * has decrypted nothing below the floor since that period began.
  */
-import { createHash } from 'node:crypto';
 import { HOUR, parseDuration, SECOND } from '../../../common/duration.js';
-import { member } from '../../../common/json.js';
+import type { KeyUsage } from '../../../common/key-usage.js';
 import { passes } from '../../../common/rotation-status.js';
-import type { Progress, Round } from '../../../common/rotation.js';
+import type { Round } from '../../../common/rotation.js';
 import { rfc3339 } from '../../../common/time.js';
 import type { SpecOf, StatusOf } from '../../../crds/index.js';
-import type { Blocker, RewrapTarget, TargetStatus } from '../../../crds/rotation-policy.js';
-import { type Coverage, cover, type Surroundings } from './coverage.js';
-import type { Retirement, RoundState, State } from './ledger.js';
-import { type Result, type Standing, standingOf } from './standing.js';
-import type { KeyUsage } from './subject.js';
+import type { Blocker, TargetStatus } from '../../../crds/rotation-policy.js';
+import {
+  CHECKING_RESTORE,
+  holdsOnRetirement,
+  isTooNewToStore,
+  notBackedUp,
+  rewrapVersionOf,
+} from './holds.js';
+import type { Retirement, State } from './ledger.js';
+import {
+  again,
+  isDueForRecheck,
+  markStale,
+  type Place,
+  type RoundFacts,
+  roundOf,
+  survey,
+} from './rounds.js';
+import type { Result } from './standing.js';
 
-export interface Facts {
-  readonly spec: Pick<SpecOf<'RotationPolicy'>, 'rewrap' | 'retire' | 'suspend'>;
-  readonly state: Pick<State, 'rounds' | 'claims' | 'retirement'>;
-  readonly progress: Readonly<Record<string, readonly Progress[]>>;
-  readonly usage: KeyUsage;
-  readonly around: Surroundings;
+type Memory = Pick<
+  State,
+  | 'rounds'
+  | 'claims'
+  | 'findings'
+  | 'retirement'
+  | 'rewrapVersion'
+  | 'isUnchecked'
+  | 'lostVersion'
+  | 'restoredFloor'
+>;
+
+export interface Facts extends Omit<RoundFacts, 'version'> {
+  readonly spec: Pick<
+    SpecOf<'RotationPolicy'>,
+    'rewrap' | 'retire' | 'suspend' | 'rewrapBeforeBackup' | 'keepFromVersion'
+  >;
+  readonly state: Memory;
   /** Other policies for the same key. They may know of places that this one does not. */
   readonly rivals: readonly string[];
-  readonly now: number;
-  readonly newId: () => string;
+  /** Trouble with the key itself. Nothing is retired meanwhile. */
+  readonly holds?: readonly Blocker[];
+  /** Why a rotation that is due has not happened yet. The one before it goes on meanwhile. */
+  readonly waitsFor?: Blocker;
 }
 
 export interface Decision {
-  readonly state: Facts['state'];
+  readonly state: Memory;
   readonly rounds: readonly Round[];
   readonly phase: NonNullable<StatusOf<'RotationPolicy'>['phase']>;
   readonly targets: readonly TargetStatus[];
@@ -38,104 +65,111 @@ export interface Decision {
   readonly quietUntil?: number;
 }
 
-interface Place {
-  readonly target: RewrapTarget;
-  readonly coverage: Coverage;
-  readonly round: RoundState;
-  readonly standing: Standing;
-}
-
 /** The engine counts a version as in use until this long after the next one was made. */
 const HANDOVER = SECOND;
-const STALE_AFTER = HOUR;
+const OLD_AFTER = HOUR;
 
-export function decide(facts: Facts): Decision {
-  const { spec, usage, now } = facts;
+export function decide(given: Facts): Decision {
+  const { spec, state, usage, now, waitsFor } = given;
+  const version = rewrapVersionOf(spec, state, usage);
+  const facts = { ...given, version };
   let places = spec.rewrap.map((target) => survey(facts, target));
-  let retirement = nextRetirement(facts, places);
+  const isChecked = places.every(({ standing }) => standing.checked);
+  const lostVersion = lostVersionOf(facts, places, isChecked);
+
+  let retirement = nextRetirement(facts, version, places);
   const quiet = retirement && quietPeriod(facts, retirement);
+  const isQuiet = quiet !== undefined && quiet.until <= now;
+  const holds = [
+    ...(given.holds ?? []),
+    ...(retirement ? holdsOnRetirement(spec, given.rivals, usage) : []),
+  ];
+  const isAllowed = isQuiet && holds.length === 0;
+  const isBlocked =
+    holds.length > 0 || places.some(({ standing }) => standing.status.state === 'Blocked');
+  if (retirement && isBlocked) {
+    places = places.map(markStale);
+    retirement = { ...retirement, refreshed: undefined };
+  }
   const isProof = ({ round, standing }: Place): boolean =>
     standing.done &&
+    (isBlocked || !round.isStale) &&
     round.startedAt >= (quiet?.until ?? Infinity) &&
     !standing.results.some((result) => sawBelow(result, retirement?.floor ?? 0));
-  const isQuiet = quiet !== undefined && quiet.until <= now;
-  const holds = retirement ? holdsOn(facts) : [];
-  const isAllowed = isQuiet && holds.length === 0;
 
   // Rotations can come faster than passes end. So a pass that is under way may finish, and a proof
   // is kept while the rest of it is being gathered.
   const isGathering =
     isAllowed && places.every((place) => isProof(place) || place.standing.underWay);
   const isOutdated = (place: Place): boolean =>
-    (place.round.version !== usage.latest_version && !place.standing.underWay && !isGathering) ||
-    (isQuiet && place.standing.done && !isProof(place));
+    (place.round.version !== version && !place.standing.underWay && !isGathering) ||
+    (isQuiet && place.standing.done && !isProof(place)) ||
+    isDueForRecheck(place, now);
   places = places.map((place) => (isOutdated(place) ? again(facts, place) : place));
 
   const mayRetire = (): boolean => isAllowed && places.every(isProof);
-  const isStale = ({ standing }: Place): boolean =>
-    standing.results.some(({ finishedAt }) => now - finishedAt > STALE_AFTER);
-  if (retirement && !retirement.refreshed && mayRetire() && places.some(isStale)) {
-    places = places.map((place) => (isStale(place) ? again(facts, place) : place));
+  const isOld = ({ standing }: Place): boolean =>
+    standing.results.some(({ finishedAt }) => now - finishedAt > OLD_AFTER);
+  if (retirement && !retirement.refreshed && mayRetire() && places.some(isOld)) {
+    places = places.map((place) => (isOld(place) ? again(facts, place) : place));
     retirement = { ...retirement, refreshed: true };
   }
 
-  const rewrapping = places.some(({ round }) => round.doneVersion < usage.latest_version);
-  const waiting = rewrapping ? 'Rewrapping' : retirement ? 'Verifying' : 'Idle';
+  const isUnchecked = state.isUnchecked === true && !isChecked;
+  const needsBackup = version < usage.latest_version && (places.length > 0 || !!spec.retire);
+  const phase = (): Decision['phase'] => {
+    if (mayRetire()) return 'Retiring';
+    if (waitsFor) return 'Rotating';
+    if (needsBackup || places.some(({ round }) => round.doneVersion < version)) return 'Rewrapping';
+    return (retirement ?? isUnchecked) ? 'Verifying' : 'Idle';
+  };
   const byTarget = <T>(pick: (place: Place) => T): Record<string, T> =>
     Object.fromEntries(places.map((place) => [place.target.name, pick(place)]));
+  // What needs a person comes first: `kubectl get` shows only that one.
+  const blockers = [
+    ...holds,
+    ...(waitsFor && !holds.some(({ reason }) => reason === waitsFor.reason) ? [waitsFor] : []),
+    ...(isUnchecked && !waitsFor ? [CHECKING_RESTORE] : []),
+    ...(needsBackup ? [notBackedUp(usage.latest_version)] : []),
+    ...places.flatMap(({ standing }) => standing.blockers),
+    ...places.flatMap((place) => relapse(place, retirement?.floor ?? 0)),
+    ...keptBack(facts, version),
+    ...(quiet && !isQuiet ? [quiet.blocker] : []),
+  ].sort((a, b) => Number(passes(a)) - Number(passes(b)));
   return {
     state: {
       rounds: byTarget(({ round }) => round),
       claims: byTarget(({ coverage }) => coverage.claims),
+      findings: byTarget(({ findings }) => findings),
       retirement,
+      rewrapVersion: version,
+      isUnchecked: isUnchecked || undefined,
+      lostVersion,
+      restoredFloor:
+        (state.restoredFloor ?? 0) > usage.min_decryption_version ? state.restoredFloor : undefined,
     },
-    rounds: places.map(({ target: { podSelector, ...target }, round, coverage }) => ({
-      id: round.id,
-      version: round.version,
-      target,
-      pods: coverage.pods.map(({ uid }) => uid),
-    })),
-    phase: mayRetire() ? 'Retiring' : waiting,
-    targets: places.map(({ standing }) => standing.status),
-    // What needs a person comes first: `kubectl get` shows only that one.
-    blockers: [
-      ...holds,
-      ...places.flatMap(({ standing }) => standing.blockers),
-      ...places.flatMap((place) => relapse(place, retirement?.floor ?? 0)),
-      ...(quiet && !isQuiet ? [quiet.blocker] : []),
-    ].sort((a, b) => Number(passes(a)) - Number(passes(b))),
+    rounds: places
+      .filter(({ target }) => !isTooNewToStore(target, usage))
+      .map((place) => roundOf(place, usage)),
+    phase: phase(),
+    // A pass for the version before says nothing of the one that waits for its backup.
+    targets: places.map(({ standing: { status } }) =>
+      needsBackup && status.state === 'Done' ? { ...status, state: 'Waiting' } : status,
+    ),
+    blockers,
     quietUntil: isQuiet ? undefined : quiet?.until,
   };
 }
 
-function survey(facts: Facts, target: RewrapTarget): Place {
-  const { state, progress, around, now } = facts;
-  const coverage = cover(target, around, member(state.claims ?? {}, target.name) ?? []);
-  const fingerprint = fingerprintOf(target);
-  const known = member(state.rounds ?? {}, target.name);
-  // Nothing is older than version 1, so at that version there is nothing to wait for.
-  if (known?.fingerprint !== fingerprint || known.version > facts.usage.latest_version) {
-    return again(facts, { target, coverage, round: { fingerprint, doneVersion: 1 } });
-  }
-  const standing = standingOf(target, coverage, member(progress, known.id) ?? [], now);
-  const round = standing.done ? { ...known, doneVersion: known.version } : known;
-  return { target, coverage, round, standing };
-}
-
-function again(
-  { usage, now, newId }: Facts,
-  place: Pick<Place, 'target' | 'coverage'> & {
-    round: Pick<RoundState, 'fingerprint' | 'doneVersion'>;
-  },
-): Place {
-  const { target, coverage } = place;
-  const start = { version: usage.latest_version, startedAt: now };
-  const round = { ...place.round, ...start, id: newId(), doneBefore: place.round.doneVersion };
-  return { target, coverage, round, standing: standingOf(target, coverage, [], now) };
-}
-
-function fingerprintOf(target: RewrapTarget): string {
-  return createHash('sha256').update(JSON.stringify(target)).digest('base64url');
+/** Once seen, it is remembered until every target has been passed without meeting it. */
+function lostVersionOf(
+  { state, usage }: Facts,
+  places: readonly Place[],
+  isChecked: boolean,
+): number | undefined {
+  const seen = places.map(({ standing }) => standing.lostVersion ?? 0);
+  const highest = Math.max(isChecked ? 0 : (state.lostVersion ?? 0), ...seen);
+  return highest > (usage.prepared_version ?? usage.latest_version) ? highest : undefined;
 }
 
 function sawBelow({ tally }: Result, floor: number): boolean {
@@ -152,9 +186,33 @@ function relapse({ target, round, standing }: Place, floor: number): Blocker[] {
   return [{ reason: 'OldValuesWritten', target: target.name, message }];
 }
 
-function nextRetirement(facts: Facts, places: readonly Place[]): Retirement | undefined {
+function oldestToKeep({ spec, state, usage }: Facts, version: number): number {
+  if (!spec.retire) return -Infinity;
+  // A version that was skipped holds no data, so it must not take the place of one that does.
+  const skipped = (usage.skipped_versions ?? []).filter((number) => number <= version);
+  const oldest = skipped.reduceRight(
+    (floor, number) => (number >= floor ? floor - 1 : floor),
+    version - spec.retire.keepVersions + 1,
+  );
+  return Math.max(oldest, Math.min(state.restoredFloor ?? -Infinity, version));
+}
+
+function keptBack(facts: Facts, version: number): Blocker[] {
+  const { keepFromVersion: kept = Infinity } = facts.spec;
+  if (kept >= oldestToKeep(facts, version)) return [];
+  const message =
+    `spec.keepFromVersion keeps version ${kept} and later ones from being retired. ` +
+    'Remove it once a target names the place that needed them.';
+  return [{ reason: 'VersionKept', message }];
+}
+
+function nextRetirement(
+  facts: Facts,
+  version: number,
+  places: readonly Place[],
+): Retirement | undefined {
   const { spec, state, usage, now } = facts;
-  const wanted = usage.latest_version - (spec.retire?.keepVersions ?? Infinity) + 1;
+  const wanted = Math.min(oldestToKeep(facts, version), spec.keepFromVersion ?? Infinity);
   if (wanted <= usage.min_decryption_version) return undefined;
   const known = state.retirement;
   const current =
@@ -174,28 +232,27 @@ function quietPeriod(
   { floor, quietSince }: Retirement,
 ): { until: number; blocker: Blocker } {
   const period = parseDuration(spec.retire?.quietPeriod ?? '0');
-  const [version, lastUse] = Object.entries(usage.last_used)
-    .map(([number, time]) => [Number(number), Date.parse(time)] as const)
-    .filter(([number]) => number < floor)
-    .reduce((latest, use) => (use[1] > latest[1] ? use : latest), [0, 0]);
+  const [version, lastUse] = lastUseBelow(usage, floor);
   // Nothing can happen during a period of no length.
   const until = period === 0 ? quietSince : Math.max(quietSince, lastUse) + period;
-  if (lastUse <= quietSince + HANDOVER) {
-    const message = `Versions below ${floor} must go unused until ${rfc3339(until)}.`;
+  const isFresh = lastUse > quietSince + HANDOVER;
+  const isUnrecorded = lastUse === Date.parse(usage.unrecorded_until ?? '');
+  if (!isFresh || isUnrecorded) {
+    const cause = isFresh
+      ? ' It began again after a restore, an outage or the death of a replica.'
+      : '';
+    const message = `Versions below ${floor} must go unused until ${rfc3339(until)}.${cause}`;
     return { until, blocker: { reason: 'QuietPeriod', message } };
   }
   const message =
-    `Version ${version} was still used to decrypt or verify at about ${rfc3339(lastUse)}. ` +
+    `Version ${version} was still used at about ${rfc3339(lastUse)}. ` +
     'If this goes on, its data is in a place that no target names: add it to spec.rewrap.';
   return { until, blocker: { reason: 'OldVersionInUse', message } };
 }
 
-function holdsOn({ spec, rivals }: Facts): Blocker[] {
-  const holds = rivals.map((rival) => ({
-    reason: 'ConflictingPolicy',
-    message: `RotationPolicy ${rival} has the same key. Move its targets here, and delete it.`,
-  }));
-  return spec.suspend
-    ? [...holds, { reason: 'Suspended', message: 'spec.suspend is set.' }]
-    : holds;
+function lastUseBelow(usage: KeyUsage, floor: number): readonly [version: number, time: number] {
+  return Object.entries(usage.last_used)
+    .map(([number, time]) => [Number(number), Date.parse(time)] as const)
+    .filter(([number]) => number < floor)
+    .reduce((latest, use) => (use[1] > latest[1] ? use : latest), [0, 0]);
 }

@@ -2,6 +2,7 @@
  * What a policy must remember, kept in the engine beside the key. Each write compares, so of two
  * controllers that both believe they lead, only one gets to act on what it decided.
  */
+import { createHash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { ApiClient } from '../../../common/api/client.js';
 import { ApiError } from '../../../common/api/error.js';
@@ -19,11 +20,27 @@ export type RoundState = {
   readonly version: number;
   /** Of the target's spec. A pass over what the target used to be proves nothing. */
   readonly fingerprint: string;
+  /** Of its database's URL, for the same reason. */
+  readonly address?: string;
   readonly startedAt: number;
   /** The newest version for which some round of this target has been done. */
   readonly doneVersion: number;
   /** What `doneVersion` was when this round began. */
   readonly doneBefore: number;
+  /** What the earlier rounds for this version have rewrapped. */
+  readonly rewrappedBefore?: number;
+  /** How many rounds in a row have found a part of the target empty. */
+  readonly rechecks?: number;
+  /** Its clean pass has waited while retirement was blocked, and the data may have changed since. */
+  readonly isStale?: boolean;
+};
+
+/** The parts of a target in which some pass has found a ciphertext of the key. */
+export type Findings = {
+  /** Which pods, and which database, they were found in. In others they are forgotten. */
+  readonly scope: string;
+  readonly source?: string;
+  readonly parts: readonly string[];
 };
 
 export type Retirement = {
@@ -45,15 +62,31 @@ export type State = {
   /** The schedule counts from here. */
   readonly anchor: number;
   /** Saved before rotating: what the target was. While it still is that, the rotation is owed. */
-  readonly intent?: { readonly mark: string; readonly keys?: readonly string[] };
+  readonly intent?: {
+    readonly mark: string;
+    readonly keys?: readonly string[];
+    /** Nobody asked for it, so it can wait for a backup. */
+    readonly isScheduled?: boolean;
+  };
   readonly rotatedAt?: number;
   /** The target as it was when restarts were last decided. */
   readonly seen?: string;
   readonly restarts?: readonly Restart[];
   readonly rounds?: Readonly<Record<string, RoundState>>;
-  /** For each file target, every PersistentVolumeClaim that it was ever seen to have. */
+  /** For each target that is not shared, every PersistentVolumeClaim that it was ever seen to have. */
   readonly claims?: Readonly<Record<string, readonly string[]>>;
+  readonly findings?: Readonly<Record<string, Findings>>;
   readonly retirement?: Retirement;
+  /** The newest version that data may be moved to. */
+  readonly rewrapVersion?: number;
+  /** The last restore that the policy has taken up. */
+  readonly restore?: string;
+  /** Versions below this were retired before that restore, and are to be retired again. */
+  readonly restoredFloor?: number;
+  /** Some target has had no full pass since that restore. */
+  readonly isUnchecked?: boolean;
+  /** The highest version in the targets that the key has not reached. */
+  readonly lostVersion?: number;
   /** The engine shows this at `rotation/status/<key>`. */
   readonly summary?: Summary;
 };
@@ -107,6 +140,10 @@ export class Ledger {
     await this.api.write(this.path, { cas: version, state, plan }).catch(rethrowAsConflict);
     this.stored = { ...this.stored, version: version + 1, state, plan };
   }
+}
+
+export function digestOf(value: unknown): string {
+  return createHash('sha256').update(JSON.stringify(value)).digest('base64url');
 }
 
 /** Losing a check-and-set is no failure: the next pass reads again. */

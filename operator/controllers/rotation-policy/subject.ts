@@ -1,19 +1,32 @@
 /** The thing that a policy rotates, a key or a secret, behind one interface. */
 import { createHmac } from 'node:crypto';
-import type { ApiClient } from '../../../common/api/client.js';
 import { member, stringifyJson } from '../../../common/json.js';
+import type { KeyUsage } from '../../../common/key-usage.js';
 import { KV_MOUNT, TRANSIT_MOUNT } from '../../../common/names.js';
 import { readyCondition, type Resource } from '../../../crds/index.js';
+import type { Blocker } from '../../../crds/rotation-policy.js';
 import { KvEntry } from '../kv-secret/entry.js';
 import { generatedKeysOf } from '../kv-secret/generate.js';
 import { regenerate } from '../kv-secret/regenerate.js';
 import { NotReady, type OpenStore, type Pass, Stalled } from '../runtime/types.js';
+import { readUsage } from '../transit-key/usage.js';
 import { rethrowAsConflict } from './ledger.js';
 
 export interface Observation {
   readonly version: number;
   /** Changes exactly when the values of these keys do. Without keys, when anything does. */
   mark(keys?: readonly string[]): string;
+  /** Absent for a secret. */
+  readonly key?: KeyObservation;
+}
+
+export interface KeyObservation {
+  readonly resource: Resource<'TransitKey'>;
+  readonly usage: KeyUsage;
+  /** The TransitKey knows of a version that the engine lacks. */
+  readonly loss?: Blocker;
+  /** It does, or another witness has told the engine of one. */
+  readonly hasLostVersions: boolean;
 }
 
 export interface Subject {
@@ -21,15 +34,8 @@ export interface Subject {
   /** The keys of a secret that a rotation changes. */
   readonly keys?: readonly string[];
   observe(): Promise<Observation>;
-  /** Rejects with a ConflictError unless the subject is still as observed. */
-  rotate(from: Observation): Promise<void>;
-}
-
-export interface KeyUsage {
-  readonly latest_version: number;
-  readonly min_decryption_version: number;
-  /** By version, a time after which it has not decrypted or verified anything. */
-  readonly last_used: Readonly<Record<string, string>>;
+  /** Rejects with a ConflictError unless the subject is still as observed. One that is scheduled may leave it so. */
+  rotate(from: Observation, isScheduled: boolean): Promise<void>;
 }
 
 export function openSubject(pass: Pass<'RotationPolicy'>): Subject {
@@ -40,35 +46,49 @@ export function openSubject(pass: Pass<'RotationPolicy'>): Subject {
     throw new NotReady('TargetNotFound', message);
   }
   const ready = readyCondition(target.status);
-  if (ready?.status !== 'True') {
+  // The targets of a key that has lost versions are still checked, to show what that has cost.
+  if (ready?.status !== 'True' && !(kind === 'TransitKey' && ready?.reason === 'DataLost')) {
     const cause = ready ? `, which reports ${ready.reason}` : '';
     throw new NotReady('TargetNotReady', `Waiting for ${kind} "${name}"${cause}.`);
   }
   const store = pass.openStore(target.spec.storeRef.name);
   return kind === 'TransitKey'
-    ? keySubject(store, name)
+    ? keySubject(store, target as Resource<'TransitKey'>)
     : secretSubject(store, target as Resource<'KvSecret'>, pass.resource.metadata.uid);
 }
 
-export async function readUsage(api: ApiClient, key: string): Promise<KeyUsage> {
-  const usage = await api.read<KeyUsage>(`${TRANSIT_MOUNT}/keys/${key}/usage`);
-  if (!usage) throw new NotReady('TargetNotReady', `The engine has no key "${key}".`);
-  return usage;
-}
-
-function keySubject(store: OpenStore, name: string): Subject {
+function keySubject(store: OpenStore, resource: Resource<'TransitKey'>): Subject {
+  const { name } = resource.metadata;
   store.follow(`${TRANSIT_MOUNT}/${name}`);
   return {
     store,
     async observe() {
-      const { latest_version: version } = await readUsage(store.api, name);
-      return { version, mark: () => String(version) };
+      const usage = await readUsage(store.api, name);
+      const { latest_version: version } = usage;
+      const loss = lossOf(resource, usage);
+      const hasLostVersions = loss !== undefined || usage.lost_version !== undefined;
+      const key = { resource, usage, loss, hasLostVersions };
+      return { version, mark: () => String(version), key };
     },
-    async rotate({ version }) {
+    async rotate({ version }, isScheduled) {
       const path = `${TRANSIT_MOUNT}/keys/${name}/rotate`;
-      await store.api.write(path, { cas: version }).catch(rethrowAsConflict);
+      const body = { cas: version, after_backup: isScheduled };
+      await store.api.write(path, body).catch(rethrowAsConflict);
     },
   };
+}
+
+/** Just after a restore, the TransitKey's own controller may not have had its turn. */
+function lossOf(
+  { metadata, status }: Resource<'TransitKey'>,
+  usage: KeyUsage,
+): Blocker | undefined {
+  const isBehind = (status.latestVersion ?? 0) > (usage.prepared_version ?? usage.latest_version);
+  if (!isBehind && readyCondition(status)?.reason !== 'DataLost') return undefined;
+  const message =
+    `TransitKey "${metadata.name}" has lost versions, and its status says what to do. Until then ` +
+    'nothing is rotated or retired.';
+  return { reason: 'DataLost', message };
 }
 
 /** A new version is not proof of a rotation, since an edit makes one too. So values are compared. */

@@ -1,4 +1,5 @@
 /** What people who cannot read the cluster are told of a rotation. No decision rests on it. */
+import { member } from '../../../common/json.js';
 import type { Summary } from '../../../common/rotation-status.js';
 import type { SpecOf } from '../../../crds/index.js';
 import type { Decision } from './decide.js';
@@ -7,7 +8,7 @@ import type { State } from './ledger.js';
 
 export function summarise(
   spec: SpecOf<'RotationPolicy'>,
-  before: Pick<State, 'anchor' | 'summary'>,
+  before: Pick<State, 'anchor' | 'summary' | 'restore'>,
   version: number,
   { phase, state, quietUntil, targets, blockers }: Decision,
 ): Summary {
@@ -15,6 +16,7 @@ export function summarise(
     before.summary?.targets.find((target) => target.name === name)?.expected;
   return {
     version,
+    restore: before.restore,
     phase,
     suspended: spec.suspend,
     keepVersions: spec.retire?.keepVersions,
@@ -25,6 +27,7 @@ export function summarise(
       name: target.name,
       state: target.state,
       expected: target.state === 'Done' ? target.scanned : lastCount(target.name),
+      rewrappedBefore: member(state.rounds ?? {}, target.name)?.rewrappedBefore,
     })),
     blockers,
   };

@@ -15,7 +15,8 @@ import {
 import { check, type Checked } from '../../../crds/problems.js';
 import type { Cluster, ClusterEvent, Secret } from '../../cluster/port.js';
 import { engineTopic, objectTopic } from './interests.js';
-import { NotReady, type OpenStore, type Pass, type Services } from './types.js';
+import { withAlarms } from './conditions.js';
+import { type Alarm, NotReady, type OpenStore, type Pass, type Services } from './types.js';
 
 const parsed = new WeakMap<StoredResource, Checked<Resource<Kind>>>();
 
@@ -126,6 +127,16 @@ export class ResourcePass<K extends Kind> implements Pass<K> {
       kvVersion: store.spec.kv.version,
       follow: (subject) => this.follow(engineTopic(namespace, subject)),
     };
+  }
+
+  setAlarms(alarms: readonly Alarm[]): void {
+    const before = this.status.conditions ?? [];
+    for (const { type, message } of alarms) {
+      const isKnown = before.some((old) => old.type === type && old.message === message);
+      if (!isKnown) this.event({ type: 'Warning', reason: type, message });
+    }
+    const { generation } = this.resource.metadata;
+    this.status.conditions = withAlarms(before, alarms, generation, this.clock());
   }
 
   event(event: ClusterEvent): void {

@@ -105,7 +105,10 @@ async function report(
   if (before?.reason !== reason) {
     const type = state === 'ready' ? 'Normal' : 'Warning';
     cluster.recordEvent(writer.stored, { type, reason, message });
-    logger[state === 'stalled' || result.next === 'retry' ? 'warn' : 'info']({ reason }, message);
+    // Resources that are applied together wait for each other for a moment, which is no news.
+    const isBrief = reason === 'StoreNotReady' || reason === 'TargetNotReady';
+    const level = state === 'stalled' || result.next === 'retry' ? 'warn' : 'info';
+    logger[isBrief ? 'debug' : level]({ reason }, message);
   }
   return result.next;
 }

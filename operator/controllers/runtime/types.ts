@@ -48,6 +48,15 @@ export interface Pass<K extends Kind> extends Omit<Services, 'subscribe'> {
   openStore(name: string): OpenStore;
   /** Records a Kubernetes Event, and logs it. */
   event(event: ClusterEvent): void;
+  /** Replaces the resource's alarms. A pass that does not get this far leaves them as they are. */
+  setAlarms(alarms: readonly Alarm[]): void;
+}
+
+/** A condition beside Ready that is there only while it is true. Each new message is an Event. */
+export interface Alarm {
+  readonly type: string;
+  readonly reason: string;
+  readonly message: string;
 }
 
 /** The resource is Ready. */

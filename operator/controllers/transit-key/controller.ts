@@ -1,11 +1,15 @@
+import { SECOND } from '../../../common/duration.js';
 import { TRANSIT_MOUNT } from '../../../common/names.js';
 import type { SpecOf, StatusOf } from '../../../crds/index.js';
 import { dataLost } from '../data-lost.js';
 import { findMount, findStore } from '../engine.js';
 import { type Controller, NotReady, Stalled } from '../runtime/types.js';
 import { configChanges, type EngineKey, findLoss, findMismatches, versionTime } from './plan.js';
+import { readUsage, reportLostVersion } from './usage.js';
 
 const HMAC_KEY_BYTES = 32;
+/** Nothing announces a backup. */
+const LOOK_FOR_BACKUP = 30 * SECOND;
 
 export const transitKeyController: Controller<'TransitKey'> = {
   kind: 'TransitKey',
@@ -13,6 +17,7 @@ export const transitKeyController: Controller<'TransitKey'> = {
   async reconcile(pass) {
     const { status } = pass;
     const { metadata, spec } = pass.resource;
+    const { name } = metadata;
     const store = pass.openStore(spec.storeRef.name);
     store.follow(`${TRANSIT_MOUNT}/${metadata.name}`);
     const path = `${TRANSIT_MOUNT}/keys/${metadata.name}`;
@@ -24,6 +29,10 @@ export const transitKeyController: Controller<'TransitKey'> = {
 
     let key = await store.api.read<EngineKey>(path);
     const loss = findLoss(status, key);
+    if (key) {
+      const report = { witness: 'TransitKey', version: loss ? status.latestVersion : undefined };
+      await reportLostVersion(store.api, name, await readUsage(store.api, name), report);
+    }
     if (loss) throw dataLost(loss);
     if (!key) {
       await store.api.write(path, {
@@ -60,7 +69,11 @@ export const transitKeyController: Controller<'TransitKey'> = {
       record(status, key);
     }
     status.appliedMinDecryptionVersion = spec.minDecryptionVersion;
-    return { message: `The key is at version ${key.latest_version}.` };
+    status.backup = (await readUsage(store.api, name)).backup;
+    const message = `The key is at version ${key.latest_version}`;
+    return status.backup === 'NotBackedUp'
+      ? { message: `${message}, which is not backed up.`, requeueAfter: LOOK_FOR_BACKUP }
+      : { message: `${message}.` };
   },
 
   async deleteData({ api, resource: { metadata, spec }, status }) {

@@ -18,10 +18,13 @@ export interface EngineKey {
   readonly min_encryption_version: number;
   /** Seconds since 1970 for a symmetric key. Retired versions are left out. */
   readonly keys?: Readonly<Record<string, number | { readonly creation_time: string }>>;
+  /** When the material was made, for versions that were prepared ahead. It may include the next. */
+  readonly prepared_keys?: Readonly<Record<string, number>>;
 }
 
+/** It tells one material from another under the same number, and is the same after a restore. */
 export function versionTime(key: EngineKey, version: number): string | undefined {
-  const entry = key.keys?.[version];
+  const entry = key.prepared_keys?.[version] ?? key.keys?.[version];
   if (entry === undefined) return undefined;
   return rfc3339(typeof entry === 'number' ? entry * SECOND : Date.parse(entry.creation_time));
 }
@@ -31,7 +34,7 @@ export function findLoss(status: Status, key: EngineKey | undefined): string | u
   const { latestVersion, latestVersionTime } = status;
   if (latestVersion === undefined) return undefined;
   if (!key) return `The engine no longer has this key, which had reached version ${latestVersion}.`;
-  if (key.latest_version < latestVersion) {
+  if (key.latest_version < latestVersion && key.prepared_keys?.[latestVersion] === undefined) {
     return `This key had reached version ${latestVersion}, and the engine has only ${key.latest_version}.`;
   }
   const time = versionTime(key, latestVersion);

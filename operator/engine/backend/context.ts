@@ -88,6 +88,32 @@ export interface MountContext {
   /** The job runs in a transaction of its own that commits once, on whichever replica is first. */
   readonly schedule: (job: Job) => void;
   readonly unschedule: (job: Job) => void;
+  readonly backups: () => Promise<BackupState>;
+}
+
+/** Revisions are those of `Storage.revisionOf`. */
+export interface BackupState {
+  /** The install has said that it takes backups. */
+  readonly isDeclared: boolean;
+  /** A finished backup holds all that was written up to this revision. */
+  readonly revision: number;
+  /** When the last one finished. */
+  readonly time?: number;
+  /** The last restore. Whatever was written between its backup and it is gone. */
+  readonly restore?: { readonly id: string; readonly time: number; readonly revision: number };
+}
+
+/** For a handler that answers although storage has refused its note of doing so. */
+export interface Replicas {
+  /** True when a loss would be recorded if this replica died. Otherwise the handler must fail. */
+  mayDefer(): Promise<boolean>;
+  /** The write, which any object stands for, is still being tried. */
+  defer(write: object): void;
+  settle(write: object): void;
+  /** Rejects with a 409 unless every replica confirms that it has no deferred write. */
+  rollCall(): Promise<void>;
+  /** When an outage or a replica's death may last have lost deferred writes. Zero for never. */
+  lastLoss(): Promise<number>;
 }
 
 /** A client that has no token. Equal ones in a namespace are one client. */
@@ -110,6 +136,7 @@ export interface RequestContext extends MountContext {
   readonly placeholder: (name: string) => string | undefined;
   /** For slow work that reads no storage, such as making a key: a retry gets the first result. */
   readonly once: <T>(name: string, work: () => Promise<T>) => Promise<T>;
+  readonly replicas: () => Replicas;
   /** Counts it as active this month, if the request commits. */
   readonly countClient: (client: OtherClient) => void;
   /**

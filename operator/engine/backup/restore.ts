@@ -12,6 +12,7 @@ import { type Condition, hasFault, type Store, type Write } from '../storage/sto
 import { MAX_COMMIT_BYTES, MAX_RECORDS_PER_COMMIT } from '../storage/table.js';
 import { BackupError, type Summary } from './format.js';
 import { RESTORING_KEY } from './marker.js';
+import { restoredRecord } from './receipts.js';
 import { LOCAL_KEYS, type StoredRecord } from './snapshot.js';
 import type { ReadBackup } from './verify.js';
 
@@ -94,6 +95,7 @@ class Writer {
   async finish(seal: StoredRecord): Promise<void> {
     const writes = [
       seal,
+      restoredRecord(Date.now()),
       { key: HEAD_KEY, value: bareHead(newCommitId()) },
       { key: RESTORING_KEY, value: undefined },
     ];

@@ -16,6 +16,7 @@ import { placeholdersOf } from '../identity/placeholders.js';
 import { grantLease } from '../leases/grant.js';
 import { findMount } from '../mounts/table.js';
 import { locate } from '../namespaces/tree.js';
+import type { Presence } from '../replicas/presence.js';
 import type { Database } from '../storage/database.js';
 import type { Transaction } from '../storage/transaction.js';
 import type { Replica, Scope, SystemContext } from '../system/context.js';
@@ -37,6 +38,7 @@ export interface Services {
   readonly replica: Replica;
   readonly auditor: Auditor;
   readonly recorder: Recorder;
+  readonly presence: Presence;
   readonly logger: Logger;
 }
 
@@ -227,7 +229,7 @@ class Attempt {
 
   private contextFor(namespace: Namespace, mount: Mount, path: string): SystemContext {
     const { request, scope, services } = this;
-    const { storage, emit, schedule, unschedule } = scope.mounted(namespace, mount);
+    const { storage, emit, schedule, unschedule, backups } = scope.mounted(namespace, mount);
     return {
       transaction: scope.transaction,
       root: scope.root,
@@ -241,6 +243,8 @@ class Attempt {
       emit,
       schedule,
       unschedule,
+      backups,
+      replicas: () => services.presence.seenFrom(scope.root, services.database),
       path,
       data: request.data,
       caller: this.token,

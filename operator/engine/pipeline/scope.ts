@@ -1,6 +1,7 @@
 /** A transaction, as the engine's parts are given it. */
 import { randomUUID } from 'node:crypto';
 import type { Job, Mount, MountContext, Namespace } from '../backend/context.js';
+import { readBackupState } from '../backup/receipts.js';
 import { storedEvent } from '../events/event.js';
 import { builtInMount, mountStorage } from '../mounts/table.js';
 import { jobName, type JobRecord, jobs } from '../storage/job-table.js';
@@ -29,6 +30,7 @@ export function scopeOf(transaction: Transaction, now: number): Scope {
       },
       schedule: (job) => root.put(jobs, jobName(recordOf(job), job.at), recordOf(job)),
       unschedule: (job) => root.delete(jobs, jobName(recordOf(job), job.at)),
+      backups: () => readBackupState(transaction),
     };
   };
 

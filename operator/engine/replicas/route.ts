@@ -1,7 +1,8 @@
 import { rfc3339 } from '../../../common/time.js';
 import { badRequest } from '../backend/errors.js';
+import { formatOf, heartbeats } from '../storage/format-gate.js';
 import { systemRoute } from '../system/context.js';
-import { FORGOTTEN_AFTER, heartbeats, SILENT_AFTER } from './presence.js';
+import { FORGOTTEN_AFTER, SILENT_AFTER } from './presence.js';
 
 export const replicasRoute = systemRoute({
   pattern: 'replicas',
@@ -11,12 +12,13 @@ export const replicasRoute = systemRoute({
       if (namespace.path !== '') throw badRequest('operation only available in root namespace');
       const replicas = (await root.list(heartbeats, ''))
         .filter(([, { seenAt }]) => now - seenAt <= FORGOTTEN_AFTER)
-        .map(([name, { version, startedAt, seenAt }]) => ({
+        .map(([name, heartbeat]) => ({
           name,
-          version,
-          healthy: now - seenAt <= SILENT_AFTER,
-          start_time: rfc3339(startedAt),
-          last_seen: rfc3339(seenAt),
+          version: heartbeat.version,
+          storage_format: formatOf(heartbeat),
+          healthy: now - heartbeat.seenAt <= SILENT_AFTER,
+          start_time: rfc3339(heartbeat.startedAt),
+          last_seen: rfc3339(heartbeat.seenAt),
         }));
       return { data: { now: rfc3339(now), replicas } };
     },

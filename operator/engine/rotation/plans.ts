@@ -1,5 +1,6 @@
 /** The controller's routes. */
 import { ApiError } from '../../../common/api/error.js';
+import { traitsOf } from '../../../common/rewrap-targets.js';
 import type { Plan } from '../../../common/rotation.js';
 import { listing, type RequestContext } from '../backend/context.js';
 import { badRequest } from '../backend/errors.js';
@@ -60,7 +61,7 @@ function replan(context: RequestContext, policy: string, before?: Plan, after?: 
   for (const round of before?.rounds ?? []) {
     const kept = after?.rounds.find(({ id }) => id === round.id);
     if (!kept) context.storage.discard(progress, progressPrefix(policy, round));
-    if (!kept || round.target.sql) continue;
+    if (!kept || traitsOf(round.target).isShared()) continue;
     const staying = new Set(kept.pods);
     for (const pod of round.pods) {
       if (!staying.has(pod)) ofDepartedPods.push(progressName(policy, round, pod));

@@ -6,15 +6,23 @@ export const LEASE = 15 * SECOND;
 const LONGEST_PAUSE_AFTER_ERROR = 30 * SECOND;
 const LONGEST_PAUSE_AFTER_FAILURES = HOUR;
 
+export interface Sidecar {
+  readonly pod: Progress['pod'];
+  /** It is of format 1, or else it is the app beside such a sidecar: the two share a token. */
+  readonly isOld: boolean;
+}
+
 /** Milliseconds until the pod may claim. Undefined when there is nothing left to do. */
 export function waitFor(
   progress: Progress | undefined,
-  podUid: string,
+  { pod, isOld }: Sidecar,
   now: number,
 ): number | undefined {
   if (!progress) return 0;
-  if (progress.result?.tally.failed === 0) return undefined;
-  const own = progress.pod.uid === podUid;
+  const last = progress.result?.tally;
+  // An old sidecar's pass proves nothing, so the first new one does it again.
+  if (last?.failed === 0 && (isOld || last.foundIn)) return undefined;
+  const own = progress.pod.uid === pod.uid;
   // A sidecar that was restarted need not wait for its own lease to end.
   if (own && progress.state === 'running') return 0;
   // The pod that had the error lets the others go first: they may have what it lacks.
@@ -41,6 +49,8 @@ export function claimed(
     setbacks: before?.setbacks ?? 0,
     error: before?.error,
     result: before?.result,
+    rewrappedBefore:
+      (before?.rewrappedBefore ?? 0) + (resumed ? 0 : (before?.tally.rewrapped ?? 0)),
   };
 }
 

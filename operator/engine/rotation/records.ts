@@ -1,6 +1,7 @@
 /** What the rotation backend stores, and the checks on what it is sent. */
 import { z } from 'zod';
 import type { JsonObject } from '../../../common/json.js';
+import { KIND_NAMES, traitsOf } from '../../../common/rewrap-targets.js';
 import {
   MAX_NAMED_FAILURES,
   type Plan,
@@ -19,16 +20,23 @@ export type PolicyRecord = {
   readonly plan?: Plan;
 };
 
-export const policies = defineTable<PolicyRecord>({ prefix: 'plans/', format: 1 });
+export const policies = defineTable<PolicyRecord>({
+  prefix: 'plans/',
+  format: 2,
+  // Format 1 knew fewer kinds of target, and would give each pod a lease of its own on the others.
+  formatOf: ({ plan }) =>
+    Math.max(1, ...(plan?.rounds ?? []).map(({ target }) => traitsOf(target).since)),
+  upgrade: (record) => record as PolicyRecord,
+});
 export const progress = defineTable<Progress>({ prefix: 'progress/', format: 1 });
 
 export function progressPrefix(policy: string, round: Round): string {
   return `${policy}/${round.id}/`;
 }
 
-/** The pods of a SQL target share one record, and so one lease. */
+/** The pods of a shared target share one record, and so one lease. */
 export function progressName(policy: string, round: Round, podUid: string): string {
-  return progressPrefix(policy, round) + (round.target.sql ? 'shared' : podUid);
+  return progressPrefix(policy, round) + (traitsOf(round.target).isShared() ? 'shared' : podUid);
 }
 
 const word = z.string().regex(/^[\w.:-]{1,253}$/);
@@ -43,7 +51,9 @@ const plan = z.object({
       z.object({
         id: word,
         version: count,
-        target: z.looseObject({ name: word, ignoreUnreadable: z.boolean() }),
+        target: z
+          .looseObject({ name: word, ignoreUnreadable: z.boolean() })
+          .refine((target) => KIND_NAMES.some((kind) => target[kind]), 'unknown kind of target'),
         pods: z.array(z.string()),
       }),
     )
@@ -63,6 +73,9 @@ const report = z.object({
     failed: count,
     failures: z.array(z.string().max(1024)).max(MAX_NAMED_FAILURES),
     oldest: count.optional(),
+    lostVersion: count.optional(),
+    foundIn: z.array(z.string().max(1024)).max(64).optional(),
+    source: z.string().max(128).optional(),
   }),
 });
 

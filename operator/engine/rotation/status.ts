@@ -1,15 +1,32 @@
 /** The route for people. Unlike a plan, it shows no claim, no cursor and no database's address. */
 import type { RotationStatus, Summary, TargetProgress } from '../../../common/rotation-status.js';
-import { addTallies, NOTHING, type Progress, type Round } from '../../../common/rotation.js';
+import { traitsOf } from '../../../common/rewrap-targets.js';
+import { type Progress, type Round, sumOf } from '../../../common/rotation.js';
 import { rfc3339 } from '../../../common/time.js';
 import { route } from '../backend/route.js';
 import { policies, progress, progressPrefix } from './records.js';
+
+/** A verdict that came out of a backup is about the data as it was then. */
+const RESTORED = {
+  phase: 'Verifying',
+  retiringBelow: undefined,
+  quietUntil: undefined,
+  targets: [],
+  blockers: [
+    {
+      reason: 'CheckingRestore',
+      message:
+        'Storage was restored, and the targets have not been checked since. If this lasts, look ' +
+        'at the status of the RotationPolicy.',
+    },
+  ],
+} satisfies Partial<Summary>;
 
 export const statusRoute = route({
   pattern: 'status/{key}',
   summary: "The phase of a transit key's rotation, each target's progress, and what blocks it.",
   handlers: {
-    async read({ storage, now }, { key }) {
+    async read({ storage, now, backups }, { key }) {
       // Of two policies for one key only one acts, and that one has seen the later version.
       const [found] = (await storage.list(policies, ''))
         .flatMap(([policy, { plan, state }]) => {
@@ -18,9 +35,13 @@ export const statusRoute = route({
         })
         .sort((a, b) => b.summary.version - a.summary.version);
       if (!found) return undefined;
-      const { policy, plan, summary } = found;
+      const { policy, plan } = found;
+      const isRestored = found.summary.restore !== (await backups()).restore?.id;
+      const summary = isRestored ? { ...found.summary, ...RESTORED } : found.summary;
       const targets = plan.rounds.map(async (round) => {
-        const entries = await storage.list(progress, progressPrefix(policy, round));
+        const entries = isRestored
+          ? []
+          : await storage.list(progress, progressPrefix(policy, round));
         const reports = entries.map(([, entry]) => entry);
         return progressOf(round, summary, reports, now);
       });
@@ -49,18 +70,21 @@ function progressOf(
   reports: readonly Progress[],
   now: number,
 ): TargetProgress {
-  const { name, sql, files } = target;
-  const { state = 'Waiting', expected } = summary.targets.find((it) => it.name === name) ?? {};
+  const { name } = target;
+  const traits = traitsOf(target);
+  const {
+    state = 'Waiting',
+    expected,
+    rewrappedBefore,
+  } = summary.targets.find((it) => it.name === name) ?? {};
   const selected = new Set(pods);
-  const current = reports.filter(({ pod }) => sql !== undefined || selected.has(pod.uid));
+  const current = reports.filter(({ pod }) => traits.isShared() || selected.has(pod.uid));
   const isRunning = current.some((entry) => entry.state === 'running' && entry.heldUntil > now);
-  const { oldest, ...counts } = current
-    .map((entry) => entry.result?.tally ?? entry.tally)
-    .reduce(addTallies, NOTHING);
+  const { oldest, lostVersion, foundIn, source, ...counts } = sumOf(current, rewrappedBefore);
   return {
     name,
-    kind: sql ? 'sql' : 'files',
-    place: sql ? [sql.schema ?? [], sql.table].flat().join('.') : (files?.paths.join(', ') ?? ''),
+    kind: traits.kind,
+    place: traits.place(),
     state: state === 'Waiting' && isRunning ? 'Running' : state,
     pods: pods.length,
     expected,

@@ -4,15 +4,18 @@ import { backoff, sleep } from '../../../common/time.js';
 import type { Barrier } from './barrier.js';
 import { Committer } from './committer.js';
 import { Follower } from './follower.js';
+import { FormatGate, upgradeUnfinished } from './format-gate.js';
 import { hasFault, type Store, StoreError } from './store.js';
 import { type Sources, Transaction } from './transaction.js';
 import { Turns } from './turns.js';
+import { View } from './view.js';
 
 /** How long a transaction keeps losing to others before it gives up. */
 const RETRY_PATIENCE = 30_000;
 
 export class Database implements Sources {
   readonly follower: Follower;
+  readonly gate: FormatGate;
   private readonly committer: Committer;
   private readonly turns = new Turns();
   private closed = false;
@@ -23,6 +26,7 @@ export class Database implements Sources {
     logger: Logger,
   ) {
     this.follower = new Follower(store, barrier, logger);
+    this.gate = new FormatGate(this.follower, () => new View(this.begin()));
     this.committer = new Committer(store, barrier, this.follower);
   }
 
@@ -53,6 +57,8 @@ export class Database implements Sources {
         try {
           const result = await work(transaction);
           if (transaction.isReadOnly) return result;
+          const { format } = transaction;
+          if (format > 1 && !(await this.gate.admits(format))) throw upgradeUnfinished();
           // Those who have lost once go in turn, and newcomers queue behind them. Otherwise
           // n writers of one key would take n rounds each, and some might never win.
           const mustWait = !endTurn && this.turns.isTaken(transaction.contendedKey);

@@ -6,9 +6,14 @@ import { leastJsonLength, stringifyJson } from '../../../common/json.js';
 export interface Table<T> {
   /** Starts the key of each record, such as `policies/`. */
   readonly prefix: string;
-  /** Stored with each record. A record of a later format is refused, never guessed at. */
+  /**
+   * The STORAGE_FORMAT of the release that last changed it in a way that earlier ones must not
+   * pass over. It is stored with each record. One of a later format is refused, never guessed at.
+   */
   readonly format: number;
-  /** Reads a record of an earlier format. Required once `format` is above 1. */
+  /** The earliest format that can hold this record, so that the rest need not wait for an upgrade. */
+  formatOf?(record: T): number;
+  /** Reads a record of an earlier format. Required once the table has had two. */
   readonly upgrade?: (record: unknown, format: number) => T;
 }
 
@@ -43,6 +48,10 @@ export interface Storage {
    * they can be read, so the prefix must hold a random id that nothing refers to any more.
    */
   discard(table: Table<unknown>, prefix: string): void;
+  /** The revision of the commit that last wrote the record, or Infinity if none has. */
+  revisionOf(table: Table<unknown>, name: string): Promise<number>;
+  /** False while a live replica cannot read the table's format. A commit of it then gets a 503. */
+  mayWrite(table: Table<unknown>): Promise<boolean>;
   /** The same transaction, confined to the keys under `prefix`. */
   within(prefix: string): Storage;
   /**

@@ -24,6 +24,8 @@ export interface Sources {
   readonly store: Store;
   readonly barrier: Barrier;
   readonly follower: Pick<Follower, 'cache' | 'revision' | 'generation'>;
+  /** Absent where no other replica can be running, or nothing is committed. */
+  readonly gate?: { admits(format: number): Promise<boolean> };
 }
 
 export class Transaction {
@@ -36,6 +38,8 @@ export class Transaction {
   readonly events: JsonObject[] = [];
   /** When false, a list is true of the snapshot but may be out of date by the commit. */
   guardsLists = true;
+  /** The latest format among the records that it writes. */
+  format = 1;
 
   private readonly generation: number;
   private readonly reads = new Map<string, number>();
@@ -70,12 +74,21 @@ export class Transaction {
     if (this.writes.size > 0 && this.writes.has(key)) {
       return this.writes.get(key)?.record as T | undefined;
     }
-    this.checkGeneration();
-    let cached = this.sources.follower.cache.get(key);
-    if (!cached || cached.since > this.snapshot) cached = await this.load(key);
+    const cached = this.fromCache(key) ?? (await this.load(key));
     (isLoose ? this.looseReads : this.reads).set(key, cached.revision);
     if (!cached.value) return undefined;
     return (cached.record ??= decodeRecord(this.sources.barrier, key, table, cached.value)) as T;
+  }
+
+  /** As it is stored at the snapshot, whatever this transaction has written. */
+  async getEntry(key: string): Promise<Entry | undefined> {
+    const { value, revision } = this.fromCache(key) ?? (await this.load(key));
+    this.reads.set(key, revision);
+    return value && { key, value, revision };
+  }
+
+  async mayWrite(format: number): Promise<boolean> {
+    return (await this.sources.gate?.admits(format)) ?? true;
   }
 
   /** For the few keys that hold no record: the seal's, the keyring and the handover. */
@@ -91,6 +104,7 @@ export class Transaction {
   }
 
   put(key: string, format: number, record: unknown): void {
+    this.format = Math.max(this.format, format);
     this.writes.set(key, { key, format, record });
   }
 
@@ -152,6 +166,13 @@ export class Transaction {
       ...Array.from(this.reads, ([key, revision]) => ({ key, revision })),
       ...this.ranges.map((range) => ({ range, noNewerThan })),
     ];
+  }
+
+  /** Undefined unless the cache has the key as it was at the snapshot. */
+  private fromCache(key: string): Cached | undefined {
+    this.checkGeneration();
+    const cached = this.sources.follower.cache.get(key);
+    return cached && cached.since <= this.snapshot ? cached : undefined;
   }
 
   private async load(key: string): Promise<Cached> {

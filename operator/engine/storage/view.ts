@@ -23,7 +23,7 @@ export class View implements Storage {
   }
 
   put<T>(table: Table<T>, name: string, record: T): void {
-    this.transaction.put(this.keyOf(table, name), table.format, record);
+    this.transaction.put(this.keyOf(table, name), table.formatOf?.(record) ?? table.format, record);
   }
 
   delete(table: Table<unknown>, name: string): void {
@@ -77,6 +77,14 @@ export class View implements Storage {
   discard(table: Table<unknown>, prefix: string): void {
     const job = { purge: this.keyOf(table, prefix) };
     new View(this.transaction).put(jobs, jobName(job, 0), job);
+  }
+
+  async revisionOf(table: Table<unknown>, name: string): Promise<number> {
+    return (await this.transaction.getEntry(this.keyOf(table, name)))?.revision ?? Infinity;
+  }
+
+  mayWrite(table: Table<unknown>): Promise<boolean> {
+    return this.transaction.mayWrite(table.format);
   }
 
   within(prefix: string): Storage {

@@ -2,7 +2,7 @@
 import { activityJobs } from '../activity/ledger.js';
 import { counterRoutes } from '../activity/routes.js';
 import { lockoutRoutes } from '../auth/lockout/routes.js';
-import { backupRoute } from '../backup/route.js';
+import { backupRoutes } from '../backup/route.js';
 import { leaseJobs } from '../leases/jobs.js';
 import { leaseRoutes } from '../leases/routes.js';
 import { replicasRoute } from '../replicas/route.js';
@@ -24,7 +24,7 @@ import { wrappingRoutes } from './wrapping.js';
 export const systemBackend: SystemBackend = {
   routes: [
     ...auditRoutes,
-    backupRoute,
+    ...backupRoutes,
     ...capabilityRoutes,
     ...counterRoutes,
     ...custodyRoutes,

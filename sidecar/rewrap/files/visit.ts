@@ -1,28 +1,24 @@
 /** A pass over a file target. It has no cursor: a pod that is restarted walks its files again. */
 import { realpath } from 'node:fs/promises';
 import { codeOf, messageOf } from '../../../common/errors.js';
-import type { RewrapMount } from '../../../common/pod.js';
-import {
-  addTallies,
-  type Checkpoint,
-  NOTHING,
-  type Tally,
-  type WriteMode,
-} from '../../../common/rotation.js';
-import type { Rewrapper } from '../rewrapper.js';
+import { type FileTarget, TARGET_KINDS } from '../../../common/rewrap-targets.js';
+import { addTallies, type Checkpoint, NOTHING, type Tally } from '../../../common/rotation.js';
+import type { Job } from '../drivers.js';
+import { discard } from '../memory.js';
+import type { Rewrapped } from '../rewrapper.js';
 import { applyEdit, type Edit, recover } from './journal.js';
 import type { Patch } from './patch.js';
 import { replaceFile } from './replace.js';
 import { type Snapshot, stillHolds, takeSnapshot } from './snapshot.js';
 import { inodeOf } from './volume.js';
-import { findFiles } from './walk.js';
+import { findFiles, matcherOf } from './walk.js';
 
-export interface FilesJob {
-  readonly patterns: readonly string[];
-  readonly writeMode?: WriteMode;
-  readonly mounts: readonly RewrapMount[];
-  readonly rewrapper: Rewrapper;
-  readonly signal: AbortSignal;
+type FilesJob = Job<FileTarget>;
+
+interface File extends Pick<Edit, 'root' | 'path'> {
+  readonly size: number;
+  /** Those of the target's paths that match it. */
+  readonly parts: readonly string[];
 }
 
 interface Outcome {
@@ -33,9 +29,8 @@ interface Outcome {
 
 const ATTEMPTS = 3;
 const MAX_LISTINGS = 10;
-/** A large file goes through the rewrapper in parts of about this size. */
-const WINDOW = 256 * 1024;
-const UTF16_PREFIX = Buffer.from('vault:v', 'utf16le').subarray(0, -1);
+/** A larger file is read only when no other target holds a large value. */
+const SMALL_FILE_BYTES = 256 * 1024;
 
 /** Set apart from a file's own errors: this one ends the pass, and those are only counted. */
 class EngineFailure extends Error {}
@@ -45,23 +40,33 @@ class EngineFailure extends Error {}
  * until a listing turns up nothing that the earlier ones should have dealt with.
  */
 export async function* visitFiles(job: FilesJob): AsyncGenerator<Checkpoint> {
+  if (job.spec.writeMode === undefined) {
+    throw new Error(
+      'files.writeMode is not set, so no file was changed: use Replace if the app reads and ' +
+        'saves whole files, or InPlace if it appends to them',
+    );
+  }
   for (const { dir } of job.mounts) await recover(await realpath(dir), job.signal);
+  const matchers = TARGET_KINDS.files
+    .parts(job.spec)
+    .map((part) => ({ part, matches: matcherOf(part) }));
   let tally = NOTHING;
   const inodes = new Map<string, string>();
   const failed = new Set<string>();
   for (let listing = 0; listing < MAX_LISTINGS; listing++) {
     let isSettled = listing > 0;
-    for await (const found of findFiles(job.patterns, job.mounts)) {
+    for await (const found of findFiles(job.spec.paths, job.mounts)) {
       job.signal.throwIfAborted();
       const { name } = found;
       if (failed.has(name) || ('inode' in found && inodes.get(name) === found.inode)) continue;
+      const parts = matchers.filter(({ matches }) => matches(name)).map(({ part }) => part);
       const { counts, problem, isGone } =
-        'error' in found ? failure(found.error) : await rewrapFile(job, found.root, found.path);
+        'error' in found ? failure(found.error) : await rewrapFile(job, { ...found, parts });
       if (isGone || counts.rewrapped) isSettled = false;
-      const { rewrapped, oldest } = counts;
+      const { rewrapped, oldest, lostVersion, foundIn } = counts;
       tally = addTallies(
         tally,
-        inodes.has(name) ? { rewrapped, oldest } : { ...counts, scanned: 1 },
+        inodes.has(name) ? { rewrapped, oldest, lostVersion, foundIn } : { ...counts, scanned: 1 },
       );
       if ('inode' in found) inodes.set(name, isGone ? '' : found.inode);
       if (problem) {
@@ -77,22 +82,24 @@ export async function* visitFiles(job: FilesJob): AsyncGenerator<Checkpoint> {
   );
 }
 
-async function rewrapFile(job: FilesJob, root: string, path: string): Promise<Outcome> {
+async function rewrapFile(job: FilesJob, file: File): Promise<Outcome> {
   let oldest: number | undefined;
+  const attempt = async (): Promise<Outcome | undefined> => {
+    // Whatever had the last turn has left its copies behind.
+    await discard(file.size);
+    const snapshot = await takeSnapshot(file.root, file.path, job.signal);
+    if (!snapshot) return undefined;
+    const { text, counts, problem } = await rewrapText(job, snapshot.text, file.parts);
+    oldest = addTallies({ ...NOTHING, oldest }, counts).oldest;
+    if (counts.rewrapped > 0 && !(await write(job, { ...file, text }, snapshot))) return undefined;
+    return { counts: { ...counts, oldest }, problem };
+  };
   try {
-    for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
-      const snapshot = await takeSnapshot(root, path, job.signal);
-      if (!snapshot) continue;
-      const { bytes, inode } = snapshot;
-      if (bytes.includes(UTF16_PREFIX)) throw new Error('UTF-16 text cannot be rewrapped');
-      const { patch, counts, problem } = await rewrapBytes(job.rewrapper, bytes);
-      ({ oldest } = addTallies(counts, { oldest }));
-      if (patch) {
-        if (bytes.includes(0)) throw new Error('not a text file');
-        if (patch.after.length < patch.before.length) throw new Error('a ciphertext is malformed');
-        if (!(await write(job, { root, path, inode, patch }, snapshot))) continue;
-      }
-      return { counts: { ...counts, oldest }, problem };
+    for (let count = 0; count < ATTEMPTS; count++) {
+      const outcome = await (file.size > SMALL_FILE_BYTES
+        ? job.rewrapper.inTurn(attempt)
+        : attempt());
+      if (outcome) return outcome;
     }
     throw new Error('the app keeps overwriting it');
   } catch (error) {
@@ -106,49 +113,41 @@ async function rewrapFile(job: FilesJob, root: string, path: string): Promise<Ou
 
 /** False when the app has changed the file, which must then be read again. */
 async function write(
-  { writeMode, signal }: FilesJob,
-  edit: Edit,
+  { spec: { writeMode }, signal }: FilesJob,
+  file: File & { readonly text: string },
   snapshot: Snapshot,
 ): Promise<boolean> {
-  if (writeMode === 'Replace') return replaceFile(edit, snapshot, signal);
+  await discard(file.size);
+  if (writeMode === 'Replace') return replaceFile(file, snapshot, signal);
+  const { root, path } = file;
+  const edit = { root, path, inode: snapshot.inode, patch: difference(snapshot.text, file.text) };
   if (!(await applyEdit(edit, (fd) => stillHolds(fd, snapshot), signal))) return false;
   // The app may have renamed another file over this one, with the old ciphertexts.
-  return (await inodeOf(edit.path)) === edit.inode;
+  return (await inodeOf(path)) === edit.inode;
 }
 
-async function rewrapBytes(
-  rewrapper: Rewrapper,
-  bytes: Buffer,
-): Promise<{ patch?: Patch; counts: Tally; problem?: string }> {
-  const parts: Buffer[] = [];
-  let counts = NOTHING;
-  let problem: string | undefined;
-  for (let start = 0, end; start < bytes.length; start = end) {
-    end = start + WINDOW;
-    while (/[\w+/=:\\%&#]/.test(String.fromCharCode(bytes[end] ?? 0))) end++;
-    // Latin-1 maps each byte to one character and back, whatever the file's real encoding.
-    const pieces = await rewrapper
-      .rewrap([{ text: bytes.toString('latin1', start, end) }])
-      .catch((error: unknown) => Promise.reject(new EngineFailure(messageOf(error))));
-    for (const [{ text }, result] of pieces) {
-      counts = addTallies(counts, result.counts);
-      problem ??= result.problem;
-      const unchanged = result.text === text;
-      parts.push(unchanged ? bytes.subarray(start, end) : Buffer.from(result.text, 'latin1'));
-    }
-  }
-  if (counts.rewrapped === 0) return { counts, problem };
-  return { patch: difference(bytes, Buffer.concat(parts)), counts, problem };
+async function rewrapText(
+  { rewrapper, spec }: FilesJob,
+  text: string,
+  parts: readonly string[],
+): Promise<Rewrapped> {
+  await discard(text.length);
+  const [result] = await rewrapper
+    .rewrap([{ text, parts, file: spec }])
+    .catch((error: unknown) => Promise.reject(new EngineFailure(messageOf(error))));
+  if (!result) throw new EngineFailure('the file was not rewrapped');
+  return result[1];
 }
 
-function difference(before: Buffer, after: Buffer): Patch {
+function difference(before: string, after: string): Patch {
   let offset = 0;
   while (offset < before.length && before[offset] === after[offset]) offset++;
   let end: number | undefined;
   if (before.length === after.length) {
     for (end = before.length; end > offset && before[end - 1] === after[end - 1];) end--;
   }
-  return { offset, before: before.subarray(offset, end), after: after.subarray(offset, end) };
+  const changed = (text: string): Buffer => Buffer.from(text.slice(offset, end), 'latin1');
+  return { offset, before: changed(before), after: changed(after) };
 }
 
 /** A system error's own message has the sidecar's path, which means nothing to the app's owner. */

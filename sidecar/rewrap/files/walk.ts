@@ -9,10 +9,11 @@ import { JOURNAL } from './journal.js';
 import { isWithin, OutsideError } from './volume.js';
 
 const MAX_LINKS = 40;
+const NOT_UTF8 = 'the name is not valid UTF-8; rename it, or narrow the path to leave it out';
 
 /** A file, or a place that may hide one. `name` is its path for the app. */
 export type Found = { readonly name: string } & (
-  | { readonly root: string; readonly path: string; readonly inode: string }
+  | { readonly root: string; readonly path: string; readonly inode: string; readonly size: number }
   | { readonly error: unknown }
 );
 
@@ -41,7 +42,7 @@ export async function* findFiles(
       problem ??= `${pattern} is in no volume that ${REWRAP_VOLUMES_ANNOTATION} names`;
       continue;
     }
-    const matches = withAllBelow(isGlob ? glob(pattern) : (name) => name === base);
+    const matches = matcherOf(pattern);
     const isOnTheWay = isGlob ? folderTest(pattern) : () => false;
     const leadsOn = (name: string): boolean => isOnTheWay(name) || matches(name);
     const unseen = unseenMount(base, leadsOn, mounts);
@@ -91,8 +92,10 @@ function isGone(error: unknown): boolean {
   return /^(ENOENT|ENOTDIR)$/.test(codeOf(error) ?? '');
 }
 
-/** A folder that matches stands for everything in it. */
-function withAllBelow(matches: Walk['matches']): Walk['matches'] {
+/** Whether a pattern takes in a path. A folder that matches stands for everything in it. */
+export function matcherOf(pattern: string): (name: string) => boolean {
+  const { base, isGlob } = picomatch.scan(pattern, { unescape: true });
+  const matches = isGlob ? glob(pattern) : (name: string) => name === base;
   const test = (name: string): boolean =>
     matches(name) || (name !== posix.dirname(name) && test(posix.dirname(name)));
   return test;
@@ -128,16 +131,21 @@ async function* visit(
   try {
     path = await follow(walk, folder, way);
     const info = await stat(path, { bigint: true });
-    if (info.isFile() && matches(name)) yield { name, root, path, inode: String(info.ino) };
+    if (info.isFile() && matches(name)) {
+      yield { name, root, path, inode: String(info.ino), size: Number(info.size) };
+    }
     if (!info.isDirectory() || !leadsOn(name) || ancestors.includes(path)) return;
     entries = await readdir(path);
   } catch (error) {
     // A name that is not UTF-8 cannot be opened again, which must not pass for "deleted".
-    const gone = isGone(error) && !name.includes('\ufffd');
+    if (isGone(error)) {
+      if (name.includes('\ufffd')) yield { name, error: new Error(NOT_UTF8) };
+      return;
+    }
     // As in a shell, `**` does not ask for what lies beyond any link that it happens to pass.
     const inPassing = walk.isRecursive && !matches(name) && ancestors.length > 0;
     const elsewhere = error instanceof OutsideError && inPassing;
-    if (!gone && !elsewhere) yield { name, error };
+    if (!elsewhere) yield { name, error };
     return;
   }
   for (const entry of entries.sort()) {

@@ -31,16 +31,17 @@ export const POD_ANNOTATIONS = {
   'keyturn.dev/secret-password': 'app/0#password',
 };
 
-export function startSidecar({ url, caFile }: Engine) {
+export function startSidecar({ url, caFile }: Engine, flags: string[] = []) {
   return startAgent(({ secrets, tokenFile, listen }) => ({
     command: process.execPath,
     args: [
       ...[KEYTURN, 'sidecar', '--engine', url, '--ca-file', caFile, '--token-file', tokenFile],
       ...['--pod-namespace', NAMESPACE, '--service-account', 'app', '--secrets-dir', secrets],
       ...['--annotations', JSON.stringify(POD_ANNOTATIONS), '--listen', listen],
-      ...['--probe-listen', '127.0.0.1:0'],
+      ...['--probe-listen', '127.0.0.1:0', ...flags],
     ],
-    env: {},
+    // As the webhook sets it.
+    env: { MALLOC_MMAP_THRESHOLD_: String(256 * 1024) },
   }));
 }
 

@@ -1,6 +1,6 @@
-/** Rewrapping a PostgreSQL table: a RotationPolicy against a script that goes row by row. */
+/** Rewrapping a table: a RotationPolicy against a script that goes row by row, and large cells. */
 import { setTimeout } from 'node:timers/promises';
-import { type Database, startDatabase } from '../../support/databases.js';
+import { type Database, SERVERS, startDatabase } from '../../support/databases.js';
 import { http } from '../../support/http.js';
 import { alternate, count, medians, mib, printTable, progress, ratio, verdict } from '../report.js';
 import { POD, POD_ANNOTATIONS, startSidecar } from '../rig/agents.js';
@@ -9,12 +9,26 @@ import { type Installation, installShop, NAMESPACE, resource } from '../rig/inst
 import { installBao } from '../rig/openbao.js';
 import { stoppedAfterwards, tidily } from '../rig/tidy.js';
 import { memoryOf } from '../rig/usage.js';
-import { scaled } from '../settings.js';
+import { isChosen, scaled } from '../settings.js';
 
 const ROWS = scaled(100_000);
 /** The script's rate does not depend on the table's size, and it would take minutes over ROWS. */
 const SCRIPT_ROWS = scaled(4000);
 const BATCH = 1000;
+const MIB = 2 ** 20;
+/** The sidecar's default limit. */
+const MEMORY_LIMIT = 256 * MIB;
+/** Within MariaDB's default packet. */
+const LARGEST = 16 * MIB - 8192;
+/** Rows, and the ciphertexts in each one's cell and the bytes of each ciphertext. */
+const SHAPES: Record<string, [number, number, number]> = {
+  '90 bytes': [scaled(50_000), 1, 90],
+  '9 KB': [scaled(500), 1, 9000],
+  '30 KB': [scaled(500), 1, 30_000],
+  '1 MB': [scaled(500), 1, 1_000_000],
+  '16 MiB, of small ciphertexts': [scaled(3), Math.floor(LARGEST / 100), 90],
+  '16 MiB, one ciphertext': [scaled(10), 1, LARGEST],
+};
 
 type Transit = (path: string, body: any) => Promise<any>;
 
@@ -56,9 +70,13 @@ async function check(
   }
 }
 
-/** Gives a function that fills the table, and times one rotation until the sidecar has reported. */
-async function byPolicy(keyturn: Installation, database: Database) {
-  const transit: Transit = async (path, body) => (await keyturn.admin.write(path, body)).data;
+const transitOf =
+  (keyturn: Installation): Transit =>
+  async (path, body) =>
+    (await keyturn.admin.write(path, body)).data;
+
+/** Gives a function that times one rotation of the table `cards`, until a new sidecar has reported. */
+async function manage(keyturn: Installation, database: Database) {
   const labels = { app: 'app' };
   const metadata = {
     name: POD,
@@ -71,7 +89,7 @@ async function byPolicy(keyturn: Installation, database: Database) {
   await keyturn.admin.write('secret/data/app/database', { data: { url: database.url } });
   const urlFrom = { path: 'app/database', key: 'url' };
   const sql = {
-    driver: 'postgres',
+    driver: database.driver,
     urlFrom,
     table: 'cards',
     primaryKey: ['id'],
@@ -93,7 +111,6 @@ async function byPolicy(keyturn: Installation, database: Database) {
 
   return (rows: number) =>
     tidily(async () => {
-      const label = await fill(database, transit, 'cards', rows);
       const sidecar = await startSidecar(keyturn);
       const started = performance.now();
       keyturn.kubernetes.apply(policy(++rotations));
@@ -105,9 +122,79 @@ async function byPolicy(keyturn: Installation, database: Database) {
       }
       const rate = (rows / (performance.now() - started)) * 1000;
       await sidecar.until(isIdle);
-      await check(database, transit, 'cards', rows, label);
       return { rate, memory: memoryOf(sidecar.pid).peak };
     });
+}
+
+async function byPolicy(keyturn: Installation, database: Database) {
+  const [transit, rotate] = [transitOf(keyturn), await manage(keyturn, database)];
+  return async (rows: number) => {
+    const label = await fill(database, transit, 'cards', rows);
+    const result = await rotate(rows);
+    await check(database, transit, 'cards', rows, label);
+    return result;
+  };
+}
+
+/** Fills the table with cells of one shape, rotates, and sees that the last ciphertext opens. */
+async function byShape(keyturn: Installation, database: Database) {
+  const [transit, rotate] = [transitOf(keyturn), await manage(keyturn, database)];
+  const type = database.driver === 'postgres' ? 'TEXT' : 'LONGTEXT';
+  return async ([rows, repeats, bytes]: [number, number, number]) => {
+    // The prefix, the nonce and the tag take 48 characters.
+    const plaintext = Buffer.alloc(Math.floor((bytes - 48) * 0.75)).toString('base64');
+    const { ciphertext, key_version } = await transit(ENCRYPT.path, { plaintext });
+    await database.query('DROP TABLE IF EXISTS cards');
+    await database.query(`CREATE TABLE cards (id BIGINT PRIMARY KEY, number ${type})`);
+    await database.insert('cards', [[0, `${ciphertext} `.repeat(repeats)]]);
+    for (let filled = 1; filled < rows; filled *= 2) {
+      await database.query(
+        `INSERT INTO cards SELECT id + ${filled}, number FROM cards WHERE id < ${rows - filled}`,
+      );
+    }
+    const result = await rotate(rows);
+    const old = 'SELECT id FROM cards WHERE number LIKE ? LIMIT 1';
+    const left = await database.query(old, [`%vault:v${key_version}:%`]);
+    const [{ number }] = await database.query(`SELECT number FROM cards WHERE id = ${rows - 1}`);
+    const last = await transit('transit/decrypt/orders', {
+      ciphertext: number.trim().split(' ').at(-1),
+    });
+    if (left.length > 0 || last.plaintext !== plaintext) throw new Error('a cell is wrong');
+    return result;
+  };
+}
+
+export async function cells(): Promise<void> {
+  const names = { postgres: 'PostgreSQL', mysql: 'MariaDB', mysql8: 'MySQL' };
+  const lines: string[][] = [];
+  for (const server of SERVERS) {
+    const chosen = Object.entries(SHAPES).filter(([name]) =>
+      isChosen('cells', `${names[server]}, ${name}`),
+    );
+    if (chosen.length === 0) continue;
+    await tidily(async () => {
+      const database = stoppedAfterwards(await startDatabase(server));
+      const rotate = await byShape(await installShop(), database);
+      for (const [name, shape] of chosen) {
+        progress(`cells: ${names[server]}, ${name}`);
+        const { rate, memory } = await rotate(shape);
+        const [rows, seconds] = [count(shape[0]), (shape[0] / rate).toFixed(1)];
+        lines.push([
+          names[server],
+          name,
+          rows,
+          seconds,
+          mib(memory),
+          verdict(memory < MEMORY_LIMIT),
+        ]);
+      }
+    });
+  }
+  printTable(
+    'Rewrapping cells of different sizes',
+    ['Database', 'Cell', 'Rows', 'Seconds', "Sidecar's peak memory", 'Within 256 MiB'],
+    lines,
+  );
 }
 
 /** As Vault's tutorial does it: find the old rows, and for each make one call and one update. */

@@ -15,7 +15,7 @@ export interface Allowances {
   /** What no two runs have in common: ids, ciphertexts, seconds left. */
   readonly varies?: Rules;
   /**
-   * Deliberate differences, by their name in docs/compatibility.md, each with its places or with
+   * Deliberate differences, by their name in docs/reference/compatibility.md, each with its places or with
    * rules that narrow it further. One that does not occur is a failure.
    */
   readonly differs?: Readonly<Record<string, readonly string[] | Rules>>;

@@ -1,10 +1,13 @@
-/** Reads the two lists in docs/compatibility.md that the suite is held to. */
+/** Reads the two lists in docs/reference/compatibility.md that the suite is held to. */
 import { readFileSync } from 'node:fs';
 
 function namesIn(heading: string, line: RegExp): string[] {
-  const page = readFileSync(new URL('../../../docs/compatibility.md', import.meta.url), 'utf8');
+  const page = readFileSync(
+    new URL('../../../docs/reference/compatibility.md', import.meta.url),
+    'utf8',
+  );
   const section = page.split(/^## /m).find((text) => text.startsWith(`${heading}\n`));
-  if (!section) throw new Error(`docs/compatibility.md has no section "${heading}"`);
+  if (!section) throw new Error(`docs/reference/compatibility.md has no section "${heading}"`);
   return [...section.matchAll(line)].map(([, name]) => name!);
 }
 

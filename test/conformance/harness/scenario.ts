@@ -1,4 +1,4 @@
-/** What a file in scenarios/ imports. docs/compatibility.md says how to write one. */
+/** What a file in scenarios/ imports. CONTRIBUTING.md says how to write one. */
 import { onTestFinished, test } from 'vitest';
 import { startBao } from '../../support/bao.js';
 import { startKeyturn } from '../../support/keyturn.js';

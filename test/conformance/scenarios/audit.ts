@@ -75,7 +75,7 @@ scenario('keeps devices to sudo in the root namespace', async (api) => {
   await api.write('sys/audit-hash/mine', { input: 'text' }, { namespace });
 });
 
-/** The members that docs/compatibility.md says only one side has. */
+/** The members that docs/reference/compatibility.md says only one side has. */
 const UNSHARED =
   /^(chain|client_id|remote_port|headers|granting_policies|mount_running_\w+|mount_accessor)$/;
 

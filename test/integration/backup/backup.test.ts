@@ -204,6 +204,9 @@ describe('restore refuses, before it touches the store,', () => {
     await refuses(backup, 'not an age private key', { identityFile: fileOf(kit.recipient) });
     const sealKeyFile = fileOf(randomBytes(32).toString('hex'));
     await refuses(backup, 'seal key does not open', { sealKeyFile });
+    for (const text of ['', 'abcd']) {
+      await refuses(backup, 'key that was saved for this backup', { sealKeyFile: fileOf(text) });
+    }
   });
 });
 
@@ -272,7 +275,8 @@ describe('a backup', () => {
   test('replaces no file, and quotes no key that it cannot use', async () => {
     const flags = { ...prefixes, etcd: etcd.endpoints, recipient: [kit.recipient] };
     await expect(runBackup({ ...flags, file: backup })).rejects.toThrow('replaces no file');
-    await expect(writeIdentity(kit.identityFile)).rejects.toThrow('exists');
+    await expect(writeIdentity(kit.identityFile)).rejects.toThrow(/exists.*Its public key/);
+    await expect(writeIdentity(fileOf('notes'))).rejects.toThrow(/exists.*another name/);
     const recipient = [readFileSync(kit.identityFile, 'utf8').split('\n')[1]!];
     await expect(runBackup({ ...flags, recipient, file: kit.newPath() })).rejects.toThrow(
       /: recipient 1 is not an age public key, such as age1\.\.\.$/,

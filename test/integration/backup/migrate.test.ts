@@ -125,7 +125,10 @@ beforeAll(async () => {
 
   await theirs.must('POST', 'sys/policies/acl/app', { policy: POLICY });
   // The policy that the manual gives, for our mounts.
-  const manual = readFileSync(new URL('../../../docs/migrate.md', import.meta.url), 'utf8');
+  const manual = readFileSync(
+    new URL('../../../docs/guides/move-from-vault.md', import.meta.url),
+    'utf8',
+  );
   const advised = /```hcl\n([^`]+)/.exec(manual)![1]!;
   const policy = ['old', 'secret'].map((mount) => advised.replace('apps', mount)).join('');
   await theirs.must('POST', 'sys/policies/acl/reader', { policy });

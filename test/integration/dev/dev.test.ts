@@ -1,6 +1,7 @@
 import { cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, expect, onTestFinished, test } from 'vitest';
+import { keyturn } from '../../support/backup.js';
 import { baoCommand } from '../../support/bao.js';
 import { startEtcd } from '../../support/etcd.js';
 import { http } from '../../support/http.js';
@@ -65,6 +66,51 @@ test('edits apply with no restart, and a bad manifest stops no other', async () 
   rmSync(join(dir, 'shop/checkout.yaml'));
   await expect.poll(() => encrypt().catch((error) => error.code)).toBe('ECONNREFUSED');
   expect(await dev.stop()).toBe(0);
+});
+
+test.each([
+  ['nothing wrong', 'key.yaml', '', '', /stops\.$/],
+  ['a bad manifest', 'rotation.yaml', 'interval: ', 'interval: x', /But 1 problem remains: see/],
+  [
+    'a resource that is not Ready',
+    'rotation.yaml',
+    /(TransitKey,?\s+name: )orders/,
+    '$1absent',
+    /But 1 problem/,
+  ],
+  [
+    'a sidecar that cannot render',
+    'checkout.yaml',
+    'db.env: db/main',
+    'db.env: db/no',
+    /But 1 problem/,
+  ],
+  ['a bad key and its policy', 'key.yaml', 'aes256-gcm96', 'rot13', /But 2 problems remain/],
+])('the Ready line with %s', async (_name, file, from, to, expected) => {
+  edit(`shop/${file}`, from, to);
+  const dev = await startDev();
+  expect(/^Ready\..*/m.exec(dev.output())?.[0]).toMatch(expected);
+});
+
+test('status says when a token or a namespace is missing', async () => {
+  const dev = await startDev();
+  const status = (...flags: string[]) => keyturn(['status', '--address', dev.url, ...flags]);
+  const [token, store] = [
+    ['--token', dev.token],
+    ['--namespace', 'shop/main'],
+  ];
+  for (const flags of [[], store]) {
+    expect(await status(...flags)).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('there is no token'),
+    });
+  }
+  expect(await status(...token, ...store)).toMatchObject({ code: 0, stderr: '' });
+  await http(dev.url, { token: dev.token }).must('POST', 'sys/mounts/transit', { type: 'transit' });
+  expect(await status(...token)).toMatchObject({
+    code: 0,
+    stderr: expect.stringContaining('give --namespace'),
+  });
 });
 
 test("a workload with Vault Agent's annotations is served only when asked for", async () => {

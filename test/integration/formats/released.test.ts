@@ -101,7 +101,9 @@ test('every table in the source has a record in a fixture', () => {
   const prefixes = readdirSync(engine, { recursive: true, encoding: 'utf8' })
     .filter((file) => file.endsWith('.ts'))
     .map((file) => readFileSync(join(engine, file), 'utf8'))
-    .flatMap((source) => [...source.matchAll(/defineTable<[^;]*?prefix: '([^']+)'/g)])
+    .flatMap((source) => [
+      ...source.matchAll(/defineTable<(?:[^;]|; readonly)*?prefix: '([^']+)'/g),
+    ])
     .map(([, prefix]) => prefix);
   expect(prefixes).toContain('tokens/');
   expect(prefixes.filter((prefix) => !keys.some((key) => key.includes(`/${prefix}`)))).toEqual([]);

@@ -62,12 +62,13 @@ function write(name: string, text = old[0]!) {
 const read = (name: string) => fs.readFileSync(join(dir, name), 'utf8');
 
 async function pass(patterns: string[], options: any = {}) {
-  const { key = 'ours', ignoreUnreadable = false, afterEachFile, ...job } = options;
+  const { key = 'ours', ignoreUnreadable = false, afterEachFile, ...rest } = options;
+  const { mounts = [{ mountPath: '/data', dir }], ...settings } = rest;
   const target = { name: 'files', ignoreUnreadable };
   const rewrapper = new Rewrapper(engine.client, { key, otherKeys: [], version: 2, target });
-  const mounts = [{ mountPath: '/data', dir }];
+  const spec = { paths: patterns, writeMode: 'InPlace', ...settings };
   let tally = NOTHING;
-  for await ({ tally } of visitFiles({ patterns, mounts, rewrapper, signal, ...job })) {
+  for await ({ tally } of visitFiles({ spec, mounts, rewrapper, signal } as any)) {
     afterEachFile?.(tally.scanned);
   }
   return tally;
@@ -84,6 +85,15 @@ test.each(['/data/spol/**/*.json', '/data/spol'])('%s fails until it exists', as
 test.each(['/data/sp*', '/data/*'])('%s takes in all below a folder', async (pattern) => {
   write('spool/deep/a.json');
   expect(await pass([pattern])).toMatchObject({ scanned: 1, rewrapped: 1 });
+});
+
+test('a name that is not UTF-8 fails, and says what to do', async () => {
+  const path = Buffer.concat([Buffer.from(`${dir}/caf`), Buffer.of(0xe9)]);
+  fs.writeFileSync(path, old[0]!);
+  const { failures } = await pass(['/data']);
+  expect(failures).toEqual([expect.stringMatching(/caf.*not valid UTF-8; rename it/)]);
+  fs.renameSync(path, join(dir, 'café'));
+  expect(await pass(['/data'])).toMatchObject({ rewrapped: 1, failed: 0 });
 });
 
 test('a file that moves to a folder already listed is found', async () => {
@@ -135,12 +145,43 @@ test("ignoreUnreadable skips another key's ciphertext, and no escaped or retired
   write('url', slashed.replaceAll('/', '%2F'));
   write('foreign', retired[0]);
   const options = { ignoreUnreadable: true };
-  expect(await pass(['/data'], options)).toMatchObject({ skipped: 1, failed: 2 });
+  expect(await pass(['/data'], options)).toMatchObject({ skipped: 1, rewrapped: 2, failed: 0 });
   const { failures } = await pass(['/data/foreign'], { ...options, key: 'retired' });
   expect(failures).toEqual([expect.stringContaining('too old')]);
 });
 
-test('a file of any size is edited in place unless a mode is given', async () => {
+test('nothing is written without a writeMode', async () => {
+  write('a');
+  await expect(pass(['/data'], { writeMode: undefined })).rejects.toThrow('writeMode is not set');
+  expect([read('a'), fs.readdirSync(dir)]).toEqual([old[0], ['a']]);
+});
+
+test('a pass names each path, and each alternative, in which a ciphertext opened', async () => {
+  write('in/a.json');
+  write('in/b.csv', retired[0]);
+  write('in/c.txt', 'nothing');
+  const paths = ['/data/in', '/data/*/*.{json,csv,jsno}', '/data/@(in|out)/a.*', '/data/*/*.txt'];
+  const { foundIn } = await pass(paths);
+  expect(foundIn).toEqual(['/data/in', '/data/*/*.json', '/data/in/a.*']);
+});
+
+test('a half-written ciphertext ends a log without harm, and fails only if it is old', async () => {
+  const [{ ciphertext: current }] = (await batch('rewrap/ours', [{ ciphertext: old[1] }])) as any;
+  // So long a start is well formed, and fails only authentication.
+  write('new', `${old[0]}\n${current.slice(0, 49)}`);
+  write('old', `${old[0]}\n${old[1]!.slice(0, 49)}`);
+  const { failures, ...counts } = await pass(['/data'], { ignoreUnreadable: true });
+  expect(counts).toMatchObject({ rewrapped: 2, skipped: 0 });
+  expect(failures).toEqual([expect.stringContaining('/data/old: version 1: ')]);
+  fs.appendFileSync(join(dir, 'new'), current.slice(49));
+  fs.appendFileSync(join(dir, 'old'), old[1]!.slice(49));
+  expect(await pass(['/data'])).toMatchObject({ found: 4, rewrapped: 1, failed: 0 });
+  for (const name of ['new', 'old']) {
+    expect(await decrypt(read(name).split('\n'))).toEqual(await decrypt(old.slice(0, 2)));
+  }
+});
+
+test('InPlace keeps the inode', async () => {
   const path = write('a.json', JSON.stringify(old));
   const { ino } = fs.statSync(path);
   expect(await pass(['/data'])).toMatchObject({ rewrapped: 300, failed: 0 });
@@ -184,8 +225,7 @@ test.each([
   const path = write('a', 'old');
   const snapshot = (await takeSnapshot(dir, path, signal))!;
   change(path);
-  const patch = { offset: 0, before: Buffer.from('old'), after: Buffer.from('new') };
-  const edit = { root: dir, path, inode: snapshot.inode, patch };
+  const edit = { root: dir, path, text: 'new' };
   expect(await replaceFile(edit, snapshot, signal)).toBe(false);
   expect([read('a'), fs.readdirSync(dir)]).toEqual([expected, ['a']]);
 });

@@ -1,5 +1,6 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { afterEach, beforeEach, expect, onTestFinished, test } from 'vitest';
 import { start } from '../../support/process.js';
 import { podFor, resource, type Site, startSite, storeFor } from '../../support/site.js';
@@ -25,6 +26,8 @@ function write(name: string, content: string | Buffer, folder = data) {
 const read = (path: string) => fs.readFileSync(path, 'latin1');
 const ciphertextsIn = (path: string) => [...(read(path).match(CIPHERTEXT) ?? [])];
 const encrypt = async (text: string, key = 'orders') => (await site.encrypt(key, [text]))[0]!;
+const growing = (...paths: string[]) =>
+  fileTarget([], { files: { paths, writeMode: 'InPlace', allowGrowth: true } });
 async function rotateBy(count: number) {
   for (let turn = 0; turn < count; turn++) await site.store.write('transit/keys/orders/rotate');
 }
@@ -40,7 +43,7 @@ test.each([
   fs.chmodSync(path, 0o640);
   const { ino, mode, uid, gid } = fs.statSync(path);
   await rotateBy(rotations - 1);
-  const policy = await manage(site, 'orders', { rewrap: [fileTarget(['/data/**/*.json'])] });
+  const policy = await manage(site, 'orders', { rewrap: [growing('/data/**/*.json')] });
   await policy.rotate();
   await site.sidecar('a');
   await policy.reaches({ phase: 'Idle', latestVersion: rotations + 1, progress: '1/1' });
@@ -112,9 +115,9 @@ test('what cannot be rewrapped safely is named, is untouched, and stops nothing 
   const secret = await encrypt('x');
   const bad = {
     binary: Buffer.from(`\0${secret}`),
-    escaped: Buffer.from(`${secret.slice(0, 20)}\\u002B${secret.slice(21)}`),
+    damaged: Buffer.from(`${secret.slice(0, 20)}\\u002B${secret.slice(22)}`),
     huge: Buffer.alloc(16 * 2 ** 20 + 1, ' '),
-    wide: Buffer.from(secret, 'utf16le'),
+    packed: gzipSync(secret),
   };
   for (const [name, bytes] of Object.entries(bad)) write(name, bytes);
   const good = write('zebra', secret);
@@ -124,10 +127,10 @@ test('what cannot be rewrapped safely is named, is untouched, and stops nothing 
   await policy.blocked('FilesFailed');
   await policy.reaches({ targets: [{ scanned: 5 }] });
   expect(policy.status().targets[0].failures).toEqual([
-    '/data/binary: not a text file',
-    expect.stringContaining('/data/escaped: version 1: '),
+    expect.stringContaining('/data/binary: version 1: it is in binary data'),
+    expect.stringContaining('/data/damaged: version 1: '),
     '/data/huge: larger than 16 MiB',
-    '/data/wide: UTF-16 text cannot be rewrapped',
+    expect.stringMatching(/^.data.packed: an old ciphertext in gzip: .* writeMode: Replace/),
   ]);
   for (const [name, bytes] of Object.entries(bad)) {
     expect(fs.readFileSync(join(data, name)).equals(bytes)).toBe(true);
@@ -175,7 +178,7 @@ test('an app that appends and renames all the while loses nothing', async () => 
   await rotateBy(7);
   await site.sidecar('a');
   const policy = await manage(site, 'orders', {
-    rewrap: [fileTarget([], { files: { paths: ['/data/{log,state}'], writeMode: 'InPlace' } })],
+    rewrap: [growing('/data/{log,state}')],
   });
   for (const version of [9, 10, 11]) {
     await policy.rotate();
@@ -183,7 +186,7 @@ test('an app that appends and renames all the while loses nothing', async () => 
   }
   expect(await app.stop()).toBe(0);
   // The state file was never still until now. An edit repeats the failed pass at once.
-  policy.edit({ rewrap: [fileTarget(['/data/state'])] });
+  policy.edit({ rewrap: [growing('/data/state')] });
   await expect.poll(() => versionOf(read(state))).toBe(11);
 
   const lines = read(log).split('\n');
@@ -219,7 +222,7 @@ test('two pods that share a volume take turns', async () => {
   const paths = names.map((name, at) => write(name, `${secrets[at]}\n`));
   await rotateBy(9);
   await Promise.all(['a', 'b'].map((pod) => site.sidecar(pod, { dir: join(site.dir, 'a') })));
-  const policy = await manage(site, 'orders', { rewrap: [fileTarget()], retire: NOW });
+  const policy = await manage(site, 'orders', { rewrap: [growing('/data/**')], retire: NOW });
   await policy.retired(10);
   for (const path of paths) expect(read(path)).toMatch(/^vault:v10:[\w+/=]+\n$/);
   expect(await site.decrypt('orders', paths.flatMap(ciphertextsIn))).toEqual(names);

@@ -12,6 +12,7 @@ const secretWith = (user: string) =>
     data: { user: { value: user }, password: { generate: {} }, pin: { generate: { length: 8 } } },
   });
 const SECRET = { targetRef: { kind: 'KvSecret', name: 'db' } };
+const EMPTY = fileTarget(undefined, { allowEmpty: true });
 
 let site: Site;
 beforeEach(async () => {
@@ -145,7 +146,7 @@ test('an app that still decrypts from a place nobody declared blocks retirement'
   const { api } = await site.sidecar('a');
   const decrypt = () => api.call('POST', 'transit/decrypt/orders', { ciphertext: hidden });
   const retire = { keepVersions: 1, quietPeriod: '1h' };
-  const policy = await manage(site, 'orders', { rewrap: [fileTarget()], retire });
+  const policy = await manage(site, 'orders', { rewrap: [EMPTY], retire });
   await policy.rotate();
   await policy.reaches({ phase: 'Verifying', retiringBelow: 2 });
   await expect
@@ -195,7 +196,7 @@ test('a target with no pod blocks retirement, and the policy is Ready all the sa
 });
 
 test('a second policy for a key does nothing, and keeps the first from retiring', async () => {
-  const policy = await manage(site, 'orders', { retire: NOW });
+  const policy = await manage(site, 'orders', { retire: { ...NOW, allowEmpty: true } });
   site.apply(
     policyFor('second', { targetRef: { kind: 'TransitKey', name: 'orders' }, interval: '1s' }),
   );
@@ -212,7 +213,7 @@ test('a second policy for a key does nothing, and keeps the first from retiring'
 test('an idle policy writes nothing, and a deleted one leaves nothing', async () => {
   await site.sidecar('a');
   const policy = await manage(site, 'orders', {
-    rewrap: [fileTarget()],
+    rewrap: [EMPTY],
     retire: NOW,
     interval: '30d',
   });

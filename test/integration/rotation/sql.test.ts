@@ -4,7 +4,8 @@ import { issue, makeAuthority } from '../../../operator/bootstrap/x509.js';
 import {
   type Database,
   DATABASE_PASSWORD,
-  DRIVERS,
+  driverOf,
+  SERVERS,
   startDatabase,
 } from '../../support/databases.js';
 import { freePort } from '../../support/process.js';
@@ -14,7 +15,8 @@ import { manage, NOW, sqlTarget, versionOf } from './support.js';
 
 const texts = (count: number) => Array.from({ length: count }, (_, at) => `value ${at}`);
 
-describe.each(DRIVERS)('%s', (driver) => {
+describe.each(SERVERS)('%s', (server) => {
+  const driver = driverOf(server);
   const isPostgres = driver === 'postgres';
   let db: Database;
   let site: Site;
@@ -24,7 +26,7 @@ describe.each(DRIVERS)('%s', (driver) => {
     const authority = await makeAuthority('database', Date.now());
     const identity = { commonName: 'db', hosts: ['localhost'], usages: ['serverAuth'] } as const;
     ca = authority.cert;
-    db = await startDatabase(driver, await issue(authority, identity, Date.now()));
+    db = await startDatabase(server, await issue(authority, identity, Date.now()));
   });
   afterAll(() => db?.stop());
   beforeEach(async () => {
@@ -65,7 +67,7 @@ describe.each(DRIVERS)('%s', (driver) => {
     const kinds: Record<string, [string[], unknown[][]]> = {
       big: [['BIGINT'], range.map((at) => [String(2n ** 63n - 1n - BigInt(at))])],
       negative: [['DECIMAL(30, 10)'], range.map((at) => [`-9007199254740993.00000000${10 + at}`])],
-      uuid: [['UUID'], range.map(() => [randomUUID()])],
+      uuid: [[server === 'mysql8' ? 'CHAR(36)' : 'UUID'], range.map(() => [randomUUID()])],
       text: [['VARCHAR(40)'], range.map((at) => [`${["'", '\\', 'É', 'b', 'A😀'][at % 5]}${at}?`])],
       bytes: [
         [isPostgres ? 'BYTEA' : 'VARBINARY(8)'],
@@ -222,6 +224,36 @@ describe.each(DRIVERS)('%s', (driver) => {
     expect((await column()).map(versionOf)).toEqual([2, 2, 1, 2]);
   });
 
+  test('a table that could hide rows from a pass blocks retirement, and status says why', async () => {
+    await db.query(
+      `CREATE TABLE t (id INT PRIMARY KEY, secret TEXT, part INT NOT NULL, maybe INT UNIQUE)`,
+    );
+    await site.sidecar('a');
+    const policy = await policyOn({ primaryKey: ['part'] });
+    await policy.rotate();
+    const blockedBy = async (sql: object, message: RegExp) => {
+      policy.edit({ rewrap: [sqlTarget(driver, 't', sql)] });
+      await expect.poll(() => policy.blocked('TargetFailed')).toMatch(message);
+    };
+    await blockedBy({ primaryKey: ['part'] }, /no unique index on \(part\)/);
+    await blockedBy({ primaryKey: ['maybe'] }, /maybe can be NULL/);
+    await blockedBy({ columns: ['secrets'] }, /no column secrets/);
+    await blockedBy({ columns: ['part'] }, /part has type int/);
+    await blockedBy({ table: 'missing' }, /missing.* (does not|doesn't) exist/);
+    await db.query('CREATE VIEW part_of_t AS SELECT * FROM t WHERE id > 5');
+    await blockedBy({ table: 'part_of_t' }, /part_of_t is a view/);
+    await db.query('DROP VIEW part_of_t');
+    if (!isPostgres) return;
+    await db.query('CREATE TABLE heir () INHERITS (t)');
+    await blockedBy({}, /no unique index on \(id\)/);
+    await db.query('DROP TABLE heir');
+    await db.query('ALTER TABLE t ENABLE ROW LEVEL SECURITY');
+    await blockedBy({ batchSize: 9 }, /row-level security/);
+  });
+
+  // The rest would show nothing on MySQL that it does not on MariaDB.
+  if (server === 'mysql8') return;
+
   test('another pod goes on from the checkpoint', async () => {
     await fill(60);
     site.apply(podFor('b'));
@@ -299,33 +331,6 @@ describe.each(DRIVERS)('%s', (driver) => {
     }
     versionsFound.add(await lookUp(19));
     expect(versionsFound).toEqual(new Set([1, 2]));
-  });
-
-  test('a table that could hide rows from a pass blocks retirement, and status says why', async () => {
-    await db.query(
-      `CREATE TABLE t (id INT PRIMARY KEY, secret TEXT, part INT NOT NULL, maybe INT UNIQUE)`,
-    );
-    await site.sidecar('a');
-    const policy = await policyOn({ primaryKey: ['part'] });
-    await policy.rotate();
-    const blockedBy = async (sql: object, message: RegExp) => {
-      policy.edit({ rewrap: [sqlTarget(driver, 't', sql)] });
-      await expect.poll(() => policy.blocked('TargetFailed')).toMatch(message);
-    };
-    await blockedBy({ primaryKey: ['part'] }, /no unique index on \(part\)/);
-    await blockedBy({ primaryKey: ['maybe'] }, /maybe can be NULL/);
-    await blockedBy({ columns: ['secrets'] }, /no column secrets/);
-    await blockedBy({ columns: ['part'] }, /part has type int/);
-    await blockedBy({ table: 'missing' }, /missing.* (does not|doesn't) exist/);
-    await db.query('CREATE VIEW part_of_t AS SELECT * FROM t WHERE id > 5');
-    await blockedBy({ table: 'part_of_t' }, /can be NULL|no unique index/);
-    await db.query('DROP VIEW part_of_t');
-    if (!isPostgres) return;
-    await db.query('CREATE TABLE heir () INHERITS (t)');
-    await blockedBy({}, /no unique index on \(id\)/);
-    await db.query('DROP TABLE heir');
-    await db.query('ALTER TABLE t ENABLE ROW LEVEL SECURITY');
-    await blockedBy({ batchSize: 9 }, /row-level security/);
   });
 
   test('an unreachable database blocks retirement, and no password is shown', async () => {

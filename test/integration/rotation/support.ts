@@ -23,7 +23,7 @@ export const sqlTarget = (driver: string, table: string, sql = {}, fields = {}) 
 });
 
 export const fileTarget = (paths = ['/data/**'], fields = {}) => ({
-  ...{ name: 'files', podSelector, files: { paths } },
+  ...{ name: 'files', podSelector, files: { paths, writeMode: 'InPlace' } },
   ...fields,
 });
 

@@ -27,7 +27,7 @@ const directive = (verbs: string, flags: string[]) =>
     .map(([chosen, ...rest]) => `"%${chosen.join('')}${rest.join('')}|"`);
 const FLAGS = ['+', '-', ' ', '0'];
 
-/** `printf` with one directive. A float is not given what docs/templates.md says that it lacks. */
+/** `printf` with one directive. A float is not given what docs/reference/templates.md says that it lacks. */
 export const printfCall = fc.oneof(
   spaced(word('printf'), directive('v e E f F g G d s', FLAGS), float),
   spaced(

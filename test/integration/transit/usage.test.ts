@@ -45,12 +45,16 @@ test('only what succeeded counts as a use', async () => {
 
   await key.call('verify', { input: '', signature });
   await key.call('verify', { input: '', hmac });
-  await key.call('sign', { input, key_version: 1 });
+  await key.call('sign', { input });
   await expect(key.call('decrypt', { ciphertext: 'vault:v1:AAAA' })).rejects.toThrow('decrypt');
   expect(await key.lastUse(1)).toBe(unused);
 
   const uses = [
     ['verify', { input, signature }],
+    ['sign', { input, key_version: 1 }],
+    ['hmac', { input, key_version: 1 }],
+    ['encrypt', { plaintext, key_version: 1 }],
+    ['datakey/wrapped', { key_version: 1 }],
     ['verify', { batch_input: [{ input, hmac }] }],
     ['decrypt', { batch_input: [{ ciphertext }] }],
   ] as const;
@@ -87,6 +91,10 @@ test('a version is in use until it is superseded, and only retired versions matt
   expect(await key.read('keys/orders/usage')).toEqual({
     latest_version: 3,
     min_decryption_version: 1,
+    min_available_version: 0,
+    backup: 'NotDeclared',
+    refusals: [],
+    upgrading: false,
     now: new Date(clock()).toISOString(),
     last_used: {
       1: new Date(rotated + SECOND).toISOString(),
@@ -117,17 +125,62 @@ test('a use while a retirement is being decided refuses it', async () => {
   expect(await use).toEqual({ plaintext });
 });
 
-test('decryption outlives refused writes, and its use is stored when they end', async () => {
-  const { key, store, replica, advance, clock, ciphertext } = await withOldCiphertext();
-  const other = orders((await replica()).client);
+/** A second replica, with a heartbeat, on a store that has begun to refuse writes. */
+async function inOutage() {
+  const transit = await withOldCiphertext();
+  const { engine, client, store, replica } = transit;
+  const second = await replica();
+  engine.presence.start('first');
+  second.engine.presence.start('second');
+  await expect.poll(() => client.read('sys/replicas')).toMatchObject({ replicas: [{}, {}] });
   const commit = vi.spyOn(store, 'commit').mockRejectedValue(new StoreError('unavailable', 'no'));
+  return { ...transit, second, other: orders(second.client), end: () => commit.mockRestore() };
+}
+
+test('decryption outlives refused writes, and its use is stored when they end', async () => {
+  const { key, other, end, advance, clock, ciphertext } = await inOutage();
   expect(await other.call('decrypt', { ciphertext })).toEqual({ plaintext });
   advance(2 * HOUR);
   expect(await other.call('decrypt', { ciphertext })).toEqual({ plaintext });
   await expect(key.change('config', RETIRE)).rejects.toMatchObject({ status: 503 });
 
   advance(2 * HOUR);
-  commit.mockRestore();
+  end();
   await expect(key.change('config', RETIRE)).rejects.toMatchObject({ status: 409 });
   expect(await key.lastUse(1)).toBeGreaterThanOrEqual(clock());
+});
+
+test('a use is not forgotten when its replica dies before storage is back', async () => {
+  const { key, other, second, end, advance, clock, ciphertext } = await inOutage();
+  expect(await other.call('decrypt', { ciphertext })).toEqual({ plaintext });
+  const used = clock();
+  await second.engine.close();
+  end();
+  await expect(key.change('config', RETIRE)).rejects.toThrow('a replica has not confirmed');
+
+  advance(MINUTE);
+  await expect(key.change('config', RETIRE)).rejects.toThrow('may have been in use');
+  expect(await key.lastUse(1)).toBeGreaterThanOrEqual(used);
+  advance(HOUR + MINUTE);
+  expect(await key.change('config', RETIRE)).toMatchObject({ min_decryption_version: 2 });
+});
+
+test('a replica that starts and dies during an outage loses no use either', async () => {
+  const { key, second, replica, end, advance, clock, ciphertext } = await inOutage();
+  advance(MINUTE);
+  const late = await replica();
+  expect(await orders(late.client).call('decrypt', { ciphertext })).toEqual({ plaintext });
+  await late.engine.close();
+  // It misses a heartbeat, as every replica does within ten seconds.
+  await expect.poll(() => (second.engine.presence as any).mayHaveLoss).toBe(true);
+  end();
+  await expect(key.change('config', RETIRE)).rejects.toThrow('may have been in use');
+  expect(await key.lastUse(1)).toBeGreaterThanOrEqual(clock());
+});
+
+test('a replica whose death nobody would notice does not answer without a mark', async () => {
+  const { key, store, ciphertext } = await withOldCiphertext();
+  const commit = vi.spyOn(store, 'commit').mockRejectedValue(new StoreError('unavailable', 'no'));
+  await expect(key.call('decrypt', { ciphertext })).rejects.toMatchObject({ status: 503 });
+  commit.mockRestore();
 });

@@ -30,16 +30,21 @@ export async function makeNamespace(name: string): Promise<void> {
   await kubectl(`wait -n ${name} --for=create serviceaccount/default ${WAIT}`);
 }
 
-export async function install(values: object = {}, chart = CHART): Promise<string> {
+/** For helm: the images that this cluster can run. */
+export function imageFlags(): string[] {
   const set = (key: string, image: string) => {
     const [, repository, tag] = /^(.*):([^:]*)$/.exec(image) ?? [];
     return `--set-string=${key}.repository=${repository},${key}.tag=${tag}`;
   };
   const images = [set('image', setting('E2E_IMAGE'))];
   if (process.env.E2E_ETCD_IMAGE) images.push(set('etcd.image', process.env.E2E_ETCD_IMAGE));
+  return images;
+}
+
+export async function install(values: object = {}, chart = CHART): Promise<string> {
   await makeNamespace(HOME);
   const upgrade = `upgrade --install keyturn ${chart} -n ${HOME} --wait ${WAIT} --values -`;
-  return helm([...upgrade.split(' '), ...images], JSON.stringify(values));
+  return helm([...upgrade.split(' '), ...imageFlags()], JSON.stringify(values));
 }
 
 /** Installs Keyturn unless an earlier file has, and gives this file namespaces of its own. */

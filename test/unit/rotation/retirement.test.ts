@@ -14,7 +14,7 @@ const sql = {
   columns: ['c'],
 };
 const TABLE = { name: 'table', podSelector, sql };
-const FILES = { name: 'files', podSelector, files: { paths: ['/data/**'] } };
+const FILES = { name: 'files', podSelector, files: { paths: ['/data/**'], writeMode: 'Replace' } };
 
 const pod = (name: string, fields = {}) => ({
   namespace: 'n',
@@ -50,6 +50,7 @@ function world(rewrap: object[], pods = [pod('p')]) {
     progress: {},
     usage: { latest_version: 2, min_decryption_version: 1, last_used: { 1: rfc3339(SECOND) } },
     around: { store: 'main', pods, workloads: [], claims: [] },
+    addresses: {},
     rivals: [],
     now: 0,
     newId: () => `round-${++ids}`,
@@ -67,7 +68,10 @@ function world(rewrap: object[], pods = [pod('p')]) {
     facts.progress[id] = [...others, { pod: { name: uid, uid }, tally: NOTHING, ...fields }];
   };
   const finish = (target: string, tally: Partial<Tally> = {}, uid = 'p') => {
-    const result = { tally: { ...NOTHING, oldest: 2, ...tally }, finishedAt: facts.now };
+    const result = {
+      tally: { ...NOTHING, oldest: 2, foundIn: ['c', '/data/**'], ...tally },
+      finishedAt: facts.now,
+    };
     report(target, uid, { state: 'finished', result });
   };
   /** Every pod does all that it is asked, finds nothing old, and the hours go by. */
@@ -283,4 +287,74 @@ describe('however long it lasts, retirement is blocked by', () => {
     facts.spec.suspend = true;
     expect(settle()).toEqual(['Verifying', 'ConflictingPolicy', 'Suspended']);
   });
+});
+
+test('a version that no backup holds is neither rewrapped to nor counted as kept', () => {
+  const { look, settle, facts, last } = world([TABLE]);
+  settle();
+  Object.assign(facts.usage, { latest_version: 3, min_decryption_version: 2 });
+  facts.usage.backup = 'NotBackedUp';
+  expect(settle()).toEqual(['Rewrapping', 'NotBackedUp']);
+  expect(last()).toMatchObject({
+    rounds: [{ version: 2, target: { safeRewrap: true } }],
+    targets: [{ state: 'Waiting' }],
+  });
+  facts.usage.backup = 'BackedUp';
+  look();
+  expect(last().rounds).toMatchObject([{ version: 3 }]);
+});
+
+test('an empty target is looked at again after ever longer pauses, and stays blocked meanwhile', () => {
+  const { look, finish, last } = world([TABLE]);
+  for (const pause of [5, 10, 20]) {
+    const { id } = last().rounds[0]!;
+    finish('table', { foundIn: [] });
+    expect(look(pause * SECOND - 1)).toEqual(['Rewrapping', 'NothingFound', 'QuietPeriod']);
+    expect(last().rounds[0]!.id).toBe(id);
+    expect(look(1)).toEqual(['Rewrapping', 'NothingFound', 'NoReport', 'QuietPeriod']);
+  }
+});
+
+test('nothing is retired, and no new kind of target is planned, beside an old replica', () => {
+  const app = { name: 'app', podSelector, app: { port: 8080 } };
+  const { settle, facts, last } = world([TABLE]);
+  facts.usage.upgrading = true;
+  expect(settle()).toEqual(['Verifying', 'Upgrading']);
+  facts.spec = DEFINITIONS.RotationPolicy.spec.parse({ ...facts.spec, rewrap: [TABLE, app] });
+  settle();
+  expect(last().rounds.map(({ target }) => target.name)).toEqual(['table']);
+});
+
+test("an app's own data may lie in any volume of its pods", () => {
+  const app = { name: 'app', podSelector, app: { port: 8080 }, allowEmpty: true };
+  const annotations = { 'keyturn.dev/store': 'main' };
+  const { settle, facts } = world([app], [pod('p', { annotations, claims: { db: 'db-db-0' } })]);
+  facts.around.workloads = [workload('StatefulSet', 1, ['db'])];
+  facts.around.claims = [claim('db-db-0'), claim('db-db-1')];
+  expect(settle()).toEqual(['Rewrapping', 'VolumeWithoutPod']);
+});
+
+test.each(['suspend', 'another target'])('a pass that has waited for %s is done again', (cause) => {
+  const { look, finish, report, facts } = world([TABLE, FILES]);
+  ['table', 'files'].forEach((name) => finish(name));
+  look(2 * HOUR);
+  finish('table');
+  if (cause === 'suspend') facts.spec.suspend = true;
+  else report('files', 'p', { state: 'interrupted', error: 'refused' });
+  look(MINUTE);
+  facts.spec.suspend = false;
+  finish('files');
+  expect(look(MINUTE)).toEqual(['Verifying', 'NoReport']);
+  finish('table');
+  expect(look()).toEqual(['Retiring']);
+});
+
+test('a skipped version is not one of those that are kept', () => {
+  const { settle, facts, last } = world([TABLE]);
+  facts.spec.retire.keepVersions = 2;
+  Object.assign(facts.usage, { latest_version: 3, skipped_versions: [2] });
+  expect(settle()).toEqual(['Idle']);
+  facts.usage.latest_version = 4;
+  settle();
+  expect(last().state.retirement?.floor).toBe(3);
 });

@@ -8,7 +8,9 @@ test('a refused mark delays no later use, and is offered until its mount is gone
   onTestFinished(() => void vi.useRealTimers());
   const page = { 1: { created: 0 } };
   const aside = vi.fn().mockRejectedValue(new StoreError('full', 'storage is full'));
-  const context: any = { now: 5, aside, storage: { get: async () => page } };
+  const replicas = { mayDefer: async () => true, defer: vi.fn(), settle: vi.fn() };
+  const storage = { get: async () => page };
+  const context: any = { now: 5, aside, storage, replicas: () => replicas };
   const key: any = { latestVersion: 2 };
 
   await noteUse(context, key, 1);
@@ -16,9 +18,11 @@ test('a refused mark delays no later use, and is offered until its mount is gone
   expect(aside).toHaveBeenCalledTimes(1);
   await vi.advanceTimersByTimeAsync(1000);
   expect(aside).toHaveBeenCalledTimes(6);
+  expect(replicas.settle).not.toHaveBeenCalled();
 
   aside.mockRejectedValue(new ApiError(404, 'the mount was removed'));
   await vi.advanceTimersByTimeAsync(1000);
   expect(aside).toHaveBeenCalledTimes(7);
+  expect(replicas.settle).toHaveBeenCalledOnce();
   expect(vi.getTimerCount()).toBe(0);
 });

@@ -161,6 +161,10 @@ test.each([
       'rewrap-volumes': 'data',
     }),
   ],
+  [
+    'keyturn.dev/store: only the sidecar may mount keyturn-identity',
+    pod(app({ volumeMounts: [{ name: 'keyturn-identity', mountPath: '/token' }] })),
+  ],
   ['keyturn.dev/store: a pod with hostNetwork', pod({ hostNetwork: true })],
   ['keyturn.dev/store: the name keyturn-secrets', pod({ volumes: [{ name: 'keyturn-secrets' }] })],
   [

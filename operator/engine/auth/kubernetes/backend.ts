@@ -37,6 +37,10 @@ function loginRoute(review: TokenReviewer | undefined): Route {
     fields: {
       role: field.string('The role to log in with.', ''),
       jwt: field.string('The ServiceAccount token.', ''),
+      sidecar_key_sha256: field.string(
+        "Given by Keyturn's sidecar, to tell its calls from the app's.",
+        '',
+      ),
     },
     handlers: {
       async write({ storage, remoteAddress }, input) {
@@ -45,6 +49,8 @@ function loginRoute(review: TokenReviewer | undefined): Route {
         if (name === '') throw badRequest('missing role');
         if (jwt === '') throw badRequest('missing jwt');
         if (jwt.length > MAX_JWT_LENGTH) throw badRequest('the jwt is too long');
+        const { sidecar_key_sha256: digest } = input;
+        if (!/^([\da-f]{64})?$/.test(digest)) throw badRequest('invalid sidecar_key_sha256');
         const role = await storage.get(roles, name);
         if (!role) throw badRequest(`invalid role name "${name}"`);
         if (!review)
@@ -60,7 +66,9 @@ function loginRoute(review: TokenReviewer | undefined): Route {
         if (!account) throw new ApiError(403, 'permission denied');
         const objection = objectionOf(role, account);
         if (objection) throw new ApiError(403, objection);
-        return { login: loginFor(name, role, account) };
+        const login = loginFor(name, role, account);
+        const meta = digest === '' ? login.meta : { ...login.meta, sidecar_key_sha256: digest };
+        return { login: { ...login, meta } };
       },
     },
   });

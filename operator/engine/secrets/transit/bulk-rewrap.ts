@@ -57,6 +57,7 @@ const threads = new Threads<Job, (string | undefined)[]>(
   Math.min(availableParallelism(), MOST_THREADS),
 );
 
+const PLAIN_FIELDS = new Set(['ciphertext', 'key_version', 'reference']);
 const LABEL = /^vault:v([1-9]\d{0,8}):/;
 
 /** The results, each at the index of its item. */
@@ -67,55 +68,71 @@ export async function rewrapInBulk(
 ): Promise<readonly (Encrypted | undefined)[]> {
   const type = KEY_TYPES[key.type];
   if (items.length < LEAST_ITEMS || type.family !== 'aead' || key.kdf) return [];
-  const latest = versionToProduce(key, 0, 'encryption');
-  const to = secretKeyOf(await versionOf(storage, key, latest));
 
-  const jobs: (Job & { readonly indexes: readonly number[] })[] = [];
-  for (const [number, { indexes, bodies }] of plainItems(items)) {
-    if (!isReadable(key, number)) continue;
+  const jobs: (Job & { readonly indexes: readonly number[]; readonly target: number })[] = [];
+  for (const { number, asked, indexes, bodies } of plainItems(items)) {
+    const target = targetOf(key, number, asked);
+    if (target === undefined) continue;
     const from = secretKeyOf(await versionOf(storage, key, number));
+    const to = secretKeyOf(await versionOf(storage, key, target));
     for (let at = 0; at < bodies.length; at += ITEMS_PER_JOB) {
       const part = <T>(all: T[]): T[] => all.slice(at, at + ITEMS_PER_JOB);
-      jobs.push({ cipher: type.cipher, from, to, bodies: part(bodies), indexes: part(indexes) });
+      jobs.push({
+        cipher: type.cipher,
+        from,
+        to,
+        bodies: part(bodies),
+        indexes: part(indexes),
+        target,
+      });
     }
   }
 
   const results = Array<Encrypted | undefined>(items.length);
   await Promise.all(
-    jobs.map(async ({ indexes, ...job }) => {
+    jobs.map(async ({ indexes, target, ...job }) => {
       const bodies = await threads.run(job);
       indexes.forEach((index, at) => {
         const body = bodies[at];
-        if (body) results[index] = { ciphertext: versioned(latest, body), key_version: latest };
+        if (body) results[index] = { ciphertext: versioned(target, body), key_version: target };
       });
     }),
   );
   return results;
 }
 
-/** Those that have a ciphertext and nothing else to heed, by its version. */
-function plainItems(
-  items: readonly JsonObject[],
-): Map<number, { indexes: number[]; bodies: string[] }> {
-  const groups = new Map<number, { indexes: number[]; bodies: string[] }>();
+interface Group {
+  /** The version of its ciphertexts, and the `key_version` that its items ask for. */
+  readonly number: number;
+  readonly asked: number;
+  readonly indexes: number[];
+  readonly bodies: string[];
+}
+
+/** Those that have no context, nor anything else to heed. */
+function plainItems(items: readonly JsonObject[]): Iterable<Group> {
+  const groups = new Map<string, Group>();
   items.forEach((item, index) => {
-    for (const name in item) if (name !== 'ciphertext' && name !== 'reference') return;
+    for (const name in item) if (!PLAIN_FIELDS.has(name) && item[name] !== undefined) return;
     const label = typeof item.ciphertext === 'string' && LABEL.exec(item.ciphertext);
-    if (!label) return;
-    const number = Number(label[1]);
-    let group = groups.get(number);
-    if (!group) groups.set(number, (group = { indexes: [], bodies: [] }));
+    const { key_version: asked = 0 } = item;
+    if (!label || typeof asked !== 'number' || !Number.isInteger(asked)) return;
+    const id = label[0] + String(asked);
+    let group = groups.get(id);
+    if (!group)
+      groups.set(id, (group = { number: Number(label[1]), asked, indexes: [], bodies: [] }));
     group.indexes.push(index);
     group.bodies.push(label.input.slice(label[0].length));
   });
-  return groups;
+  return groups.values();
 }
 
-function isReadable(key: Key, number: number): boolean {
+/** The version to rewrap to. Undefined when the key does not plainly allow one of the two. */
+function targetOf(key: Key, number: number, asked: number): number | undefined {
   try {
     checkReadable(key, number, 'ciphertext');
-    return true;
+    return versionToProduce(key, asked, 'encryption');
   } catch {
-    return false;
+    return undefined;
   }
 }

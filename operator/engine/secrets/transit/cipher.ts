@@ -1,5 +1,6 @@
 /** Encrypts and decrypts one message with a key of any type that can. */
 import { publicEncrypt } from 'node:crypto';
+import type { RequestContext } from '../../backend/context.js';
 import { badRequest } from '../../backend/errors.js';
 import type { Storage } from '../../storage/table.js';
 import { type Binding, open, seal } from './crypto/aead.js';
@@ -8,8 +9,9 @@ import { privateRsa } from './crypto/rsa-thread.js';
 import { decodeBase64, parseVersioned, versioned } from './encoding.js';
 import { KEY_TYPES } from './key-types.js';
 import { versionOf } from './keyring.js';
-import type { Key } from './records.js';
-import { checkReadable, versionToProduce } from './rules.js';
+import type { Key, Version } from './records.js';
+import { versionToRead } from './refusals.js';
+import { versionToProduce } from './rules.js';
 
 const oaepHash = 'sha256';
 /** Two SHA-256 hashes and two bytes. */
@@ -50,7 +52,7 @@ export async function encrypt(
 }
 
 export async function decrypt(
-  storage: Storage,
+  context: RequestContext,
   key: Key,
   ciphertext: string,
   binding: Binding,
@@ -63,21 +65,28 @@ export async function decrypt(
   const { version: labelled, body } = parseVersioned(ciphertext, 'ciphertext');
   // The first releases of Vault counted versions from zero.
   const number = labelled === 0 ? 1 : labelled;
-  checkReadable(key, number, 'ciphertext');
-  const sealed = decodeBase64(body, () => 'invalid ciphertext: could not decode base64');
-  const version = await versionOf(storage, key, number);
-  if (type.family === 'aead') {
-    return { plaintext: open(key, type, version, sealed, binding), version: number };
-  }
+  const openWith = (version: Version): Buffer | Promise<Buffer> => {
+    const sealed = decodeBase64(body, () => 'invalid ciphertext: could not decode base64');
+    if (type.family === 'aead') return open(key, type, version, sealed, binding);
+    refuseAssociatedData(key, binding);
+    return openRsa(version, sealed);
+  };
+  const version = await versionToRead(context, key, {
+    number,
+    what: 'ciphertext',
+    isAuthentic: async (retired) => Buffer.isBuffer(await openWith(retired)),
+  });
+  return { plaintext: await openWith(version), version: number };
+}
 
-  refuseAssociatedData(key, binding);
+async function openRsa(version: Version, sealed: Buffer): Promise<Buffer> {
   if (version.secret === undefined) {
     throw badRequest('cannot decrypt ciphertext, key version does not have a private counterpart');
   }
   const options = { key: privateKeyOf(version), oaepHash };
   const plaintext = await privateRsa('privateDecrypt', options, sealed);
   if (!plaintext) throw badRequest('failed to RSA decrypt the ciphertext: decryption error');
-  return { plaintext, version: number };
+  return plaintext;
 }
 
 /** RSA would drop it, and the caller would believe that the message was bound to it. */

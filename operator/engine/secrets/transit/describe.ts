@@ -7,18 +7,20 @@ import type { Storage } from '../../storage/table.js';
 import { deriveEd25519 } from './crypto/derive.js';
 import { ed25519PublicKey } from './crypto/material.js';
 import { canDerive, canEncrypt, canSign, KEY_TYPES } from './key-types.js';
-import { versionsFrom } from './keyring.js';
+import { type Numbered, preparedVersion, versionsFrom } from './keyring.js';
 import type { Copy, Key, Version } from './records.js';
 import { mapInTurns } from './turns.js';
 
 /** With a context, a derived Ed25519 key shows the public keys for that context. */
 export async function describeKey(storage: Storage, key: Key, context?: Buffer): Promise<Result> {
+  const versions = await versionsFrom(storage, key, key.minDecryptionVersion);
   return {
     data: {
       name: key.name,
       type: key.type,
       key_size: key.keySize,
-      keys: key.type === 'hmac' ? undefined : await describeVersions(storage, key, context),
+      keys: key.type === 'hmac' ? undefined : await describeVersions(key, versions, context),
+      prepared_keys: await describePrepared(storage, key, versions),
       latest_version: key.latestVersion,
       min_available_version: key.minAvailableVersion,
       min_decryption_version: key.minDecryptionVersion,
@@ -48,8 +50,26 @@ export function describeCopy(copy: Copy | undefined): JsonObject | undefined {
   return copy && { time: rfc3339(copy.time), version: copy.version };
 }
 
-async function describeVersions(storage: Storage, key: Key, context?: Buffer): Promise<JsonObject> {
-  const versions = await versionsFrom(storage, key, key.minDecryptionVersion);
+/** When the material was made, for each version that was prepared ahead of its use. */
+async function describePrepared(
+  storage: Storage,
+  key: Key,
+  versions: readonly Numbered[],
+): Promise<JsonObject | undefined> {
+  const times: Record<number, number> = {};
+  for (const [number, { prepared }] of versions) {
+    if (prepared !== undefined) times[number] = wholeSeconds(prepared);
+  }
+  const next = await preparedVersion(storage, key);
+  if (next) times[key.latestVersion + 1] = wholeSeconds(next.created);
+  return Object.keys(times).length > 0 ? times : undefined;
+}
+
+async function describeVersions(
+  key: Key,
+  versions: readonly Numbered[],
+  context?: Buffer,
+): Promise<JsonObject> {
   const entries = await mapInTurns(
     versions,
     ([number, version]) => [number, describeVersion(key, version, context)] as const,

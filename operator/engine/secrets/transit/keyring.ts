@@ -4,14 +4,15 @@ import type { Job, MountContext } from '../../backend/context.js';
 import { badRequest } from '../../backend/errors.js';
 import type { Storage } from '../../storage/table.js';
 import { generateMaterial } from './crypto/material.js';
-import { KEY_TYPES } from './key-types.js';
 import {
   type Key,
   keys,
   type KeySettings,
+  lostVersions,
   type Material,
-  MAX_VERSIONS,
   pages,
+  preparedVersions,
+  refusals,
   usage,
   type Version,
   VERSIONS_PER_PAGE,
@@ -38,6 +39,12 @@ export async function versionOf(storage: Storage, key: Key, number: number): Pro
   const version = (await storage.get(pages, pageName(key, number)))?.[number];
   if (!version) throw new Error(`version ${number} of key ${key.name} is missing from storage`);
   return version;
+}
+
+/** The version after the latest, if its material has been made. */
+export async function preparedVersion(storage: Storage, key: Key): Promise<Version | undefined> {
+  const prepared = await storage.get(preparedVersions, key.id);
+  return prepared?.number === key.latestVersion + 1 ? prepared.version : undefined;
 }
 
 export async function versionsFrom(storage: Storage, key: Key, first: number): Promise<Numbered[]> {
@@ -86,7 +93,7 @@ export function saveKey(context: MountContext, before: Key | undefined, key: Key
 
 export function discardVersions(storage: Storage, id: string): void {
   storage.discard(pages, `${id}/`);
-  storage.delete(usage, id);
+  for (const table of [usage, preparedVersions, lostVersions, refusals]) storage.delete(table, id);
 }
 
 export function deleteKey(context: MountContext, key: Key): void {
@@ -119,35 +126,9 @@ export async function createKey(
   return saveKey(context, undefined, key);
 }
 
-/** Generates the next version, unless its material is given. */
-export async function addVersion(
-  context: MountContext,
-  before: Key,
-  imported?: Material,
-): Promise<Key> {
-  const latestVersion = before.latestVersion + 1;
-  if (latestVersion - firstVersion(before) >= MAX_VERSIONS) {
-    throw badRequest(`a key can hold at most ${MAX_VERSIONS} versions; trim the oldest first`);
-  }
-  const started = performance.now();
-  const material = imported ?? (await generateMaterial(before.type, before.keySize));
-  // An RSA key takes seconds to find, and its predecessor is in unrecorded use all that time.
-  const isRsa = KEY_TYPES[before.type].family === 'rsa';
-  const created = context.now + (isRsa ? Math.ceil(performance.now() - started) : 0);
-  const key = {
-    ...before,
-    latestVersion,
-    rotatedAt: created,
-    imported: imported && before.imported,
-  };
-  await putVersion(context.storage, key, [latestVersion, { ...material, created }]);
-  announce(context, 'rotate', imported ? 'import_version' : 'rotate', key);
-  return saveKey(context, before, key);
-}
-
 export function announce(
   context: MountContext,
-  event: 'create' | 'rotate' | 'config' | 'delete',
+  event: 'create' | 'rotate' | 'config' | 'delete' | 'refuse',
   operation: string,
   key: Key,
 ): void {

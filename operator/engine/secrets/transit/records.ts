@@ -54,7 +54,20 @@ export interface Material {
 }
 
 export interface Version extends Material {
+  /** When it began to encrypt. */
   readonly created: number;
+  /** When its material was made, if that was earlier. Unlike `created`, a restore keeps this. */
+  readonly prepared?: number;
+  /** A backup held its material before it began to encrypt. */
+  readonly wasBackedUp?: boolean;
+  /** It was prepared, and a later version overtook it. */
+  readonly isSkipped?: boolean;
+}
+
+export interface Refusal {
+  readonly version: number;
+  readonly caller: string;
+  readonly time: number;
 }
 
 export type ByVersion<T> = Readonly<Record<number, T>>;
@@ -73,12 +86,28 @@ export const pages = defineTable<ByVersion<Version>>({ prefix: 'versions/', form
 /** Named by key id. For each superseded version, a time after which it has not been used. */
 export const usage = defineTable<ByVersion<number>>({ prefix: 'usage/', format: 1 });
 
+/** Named by key id. The version that a scheduled rotation will activate once a backup holds it. */
+export const preparedVersions = defineTable<{ readonly number: number; readonly version: Version }>(
+  {
+    prefix: 'prepared/',
+    format: 2,
+  },
+);
+
+/** Named by key id. For each witness, the highest version that it has seen and the key lacks. */
+export const lostVersions = defineTable<Readonly<Record<string, number>>>({
+  prefix: 'lost/',
+  format: 1,
+});
+
+/** Named by key id. The last call that each retired version had to refuse. */
+export const refusals = defineTable<readonly Refusal[]>({ prefix: 'refusals/', format: 1 });
+
 /** These have one record each, named SINGLE. */
 export const settings = defineTable<{ readonly disableUpsert: boolean }>({
   prefix: 'settings/',
   format: 1,
 });
 export const wrappingKeys = defineTable<Material>({ prefix: 'wrapping/', format: 1 });
-export const probes = defineTable<{ readonly time: number }>({ prefix: 'probe/', format: 1 });
 
 export const SINGLE = 'current';

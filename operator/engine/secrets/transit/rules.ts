@@ -86,11 +86,9 @@ export function versionToProduce(key: Key, asked: number, use: 'encryption' | 's
   return asked;
 }
 
-export function checkReadable(
-  key: Key,
-  version: number,
-  what: 'ciphertext' | 'signature' | 'HMAC',
-): void {
+export type Output = 'ciphertext' | 'signature' | 'HMAC';
+
+export function checkReadable(key: Key, version: number, what: Output): void {
   if (version > key.latestVersion) throw badRequest(`invalid ${what}: version is too new`);
   if (version >= key.minDecryptionVersion) return;
   throw badRequest(

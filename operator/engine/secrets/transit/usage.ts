@@ -1,23 +1,25 @@
 /**
- * When each superseded version last decrypted or verified something, on any replica.
+ * When each superseded version was last used, on any replica: to decrypt or verify, or to make
+ * something that will need it.
  *
  * Before such an answer leaves, storage holds a mark at or after its time. Marks run ahead of the
  * clock, so most answers find one already there. The latest version needs none: it counts as in use
  * until its successor is made.
+ *
+ * A full etcd must not stop decryption, so a mark that storage refuses is deferred. If its replica
+ * dies first, every old version counts as in use until that death is noticed.
  */
 import { ApiError } from '../../../../common/api/error.js';
 import { MINUTE, SECOND } from '../../../../common/duration.js';
-import { rfc3339, sleep } from '../../../../common/time.js';
+import { rfc3339 } from '../../../../common/time.js';
 import type { MountContext, RequestContext } from '../../backend/context.js';
-import { derivedFrom, type Storage } from '../../storage/table.js';
+import { derivedFrom } from '../../storage/table.js';
 import { firstVersion, versionOf, versionsFrom } from './keyring.js';
-import { type Key, keys, probes, SINGLE, usage, type Version } from './records.js';
+import { type Key, keys, usage, type Version } from './records.js';
 
 const SHORTEST_LEAD = SECOND;
 const LONGEST_LEAD = MINUTE;
 const RETRY_PAUSE = 200;
-/** Long enough for several retries of a refused mark. */
-const SETTLING_TIME = SECOND;
 
 /** How far a mark runs ahead: 1% of the time for which the version has been an old one. */
 function leadOfMark(supersededFor: number): number {
@@ -35,27 +37,36 @@ interface Tracker {
 
 const trackerOf = derivedFrom<Version, Tracker>(() => ({ stored: 0, lastUse: 0, retrying: false }));
 
-/** Call this before answering with what `number` decrypted or verified. It fails no request. */
+/** Call this before answering with what version `number` opened or made. */
 export async function noteUse(context: RequestContext, key: Key, number: number): Promise<void> {
-  if (number === key.latestVersion) return;
+  if (number >= key.latestVersion) return;
   const tracker = trackerOf(await versionOf(context.storage, key, number));
   const { now, aside } = context;
   tracker.lastUse = Math.max(tracker.lastUse, now);
+  if (tracker.stored >= now) return;
 
+  const replicas = context.replicas();
   const write = async (): Promise<void> => {
     const use = tracker.lastUse;
+    let isSealed = false;
     try {
       tracker.stored = await aside((own) => storeMark(own, key, number, use));
       tracker.retrying &&= tracker.stored < tracker.lastUse;
     } catch (error) {
-      tracker.retrying = !(error instanceof ApiError);
-      // The mount is gone, or the engine was sealed. No request will meet this tracker again.
-      if (!tracker.retrying) tracker.stored = Infinity;
+      const isUnmounted = error instanceof ApiError && error.status === 404;
+      if (isUnmounted) tracker.stored = Infinity;
+      tracker.retrying = !isUnmounted;
+      isSealed = !isUnmounted && error instanceof ApiError;
     }
     tracker.writing = undefined;
-    if (tracker.retrying) setTimeout(() => void write(), RETRY_PAUSE).unref();
+    if (tracker.retrying) replicas.defer(tracker);
+    else replicas.settle(tracker);
+    if (tracker.retrying && !isSealed) setTimeout(() => void write(), RETRY_PAUSE).unref();
   };
   while (tracker.stored < now && !tracker.retrying) await (tracker.writing ??= write());
+  if (tracker.stored < now && !(await replicas.mayDefer())) {
+    throw new ApiError(503, 'storage cannot record the use of an old key version');
+  }
 }
 
 /** Gives the mark that storage holds afterwards, which is at least `use`. */
@@ -77,15 +88,28 @@ async function storeMark(
   return mark;
 }
 
+/** Uses up to this time may have left no mark. Zero when none can be missing. */
+export async function unrecordedUntil(context: RequestContext, key: Key): Promise<number> {
+  const { restore } = await context.backups();
+  const lastLoss = await context.replicas().lastLoss();
+  const time = Math.max(key.restored?.time ?? 0, restore?.time ?? 0, lastLoss);
+  return time && time + SHORTEST_LEAD;
+}
+
 /** For each version that can decrypt but is not the latest, a time after which it was not used. */
-export async function lastUses(storage: Storage, key: Key): Promise<[number, time: number][]> {
+export async function lastUses(
+  context: RequestContext,
+  key: Key,
+): Promise<[number, time: number][]> {
+  const { storage } = context;
   const marks = (await storage.get(usage, key.id)) ?? {};
+  const unrecorded = await unrecordedUntil(context, key);
   const successors = await versionsFrom(storage, key, key.minDecryptionVersion + 1);
-  return successors.map(([next, { created }]) => {
-    // The lead covers the commit that made the successor. A backup says nothing of earlier use.
-    const unrecordedUntil = Math.max(created, key.restored?.time ?? 0) + SHORTEST_LEAD;
-    return [next - 1, Math.max(unrecordedUntil, marks[next - 1] ?? 0)];
-  });
+  // The lead covers the commit that made the successor.
+  return successors.map(([next, { created }]) => [
+    next - 1,
+    Math.max(created + SHORTEST_LEAD, unrecorded, marks[next - 1] ?? 0),
+  ]);
 }
 
 /** Refuses unless no version below `first` was used for `period`, up to this transaction's commit. */
@@ -95,7 +119,7 @@ export async function requireQuiet(
   first: number,
   period: number,
 ): Promise<void> {
-  for (const [number, time] of await lastUses(context.storage, key)) {
+  for (const [number, time] of await lastUses(context, key)) {
     if (number < first && time > context.now - period) {
       throw new ApiError(
         409,
@@ -103,11 +127,6 @@ export async function requireQuiet(
       );
     }
   }
-  // Storage may only just have come back, with replicas still holding marks that it refused. Prove
-  // that it takes writes, then give them time: a mark that lands makes this transaction run again.
-  await context.aside(({ storage, now }) => {
-    storage.put(probes, SINGLE, { time: now });
-    return Promise.resolve();
-  });
-  await sleep(SETTLING_TIME);
+  // A deferred mark that lands meanwhile, or a loss that is noticed, runs this transaction again.
+  await context.replicas().rollCall();
 }

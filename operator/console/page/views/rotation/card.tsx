@@ -3,7 +3,12 @@ import { useState } from 'preact/hooks';
 import { SECOND } from '../../../../../common/duration.js';
 import { loadKeyView } from '../../../../../common/rotation-view/load.js';
 import type { KeyView } from '../../../../../common/rotation-view/model.js';
-import { counted, governance, isStatusPath } from '../../../../../common/rotation-view/words.js';
+import {
+  counted,
+  governance,
+  isStatusPath,
+  warnings,
+} from '../../../../../common/rotation-view/words.js';
 import { useCan, useLoad } from '../../hooks.js';
 import { Link } from '../../router.js';
 import { useScope } from '../../session.js';
@@ -68,7 +73,7 @@ export function KeyCard({ mount, name }: Props): JSX.Element {
       </Loaded>
       {asked && (
         <Confirm
-          title={`Rotate ${name} to version ${asked.latest_version + 1}?`}
+          title={`Rotate ${name} to version ${(asked.prepared_version ?? asked.latest_version) + 1}?`}
           verb="Rotate"
           act={() => rotate(asked.latest_version)}
           onClose={() => setAsked(undefined)}
@@ -84,6 +89,11 @@ function Details({ view }: { readonly view: KeyView }): JSX.Element {
   const { rotation, denied, now } = view;
   return (
     <>
+      {warnings(view).map(({ tone, text }) => (
+        <Notice key={tone + text} tone={tone}>
+          {text}
+        </Notice>
+      ))}
       {rotation && rotation.phase !== 'Idle' && <Phases of={rotation} />}
       <Timeline view={view} />
       {rotation && rotation.targets.length + rotation.blocked_by.length > 0 && (

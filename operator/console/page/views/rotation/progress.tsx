@@ -1,5 +1,6 @@
 /** How far a rotation has come, and what is in its way. */
 import type { JSX } from 'preact';
+import { TARGET_KINDS } from '../../../../../common/rewrap-targets.js';
 import {
   passes,
   PHASES,
@@ -7,7 +8,13 @@ import {
   type TargetProgress,
   type TargetState,
 } from '../../../../../common/rotation-status.js';
-import { counted, counts, relative, shareDone } from '../../../../../common/rotation-view/words.js';
+import {
+  counted,
+  counts,
+  isBlocked,
+  relative,
+  shareDone,
+} from '../../../../../common/rotation-view/words.js';
 import { Icon } from '../../ui/icons.js';
 import { Badge, Time, type Tone } from '../../ui/parts.js';
 
@@ -22,12 +29,11 @@ const TONES: Record<TargetState, Tone> = {
   Done: 'good',
 };
 
-export function PhaseBadge({ of: { phase, blocked_by } }: Props): JSX.Element {
-  if (phase === 'Idle') return <Badge tone="good">Idle</Badge>;
-  const isBlocked = !blocked_by.every(passes);
-  return (
-    <Badge tone={isBlocked ? 'warn' : 'busy'}>{isBlocked ? `${phase}, blocked` : phase}</Badge>
-  );
+export function PhaseBadge({ of: status }: Props): JSX.Element {
+  const { phase, targets } = status;
+  if (isBlocked(status)) return <Badge tone="warn">{`${phase}, blocked`}</Badge>;
+  const isDone = phase === 'Idle' && targets.every(({ state }) => state === 'Done');
+  return <Badge tone={isDone ? 'good' : 'busy'}>{phase}</Badge>;
 }
 
 export function Phases({ of: { phase } }: Props): JSX.Element {
@@ -69,7 +75,7 @@ function Target({ target }: { readonly target: TargetProgress }): JSX.Element {
       <div class="title">
         <strong>{name}</strong>
         <span class="muted place">
-          {kind === 'sql' ? 'table' : 'files'} <code>{place}</code>
+          {TARGET_KINDS[kind].label} <code>{place}</code>
         </span>
         <Badge tone={TONES[state]}>{state}</Badge>
       </div>

@@ -121,9 +121,19 @@ const encryptRoute = route({
       const key =
         (await storage.get(keys, input.name)) ??
         (await upsert(context, input, hasContext(items?.[0] ?? data)));
-      const work = (item: JsonObject): Promise<JsonObject> => {
+      const work = async (item: JsonObject): Promise<JsonObject> => {
         if (item.plaintext === undefined) throw badRequest('missing plaintext to encrypt');
-        return encrypt(storage, key, versionIn(item), bytesIn(item, 'plaintext'), bindingIn(item));
+        const asked = versionIn(item);
+        const result = await encrypt(
+          storage,
+          key,
+          asked,
+          bytesIn(item, 'plaintext'),
+          bindingIn(item),
+        );
+        // A search on a convergent key encrypts with every version, and stores nothing.
+        if (asked !== 0 && !key.convergent) await noteUse(context, key, asked);
+        return result;
       };
       if (!items) return { data: await work(data) };
       return batchResult(await runBatch(items, {}, work), input.partial_failure_response_code);
@@ -149,7 +159,7 @@ const decryptRoute = route({
       const items = itemsOf(input.batch_input);
       const key = await requireKey(storage, input.name, NOT_FOUND);
       const work = async (item: JsonObject): Promise<JsonObject> => {
-        const opened = await decrypt(storage, key, textIn(item, 'ciphertext'), bindingIn(item));
+        const opened = await decrypt(context, key, textIn(item, 'ciphertext'), bindingIn(item));
         await noteUse(context, key, opened.version);
         return { plaintext: opened.plaintext.toString('base64') };
       };
@@ -172,12 +182,13 @@ const rewrapRoute = route({
     batch_input: batchField,
   },
   handlers: {
-    async write({ storage, data }, input) {
+    async write(context, input) {
+      const { storage, data } = context;
       const items = itemsOf(input.batch_input);
       const key = await requireKey(storage, input.name, NOT_FOUND);
       const work = async (item: JsonObject): Promise<JsonObject> => {
         const binding = bindingIn(item);
-        const { plaintext } = await decrypt(storage, key, textIn(item, 'ciphertext'), binding);
+        const { plaintext } = await decrypt(context, key, textIn(item, 'ciphertext'), binding);
         return encrypt(storage, key, versionIn(item), plaintext, binding);
       };
       if (!items) return { data: await work(data) };
@@ -198,7 +209,8 @@ const dataKeyRoute = route({
     padding_scheme: paddingField,
   },
   handlers: {
-    async write({ storage, data }, { form, name, bits, context, key_version }) {
+    async write(request, { form, name, bits, context, key_version }) {
+      const { storage, data } = request;
       if (form !== 'plaintext' && form !== 'wrapped') {
         throw badRequest("Invalid path, must be 'plaintext' or 'wrapped'");
       }
@@ -210,6 +222,7 @@ const dataKeyRoute = route({
       if (![128, 256, 512].includes(bits)) throw badRequest('invalid bit length');
       const dataKey = randomBytes(bits / 8);
       const wrapped = await encrypt(storage, key, key_version, dataKey, binding);
+      await noteUse(request, key, wrapped.key_version);
       const plaintext = form === 'plaintext' ? dataKey.toString('base64') : undefined;
       return { data: { ...wrapped, plaintext } };
     },

@@ -9,7 +9,7 @@ import { oaepHashNamed, unwrapKey } from '../crypto/key-wrap.js';
 import { generateMaterial, privateKeyOf } from '../crypto/material.js';
 import { decodeBase64 } from '../encoding.js';
 import { canSign, isKeyTypeName, KEY_TYPES, type KeyTypeName } from '../key-types.js';
-import { addVersion, createKey, putVersion, requireKey, versionOf } from '../keyring.js';
+import { createKey, putVersion, requireKey, versionOf } from '../keyring.js';
 import {
   type Key,
   keys,
@@ -18,6 +18,7 @@ import {
   SINGLE,
   wrappingKeys,
 } from '../records.js';
+import { addVersion } from '../rotation.js';
 import { autoRotatePeriod, checkSettings } from '../rules.js';
 import { newKeyFields } from './fields.js';
 

@@ -1,6 +1,4 @@
-/** Making, reading, rotating and deleting keys. */
-import { ApiError } from '../../../../../common/api/error.js';
-import { rfc3339 } from '../../../../../common/time.js';
+/** Making, reading and deleting keys. */
 import { listing } from '../../../backend/context.js';
 import { badRequest } from '../../../backend/errors.js';
 import { field, pageFields } from '../../../backend/fields.js';
@@ -8,10 +6,9 @@ import { route } from '../../../backend/route.js';
 import { describeKey } from '../describe.js';
 import { decodeContext } from '../encoding.js';
 import { isKeyTypeName, MIN_HMAC_KEY } from '../key-types.js';
-import { addVersion, createKey, deleteKey, mayRotate, requireKey } from '../keyring.js';
+import { createKey, deleteKey, requireKey } from '../keyring.js';
 import { keys, type KeySettings } from '../records.js';
 import { autoRotatePeriod, checkSettings } from '../rules.js';
-import { lastUses } from '../usage.js';
 import { newKeyFields } from './fields.js';
 
 const listRoute = route({
@@ -60,40 +57,4 @@ const keyRoute = route({
   },
 });
 
-const rotateRoute = route({
-  pattern: 'keys/{name}/rotate',
-  summary: 'Add a new version to a key.',
-  fields: { cas: field.integer('Rotate only if this is the latest version.') },
-  handlers: {
-    async write(context, { name, cas }) {
-      const key = await requireKey(context.storage, name, 'key not found');
-      if (cas !== undefined && cas !== key.latestVersion) {
-        throw new ApiError(409, 'check-and-set parameter did not match the current version');
-      }
-      if (!mayRotate(key)) throw badRequest(`imported key ${name} does not allow rotation`);
-      return describeKey(context.storage, await addVersion(context, key));
-    },
-  },
-});
-
-const usageRoute = route({
-  pattern: 'keys/{name}/usage',
-  summary: 'Read when each old version last decrypted or verified something.',
-  handlers: {
-    async read({ storage, now }, { name }) {
-      const key = await storage.get(keys, name);
-      if (!key) return undefined;
-      const uses = await lastUses(storage, key);
-      return {
-        data: {
-          latest_version: key.latestVersion,
-          min_decryption_version: key.minDecryptionVersion,
-          now: rfc3339(now),
-          last_used: Object.fromEntries(uses.map(([number, time]) => [number, rfc3339(time)])),
-        },
-      };
-    },
-  },
-});
-
-export const keyRoutes = [listRoute, keyRoute, rotateRoute, usageRoute];
+export const keyRoutes = [listRoute, keyRoute];

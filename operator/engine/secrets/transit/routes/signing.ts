@@ -19,7 +19,8 @@ import {
 import { canSign } from '../key-types.js';
 import { requireKey, versionOf } from '../keyring.js';
 import type { Key, Material } from '../records.js';
-import { checkReadable, versionToProduce } from '../rules.js';
+import { versionToRead } from '../refusals.js';
+import { versionToProduce } from '../rules.js';
 import { type Message, sign, verify } from '../signature.js';
 import { noteUse } from '../usage.js';
 import { contextField, hashFields, keyVersionField } from './fields.js';
@@ -102,7 +103,8 @@ const signRoute = route({
   summary: 'Sign data.',
   fields: { ...signatureFields, key_version: keyVersionField },
   handlers: {
-    async write({ storage, data }, input) {
+    async write(context, input) {
+      const { storage, data } = context;
       const items = input.batch_input && batchItems(input.batch_input);
       const key = await requireKey(storage, input.name, 'signing key not found');
       if (!canSign(key.type)) throw badRequest(`key type ${key.type} does not support signing`);
@@ -111,6 +113,7 @@ const signRoute = route({
         const message = messageIn(item);
         const number = versionToProduce(key, input.key_version, 'signing');
         const signed = await sign(key, await versionOf(storage, key, number), message, options);
+        await noteUse(context, key, number);
         return {
           signature: versioned(number, signed.signature),
           key_version: number,
@@ -129,7 +132,8 @@ const hmacRoute = route({
   summary: 'Compute an HMAC, with a key of any type.',
   fields: { ...hashFields, key_version: keyVersionField, batch_input: batchField },
   handlers: {
-    async write({ storage, data }, input) {
+    async write(context, input) {
+      const { storage, data } = context;
       const items = input.batch_input && batchItems(input.batch_input);
       const key = await requireKey(storage, input.name, 'encryption key not found');
       const number = input.key_version || key.latestVersion;
@@ -141,6 +145,7 @@ const hmacRoute = route({
       }
       const hash = hmacHashOf(input.urlalgorithm, input.algorithm);
       const version = await versionOf(storage, key, number);
+      await noteUse(context, key, number);
       const work = (item: JsonObject): JsonObject => {
         const hmac = hmacOf(version, hash, withInput(item, 'missing input for HMAC'));
         return { hmac: versioned(number, hmac.toString('base64')) };
@@ -204,8 +209,10 @@ async function verifier(
   const what = isHmac ? 'HMAC' : 'signature';
   return async (item) => {
     const { version, body } = parseVersioned(textIn(item, proof), what);
-    checkReadable(key, version, what);
-    const valid = await check(await versionOf(context.storage, key, version), item, body);
+    const isAuthentic = async (material: Material): Promise<boolean> => check(material, item, body);
+    const valid = await isAuthentic(
+      await versionToRead(context, key, { number: version, what, isAuthentic }),
+    );
     if (valid) await noteUse(context, key, version);
     return { valid };
   };

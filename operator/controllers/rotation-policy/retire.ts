@@ -1,0 +1,58 @@
+/** Moves a key's `min_decryption_version`, up to retire versions and down to bring them back. */
+import type { ApiClient } from '../../../common/api/client.js';
+import { parseDuration } from '../../../common/duration.js';
+import type { KeyUsage } from '../../../common/key-usage.js';
+import { TRANSIT_MOUNT } from '../../../common/names.js';
+import type { Resource } from '../../../crds/index.js';
+import type { Blocker } from '../../../crds/rotation-policy.js';
+import type { Pass } from '../runtime/types.js';
+import { rethrowAsConflict } from './ledger.js';
+
+type PolicyPass = Pass<'RotationPolicy'>;
+
+/** The engine checks the quiet period again, in the transaction that retires. */
+export async function retire(pass: PolicyPass, api: ApiClient, floor: number): Promise<void> {
+  const { targetRef, retire: { quietPeriod = '0' } = {} } = pass.resource.spec;
+  const path = `${TRANSIT_MOUNT}/keys/${targetRef.name}`;
+  await pass.saveStatus();
+  // A target or `suspend` may just have been added.
+  await pass.confirmCurrent();
+  const limit = (await api.read<{ min_encryption_version: number }>(path))?.min_encryption_version;
+  await api
+    .write(`${path}/config`, {
+      min_decryption_version: floor,
+      // A limit on encryption, where there is one, may not be below the limit on decryption.
+      min_encryption_version: limit && limit < floor ? floor : undefined,
+      quiet_period: parseDuration(quietPeriod) > 0 ? quietPeriod : undefined,
+    })
+    .catch(rethrowAsConflict);
+  pass.status.minDecryptionVersion = floor;
+  const message = `Versions below ${floor} no longer decrypt.`;
+  pass.event({ type: 'Normal', reason: 'Retired', message });
+}
+
+/** Honours `keepFromVersion` as far as it can, and says what is in the way of the rest. */
+export async function bringBack(
+  pass: PolicyPass,
+  api: ApiClient,
+  key: Resource<'TransitKey'>,
+  usage: KeyUsage,
+): Promise<Blocker | undefined> {
+  const { keepFromVersion: wanted } = pass.resource.spec;
+  if (wanted === undefined || wanted >= usage.min_decryption_version) return undefined;
+  const floor = Math.max(wanted, key.spec.minDecryptionVersion ?? 0, usage.min_available_version);
+  if (floor < usage.min_decryption_version) {
+    await pass.confirmCurrent();
+    const path = `${TRANSIT_MOUNT}/keys/${key.metadata.name}/config`;
+    await api.write(path, { min_decryption_version: floor });
+    const message = `Versions from ${floor} on decrypt again.`;
+    pass.event({ type: 'Normal', reason: 'Unretired', message });
+  }
+  if (floor === wanted) return undefined;
+  const cause =
+    usage.min_available_version > wanted
+      ? 'it has been trimmed'
+      : `the TransitKey's spec.minDecryptionVersion is ${floor}. Lower that too`;
+  const message = `spec.keepFromVersion cannot bring back version ${wanted}: ${cause}.`;
+  return { reason: 'CannotKeepVersion', message };
+}

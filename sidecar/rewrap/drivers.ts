@@ -1,0 +1,27 @@
+/** One driver for each kind of target. Most pods never rewrap, so each is loaded when it is needed. */
+import type { RewrapMount } from '../../common/pod.js';
+import type { TargetKind, TargetSpecs } from '../../common/rewrap-targets.js';
+import type { Checkpoint } from '../../common/rotation.js';
+import type { KvReader } from '../kv.js';
+import type { Rewrapper } from './rewrapper.js';
+
+export interface Job<Spec> {
+  readonly spec: Spec;
+  readonly kv: KvReader;
+  readonly mounts: readonly RewrapMount[];
+  readonly rewrapper: Rewrapper;
+  readonly signal: AbortSignal;
+}
+
+/**
+ * Visits every value of a target once, going on after `from.cursor` if it can. Ending without an
+ * error says that nothing was left out, so whatever could hide a value must throw.
+ */
+export type Driver<Spec> = (job: Job<Spec>, from: Checkpoint) => AsyncIterable<Checkpoint>;
+
+export const DRIVERS: { readonly [K in TargetKind]: () => Promise<Driver<TargetSpecs[K]>> } = {
+  sql: async () => (await import('./sql/visit.js')).visitTable,
+  files: async () => (await import('./files/visit.js')).visitFiles,
+  mongodb: async () => (await import('./mongodb/visit.js')).visitCollection,
+  app: async () => (await import('./app/visit.js')).visitApp,
+};
