@@ -14,6 +14,12 @@ $(DEPS): package-lock.json
 build: $(DEPS) ## Install dependencies and compile to dist/
 	@npm run --silent build
 
+.PHONY: install
+PREFIX = $(HOME)/.local
+install: build ## Link the keyturn command into ~/.local/bin, or into PREFIX/bin
+	mkdir -p "$(PREFIX)/bin"
+	ln -sf "$(CURDIR)/dist/cli/main.js" "$(PREFIX)/bin/keyturn"
+
 .PHONY: demo dev
 demo: build ## Watch a secret get rendered, and a file get rewrapped after a rotation
 	@node dist/examples/demo.js
@@ -26,8 +32,16 @@ crds: build ## Generate crds/yaml from the schemas in crds/
 	node dist/crds/write-yaml.js
 
 test: build ## Run the unit and integration tests, with a real etcd and OpenBao
-	test/support/tools/install etcd bao hvac gotemplate databases gpg lego
+	test/support/tools/install etcd bao hvac gotemplate databases mysql mongodb format-1 gpg lego
 	$(BIN)/vitest run --project unit --project integration
+
+.PHONY: docs test-docs
+docs: build ## Generate the reference pages from the source
+	node dist/docs/generator/main.js
+
+test-docs: build ## Check the manual, and run the commands of the pages that need no cluster
+	test/support/tools/install bao databases
+	$(BIN)/vitest run --project docs
 
 .PHONY: conformance
 conformance: build ## Send the same requests to Keyturn and to OpenBao, and compare the answers
@@ -45,7 +59,7 @@ screenshots: browser ## Save every view in dist/screenshots, and renew the READM
 
 .PHONY: chaos
 chaos: build ## Test under faults, overload and generated input; set CHAOS_SEED and CHAOS_LENGTH
-	test/support/tools/install etcd porcupine
+	test/support/tools/install etcd porcupine databases
 	$(BIN)/vitest run --project chaos
 
 .PHONY: e2e image
@@ -59,7 +73,7 @@ image: ## Build the container image; set IMAGE to name it, BUILDER to use podman
 
 .PHONY: bench
 bench: build ## Measure Keyturn on etcd against OpenBao on raft; wants a quiet machine
-	test/support/tools/install etcd bao wrk databases
+	test/support/tools/install etcd bao wrk databases mysql
 	@$(BIN)/tsx test/bench/main.ts
 
 lint: $(DEPS) ## Check style and import rules in all code

@@ -21,6 +21,7 @@ export default defineConfig({
     projects: [
       suite('unit', slow),
       suite('integration', slow),
+      suite('docs', { ...slow, testTimeout: 300_000 }),
       suite('conformance', slow),
       suite('browser', slow),
       suite('chaos', { ...slow, testTimeout: 300_000, expect: { poll: { timeout: 120_000 } } }),
