@@ -5,7 +5,7 @@ import { ApiError } from '../common/api/error.js';
 import { httpTransport } from '../common/api/http.js';
 import { SECOND } from '../common/duration.js';
 import { backoff, sleep } from '../common/time.js';
-import type { Connection } from './client-flags.js';
+import type { Connection } from './flags/client.js';
 
 const ATTEMPTS = 6;
 

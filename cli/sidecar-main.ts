@@ -1,5 +1,5 @@
 /** The command with `sidecar` as its only subcommand, which the build bundles. */
+import { sidecarCommand } from './commands/sidecar.js';
 import { runProgram } from './program.js';
-import { sidecarCommand } from './sidecar.js';
 
 void runProgram([sidecarCommand]);

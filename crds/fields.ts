@@ -5,7 +5,7 @@
 import { z } from 'zod';
 import { parseDuration } from '../common/duration.js';
 import { messageOf } from '../common/errors.js';
-import { BACKUP_STATES } from '../common/key-usage.js';
+import { BACKUP_STATES } from '../common/rotation/key-usage.js';
 
 const LABEL = '[a-z0-9]([-a-z0-9]*[a-z0-9])?';
 

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { parseDuration, SECOND } from '../common/duration.js';
-import { KIND_NAMES } from '../common/rewrap-targets.js';
-import { MAX_NAMED_FAILURES } from '../common/rotation.js';
+import { MAX_NAMED_FAILURES } from '../common/rotation/protocol.js';
+import { KIND_NAMES } from '../common/rotation/targets.js';
 import { commonStatus, type Definition, GROUP } from './definition.js';
 import {
   atMostOne,

@@ -1,7 +1,7 @@
 /** A sidecar for a workload that has no pod: folders stand in for its volumes. */
 import { mkdir } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import { ANNOTATION_PREFIX, AnnotationError } from '../common/annotations.js';
+import { ANNOTATION_PREFIX, AnnotationError } from '../common/annotations/index.js';
 import { nestedIn } from '../common/pod.js';
 import { type Sidecar, type SidecarOptions, startSidecar } from './sidecar.js';
 

@@ -7,7 +7,7 @@ import { HOUR, SECOND } from '../common/duration.js';
 import { messageOf } from '../common/errors.js';
 import type { Logger } from '../common/logger.js';
 import { KUBERNETES_AUTH_MOUNT } from '../common/names.js';
-import { sidecarKeyDigest } from '../common/sidecar-key.js';
+import { sidecarKeyDigest } from '../common/rotation/sidecar-key.js';
 import { backoff, sleep } from '../common/time.js';
 
 export interface SessionOptions {

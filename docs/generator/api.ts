@@ -1,11 +1,11 @@
 /** One page for each kind of mount, from the tables of routes that the engine serves. */
 import type { Operation } from '../../common/api/types.js';
-import type { Mount } from '../../operator/engine/backend/context.js';
-import type { Field } from '../../operator/engine/backend/fields.js';
-import type { Route } from '../../operator/engine/backend/route.js';
-import { PARAMETER, patternsOf } from '../../operator/engine/backend/router.js';
 import { backendOf, backendTypes } from '../../operator/engine/backends.js';
-import { sealRoutes } from '../../operator/engine/seal/routes.js';
+import type { Mount } from '../../operator/engine/sdk/context.js';
+import type { Field } from '../../operator/engine/sdk/fields.js';
+import type { Route } from '../../operator/engine/sdk/route.js';
+import { PARAMETER, patternsOf } from '../../operator/engine/sdk/router.js';
+import { sealRoutes } from '../../operator/engine/system/seal/routes.js';
 import { code, type Page, prose, table } from './markdown.js';
 
 const SOURCE = 'the routes in `operator/engine/`';

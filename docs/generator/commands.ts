@@ -1,5 +1,5 @@
 import type { Command, Option } from 'commander';
-import { COMMANDS } from '../../cli/commands.js';
+import { COMMANDS } from '../../cli/commands/index.js';
 import { code, type Page, sentence, table } from './markdown.js';
 
 function defaultOf(option: Option): string {

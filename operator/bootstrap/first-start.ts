@@ -9,16 +9,16 @@
 import { randomBytes } from 'node:crypto';
 import { messageOf, UsageError } from '../../common/errors.js';
 import { rfc3339 } from '../../common/time.js';
-import { Engine, type EngineOptions } from '../engine/engine.js';
 import {
   type AutoSeal,
   KEY_SEAL,
   keySeal,
   parseSealKey,
   WrongSealError,
-} from '../engine/seal/auto.js';
-import { isInitialized, readSealRecord } from '../engine/seal/record.js';
-import { makeShares, type Sharing } from '../engine/seal/shares.js';
+} from '../engine/core/seal/auto.js';
+import { isInitialized, readSealRecord } from '../engine/core/seal/record.js';
+import { makeShares, type Sharing } from '../engine/core/seal/shares.js';
+import { Engine, type EngineOptions } from '../engine/engine.js';
 import { KEY_BYTES } from '../engine/storage/aead.js';
 import { SECRETS } from './names.js';
 import type { Fields, OwnSecrets } from './own-secrets.js';

@@ -1,10 +1,10 @@
 /** Opens the engine with the seal that the installation has chosen. */
 import { UsageError } from '../../common/errors.js';
+import { type AutoSeal, KEY_SEAL } from '../engine/core/seal/auto.js';
+import { readSealRecord, SHAMIR } from '../engine/core/seal/record.js';
+import type { Seals } from '../engine/core/seal/seal.js';
+import type { Sharing } from '../engine/core/seal/shares.js';
 import { Engine, type EngineOptions } from '../engine/engine.js';
-import { type AutoSeal, KEY_SEAL } from '../engine/seal/auto.js';
-import { readSealRecord, SHAMIR } from '../engine/seal/record.js';
-import type { Seals } from '../engine/seal/seal.js';
-import type { Sharing } from '../engine/seal/shares.js';
 import { openEngine, sealOf } from './first-start.js';
 import { SECRETS } from './names.js';
 import type { OwnSecrets } from './own-secrets.js';

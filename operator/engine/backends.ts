@@ -1,20 +1,20 @@
 /** All that can be mounted, and what is mounted in every namespace from the start. */
-import { appRoleAuth } from './auth/approle/backend.js';
-import { kubernetesAuth } from './auth/kubernetes/backend.js';
-import type { TokenReviewer } from './auth/kubernetes/reviewer.js';
-import { userpassAuth } from './auth/userpass/backend.js';
-import type { Mount } from './backend/context.js';
-import type { BackendType } from './backend/route.js';
-import { identityBackend } from './identity/backend.js';
-import { rotationBackend } from './rotation/index.js';
-import { cubbyholeBackend } from './secrets/cubbyhole/backend.js';
-import { kv } from './secrets/kv/backend.js';
-import { pki } from './secrets/pki/backend.js';
-import { transit } from './secrets/transit/backend.js';
+import { appRoleAuth } from './backends/auth/approle/backend.js';
+import { kubernetesAuth } from './backends/auth/kubernetes/backend.js';
+import { userpassAuth } from './backends/auth/userpass/backend.js';
+import { rotationBackend } from './backends/rotation/backend.js';
+import { kv } from './backends/secrets/kv/backend.js';
+import { pki } from './backends/secrets/pki/backend.js';
+import { transit } from './backends/secrets/transit/backend.js';
+import type { SystemBackend } from './core/context.js';
+import type { TokenReviewer } from './sdk/auth/token-reviewer.js';
+import type { Mount } from './sdk/context.js';
+import type { BackendType } from './sdk/route.js';
 import { UnreadableError } from './storage/barrier.js';
-import { systemBackend } from './system/backend.js';
-import type { SystemBackend } from './system/context.js';
-import { tokenBackend } from './tokens/backend.js';
+import { cubbyholeBackend } from './system/cubbyhole.js';
+import { identityBackend } from './system/identity/backend.js';
+import { systemBackend } from './system/sys/backend.js';
+import { tokenBackend } from './system/token/backend.js';
 
 export function backendTypes(tokenReviewer: TokenReviewer | undefined): BackendType[] {
   return [

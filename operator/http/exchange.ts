@@ -1,7 +1,7 @@
 /** One request and its answer, within the replica's budgets. A 429 means that nothing was done. */
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { readBody } from '../../common/api/server.js';
 import type { ApiResponse, Transport } from '../../common/api/types.js';
-import { readBody } from '../../common/http-server.js';
 import { isJsonArray, type Json } from '../../common/json.js';
 import { type Load, Share } from './load.js';
 import { writeStream } from './streamed.js';

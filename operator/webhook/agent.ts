@@ -1,9 +1,9 @@
 /** What a pod with Vault Agent's annotations needs beyond what every pod gets. */
 import { posix } from 'node:path';
 import type { V1Container, V1EnvVar, V1PodSpec, V1VolumeMount } from '@kubernetes/client-node';
-import { INJECTION_ANNOTATIONS, type PodSettings } from '../../common/annotations.js';
 import { AGENT_PREFIX, type AgentSettings, ignored } from '../../common/annotations/agent.js';
 import { AnnotationError, type Annotations, pathBelow } from '../../common/annotations/files.js';
+import { INJECTION_ANNOTATIONS, type PodSettings } from '../../common/annotations/index.js';
 import { member } from '../../common/json.js';
 import { LOG_LEVELS } from '../../common/logger.js';
 import { TEMPLATES_DIR } from '../../common/pod.js';

@@ -10,13 +10,13 @@ import type {
   V1PodSpec,
   V1VolumeMount,
 } from '@kubernetes/client-node';
+import { AGENT_STATUS } from '../../common/annotations/agent.js';
 import {
   AnnotationError,
   type Annotations,
   INJECTION_ANNOTATIONS,
-} from '../../common/annotations.js';
-import { parseAnnotations, STORE_ANNOTATION } from '../../common/annotations.js';
-import { AGENT_STATUS } from '../../common/annotations/agent.js';
+} from '../../common/annotations/index.js';
+import { parseAnnotations, STORE_ANNOTATION } from '../../common/annotations/index.js';
 import { SECRETS_DIR } from '../../common/pod.js';
 import { parseAnnotated } from '../../common/template/index.js';
 import { agentMounts, getsFiles, redirected, templateMounts, tuneForAgent } from './agent.js';

@@ -1,5 +1,5 @@
 import type { V1Container, V1VolumeMount } from '@kubernetes/client-node';
-import { AnnotationError, REWRAP_VOLUMES_ANNOTATION } from '../../common/annotations.js';
+import { AnnotationError, REWRAP_VOLUMES_ANNOTATION } from '../../common/annotations/index.js';
 import { nestedIn, type RewrapMount } from '../../common/pod.js';
 
 /** What the sidecar needs in order to edit the app's files. */

@@ -2,7 +2,7 @@
 import type { V1Pod } from '@kubernetes/client-node';
 import express, { type RequestHandler, type Router } from 'express';
 import { z } from 'zod';
-import { AnnotationError } from '../../common/annotations.js';
+import { AnnotationError } from '../../common/annotations/index.js';
 import { DEFINITIONS, KINDS } from '../../crds/index.js';
 import { check, describeProblem } from '../../crds/problems.js';
 import { inject, type PatchOperation } from './inject.js';

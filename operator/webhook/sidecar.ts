@@ -10,7 +10,7 @@ import {
   type Annotations,
   encodeAnnotations,
   INJECTION_ANNOTATIONS,
-} from '../../common/annotations.js';
+} from '../../common/annotations/index.js';
 import { TOKEN_AUDIENCE } from '../../common/names.js';
 import { LIVENESS_PROBE_PATH, SECRETS_DIR, STARTUP_PROBE_PATH } from '../../common/pod.js';
 import type { RewrapAccess } from './rewrap-volumes.js';

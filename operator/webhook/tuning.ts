@@ -5,7 +5,7 @@ import {
   AnnotationError,
   type Annotations,
   INJECTION_ANNOTATIONS,
-} from '../../common/annotations.js';
+} from '../../common/annotations/index.js';
 import { PROXY_ADDRESS } from '../../common/pod.js';
 
 type Quantities = Record<string, string>;

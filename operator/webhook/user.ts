@@ -1,8 +1,8 @@
 /** Whom the sidecar runs as. It matters once files are private, or the app is to get a signal. */
 import type { V1Container, V1PodSpec } from '@kubernetes/client-node';
-import type { PodSettings } from '../../common/annotations.js';
 import { ignored } from '../../common/annotations/agent.js';
 import type { PodFile } from '../../common/annotations/files.js';
+import type { PodSettings } from '../../common/annotations/index.js';
 import type { RewrapAccess } from './rewrap-volumes.js';
 
 export interface SidecarUser extends Pick<RewrapAccess, 'runAsUser' | 'runAsGroup'> {

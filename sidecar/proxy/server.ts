@@ -10,8 +10,8 @@ import {
 } from '../../common/api/endpoint.js';
 import { ApiError } from '../../common/api/error.js';
 import { SEQUENCE_HEADER } from '../../common/api/http.js';
+import { createHttpServer, headOf, readBody } from '../../common/api/server.js';
 import { messageOf } from '../../common/errors.js';
-import { createHttpServer, headOf, readBody } from '../../common/http-server.js';
 import { LoginError } from '../session.js';
 import { isHarmlessToRepeat } from './retry.js';
 import type { Upstream } from './upstream.js';

@@ -1,4 +1,4 @@
-import type { PodSettings } from '../../common/annotations.js';
+import type { PodSettings } from '../../common/annotations/index.js';
 import type { ApiClient } from '../../common/api/client.js';
 import type { Logger } from '../../common/logger.js';
 import type { KvReader } from '../kv.js';

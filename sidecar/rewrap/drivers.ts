@@ -1,7 +1,7 @@
 /** One driver for each kind of target. Most pods never rewrap, so each is loaded when it is needed. */
 import type { RewrapMount } from '../../common/pod.js';
-import type { TargetKind, TargetSpecs } from '../../common/rewrap-targets.js';
-import type { Checkpoint } from '../../common/rotation.js';
+import type { Checkpoint } from '../../common/rotation/protocol.js';
+import type { TargetKind, TargetSpecs } from '../../common/rotation/targets.js';
 import type { KvReader } from '../kv.js';
 import type { Rewrapper } from './rewrapper.js';
 

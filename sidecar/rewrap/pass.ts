@@ -6,7 +6,6 @@ import { codeOf, messageOf } from '../../common/errors.js';
 import type { Logger } from '../../common/logger.js';
 import { ROTATION_MOUNT } from '../../common/names.js';
 import type { RewrapMount } from '../../common/pod.js';
-import { KIND_NAMES, traitsOf } from '../../common/rewrap-targets.js';
 import {
   addTallies,
   type Assignment,
@@ -14,7 +13,8 @@ import {
   type Claim,
   NOTHING,
   type Report,
-} from '../../common/rotation.js';
+} from '../../common/rotation/protocol.js';
+import { KIND_NAMES, traitsOf } from '../../common/rotation/targets.js';
 import { sleep } from '../../common/time.js';
 import type { KvReader } from '../kv.js';
 import type { Session } from '../session.js';

@@ -1,6 +1,6 @@
 /** Replaces the old ciphertexts in pieces of text. Only the engine ever holds a plaintext. */
 import type { ApiClient } from '../../common/api/client.js';
-import type { Tally } from '../../common/rotation.js';
+import type { Tally } from '../../common/rotation/protocol.js';
 import { closeLayer, Draft, type FileRules } from './forms/draft.js';
 import { type Opaque, Refusal } from './forms/layer.js';
 import { type Finding, search } from './forms/search.js';

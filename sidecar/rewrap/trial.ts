@@ -1,7 +1,7 @@
 /** Asks the engine whose each ciphertext is, and gets a replacement that fits its place. */
 import type { ApiClient } from '../../common/api/client.js';
 import { ApiError } from '../../common/api/error.js';
-import type { Assignment } from '../../common/rotation.js';
+import type { Assignment } from '../../common/rotation/protocol.js';
 import { mayBeCut, type Occurrence, type Reading, readingsOf } from './forms/ciphertext.js';
 import type { Draft } from './forms/draft.js';
 import { isInUrl, Spelling } from './forms/escapes.js';

@@ -1,6 +1,6 @@
 import { rmSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
-import { parseAnnotations } from '../../common/annotations.js';
+import { parseAnnotations } from '../../common/annotations/index.js';
 import { DAY, HOUR, MINUTE } from '../../common/duration.js';
 import { startLocalSidecar } from '../../sidecar/local.js';
 import { startEngine } from '../support/engine.js';

@@ -1,6 +1,6 @@
 import { loadAll } from 'js-yaml';
 import { describe, expect, test } from 'vitest';
-import { limitFlags } from '../../cli/limit-flags.js';
+import { limitFlags } from '../../cli/flags/limits.js';
 import { SECRETS } from '../../operator/bootstrap/names.js';
 import { DEFAULT_LIMITS } from '../../operator/http/limits.js';
 import { CHART, renderChart } from '../support/cluster/commands.js';

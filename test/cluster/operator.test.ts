@@ -6,7 +6,7 @@ import { connect } from 'node:tls';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { Endpoint } from '../../common/api/endpoint.js';
 import { OwnSecrets } from '../../operator/bootstrap/own-secrets.js';
-import { makeShares } from '../../operator/engine/seal/shares.js';
+import { makeShares } from '../../operator/engine/core/seal/shares.js';
 import { baoCommand, startBao } from '../support/bao.js';
 import { useApiServer } from '../support/cluster/api-server.js';
 import { CHART } from '../support/cluster/commands.js';

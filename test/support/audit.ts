@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { Verifier, type VerifyOptions } from '../../operator/engine/audit/verify.js';
+import { Verifier, type VerifyOptions } from '../../operator/engine/core/audit/verify.js';
 
 export const linesIn = (file: string): string[] =>
   readFileSync(file, 'utf8').split('\n').slice(0, -1);

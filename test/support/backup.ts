@@ -1,13 +1,13 @@
 import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll } from 'vitest';
-import { writeIdentity } from '../../cli/backup/keygen.js';
-import { saveBackup } from '../../cli/backup/save.js';
-import { openBackup } from '../../cli/restore/file.js';
+import { writeIdentity } from '../../cli/commands/backup/keygen.js';
+import { saveBackup } from '../../cli/commands/backup/save.js';
+import { openBackup } from '../../cli/commands/restore/file.js';
 import { createLogger } from '../../common/logger.js';
-import { restoreBackup } from '../../operator/engine/backup/restore.js';
-import type { ReadPage } from '../../operator/engine/backup/snapshot.js';
-import { verifyBackup } from '../../operator/engine/backup/verify.js';
+import { restoreBackup } from '../../operator/engine/core/backup/restore.js';
+import type { ReadPage } from '../../operator/engine/core/backup/snapshot.js';
+import { verifyBackup } from '../../operator/engine/core/backup/verify.js';
 import type { Store } from '../../operator/engine/storage/store.js';
 import { KEYTURN, run, temporaryFolder } from './process.js';
 

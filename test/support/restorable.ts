@@ -1,7 +1,7 @@
 import { mkdirSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { writeIdentity } from '../../cli/backup/keygen.js';
+import { writeIdentity } from '../../cli/commands/backup/keygen.js';
 import { ApiClient } from '../../common/api/client.js';
 import { Endpoint } from '../../common/api/endpoint.js';
 import { httpTransport } from '../../common/api/http.js';

@@ -1,7 +1,7 @@
 import { mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { parseAnnotations } from '../../common/annotations.js';
+import { parseAnnotations } from '../../common/annotations/index.js';
 import { ApiClient } from '../../common/api/client.js';
 import { openFolder } from '../../operator/cluster/folder/open.js';
 import { CONTROLLER_POLICY, startControllers } from '../../operator/controllers/index.js';

@@ -5,13 +5,13 @@ import {
   parseAnnotations,
   REWRAP_VOLUMES_ANNOTATION,
   STORE_ANNOTATION,
-} from '../../../common/annotations.js';
+} from '../../../common/annotations/index.js';
+import { decodeText, EncodingError } from '../../../common/decode.js';
 import { isJsonObject, member } from '../../../common/json.js';
 import { API_VERSION } from '../../../crds/definition.js';
 import { DEFINITIONS, type Kind, KINDS } from '../../../crds/index.js';
 import { check, describeProblem, type FieldProblem } from '../../../crds/problems.js';
 import type { ObjectKey, Pod, Secret, WorkloadKind } from '../port.js';
-import { decodeText, EncodingError } from '../../../common/decode.js';
 import { type FieldPath, readDocuments } from './documents.js';
 import type { Problem } from './problem.js';
 import {

@@ -1,5 +1,5 @@
 import type { V1TokenReview } from '@kubernetes/client-node';
-import type { TokenReviewer } from '../../engine/auth/kubernetes/reviewer.js';
+import type { TokenReviewer } from '../../engine/sdk/auth/token-reviewer.js';
 import type { KubernetesApi } from './api.js';
 import { pathOf } from './paths.js';
 

@@ -3,7 +3,7 @@ import { createContext } from 'preact';
 import { useContext } from 'preact/hooks';
 import { ApiClient } from '../../../common/api/client.js';
 import type { Transport } from '../../../common/api/types.js';
-import { visibleMounts } from '../../../common/rotation-view/load.js';
+import { visibleMounts } from '../../../common/rotation/view/load.js';
 import { hasStatus, send, unlessDenied } from './transport.js';
 
 export interface Session {

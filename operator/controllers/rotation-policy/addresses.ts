@@ -1,7 +1,7 @@
 /** Where each database target leads. A new URL is another place, just as an edit of the target is. */
 import { member, stringifyJson } from '../../../common/json.js';
 import { KV_MOUNT } from '../../../common/names.js';
-import { traitsOf } from '../../../common/rewrap-targets.js';
+import { traitsOf } from '../../../common/rotation/targets.js';
 import type { RewrapTarget } from '../../../crds/rotation-policy.js';
 import { KvEntry } from '../kv-secret/entry.js';
 import type { OpenStore } from '../runtime/types.js';

@@ -1,5 +1,5 @@
 /** Signs that data is unreadable now, and what to tell the person who must act. */
-import { type KeyUsage, recentRefusals } from '../../../common/key-usage.js';
+import { type KeyUsage, recentRefusals } from '../../../common/rotation/key-usage.js';
 import type { Resource } from '../../../crds/index.js';
 import { RETIRED_VERSION_NEEDED } from '../../../crds/rotation-policy.js';
 import type { Alarm } from '../runtime/types.js';

@@ -1,8 +1,8 @@
 /** Which pods a target selects, and whether they reach all the places that may hold its data. */
 import { posix } from 'node:path';
-import { REWRAP_VOLUMES_ANNOTATION, STORE_ANNOTATION } from '../../../common/annotations.js';
+import { REWRAP_VOLUMES_ANNOTATION, STORE_ANNOTATION } from '../../../common/annotations/index.js';
 import { member } from '../../../common/json.js';
-import { traitsOf } from '../../../common/rewrap-targets.js';
+import { traitsOf } from '../../../common/rotation/targets.js';
 import type { LabelSelector } from '../../../crds/fields.js';
 import type { Blocker, RewrapTarget } from '../../../crds/rotation-policy.js';
 import type { Pod, VolumeClaim, Workload } from '../../cluster/port.js';

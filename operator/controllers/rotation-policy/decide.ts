@@ -4,9 +4,9 @@
  * has decrypted nothing below the floor since that period began.
  */
 import { HOUR, parseDuration, SECOND } from '../../../common/duration.js';
-import type { KeyUsage } from '../../../common/key-usage.js';
-import { passes } from '../../../common/rotation-status.js';
-import type { Round } from '../../../common/rotation.js';
+import type { KeyUsage } from '../../../common/rotation/key-usage.js';
+import type { Round } from '../../../common/rotation/protocol.js';
+import { passes } from '../../../common/rotation/status.js';
 import { rfc3339 } from '../../../common/time.js';
 import type { SpecOf, StatusOf } from '../../../crds/index.js';
 import type { Blocker, TargetStatus } from '../../../crds/rotation-policy.js';

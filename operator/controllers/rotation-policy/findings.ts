@@ -2,8 +2,8 @@
  * Which parts of a target have ever held a ciphertext of the key. A pass over a part that never did
  * proves nothing: it looks the same whether the part is empty or misspelt.
  */
-import { traitsOf } from '../../../common/rewrap-targets.js';
-import type { Progress } from '../../../common/rotation.js';
+import type { Progress } from '../../../common/rotation/protocol.js';
+import { traitsOf } from '../../../common/rotation/targets.js';
 import type { RewrapTarget } from '../../../crds/rotation-policy.js';
 import { digestOf, type Findings } from './ledger.js';
 

@@ -1,6 +1,6 @@
 /** What keeps a policy from going on, whatever its passes find. */
-import type { KeyUsage } from '../../../common/key-usage.js';
-import { traitsOf } from '../../../common/rewrap-targets.js';
+import type { KeyUsage } from '../../../common/rotation/key-usage.js';
+import { traitsOf } from '../../../common/rotation/targets.js';
 import type { SpecOf } from '../../../crds/index.js';
 import type { Blocker, RewrapTarget } from '../../../crds/rotation-policy.js';
 import type { State } from './ledger.js';

@@ -7,8 +7,8 @@ import { isDeepStrictEqual } from 'node:util';
 import type { ApiClient } from '../../../common/api/client.js';
 import { ApiError } from '../../../common/api/error.js';
 import { ROTATION_MOUNT } from '../../../common/names.js';
-import type { Summary } from '../../../common/rotation-status.js';
-import type { Plan, Progress } from '../../../common/rotation.js';
+import type { Plan, Progress } from '../../../common/rotation/protocol.js';
+import type { Summary } from '../../../common/rotation/status.js';
 import { ConflictError } from '../../cluster/port.js';
 import { Stalled } from '../runtime/types.js';
 

@@ -4,7 +4,7 @@
  * policies, roll it once, a repeat after a crash rolls nothing, and workloads do not roll in step.
  */
 import { createHash } from 'node:crypto';
-import { RESTART_ANNOTATION } from '../../../common/annotations.js';
+import { RESTART_ANNOTATION } from '../../../common/annotations/index.js';
 import { SECOND } from '../../../common/duration.js';
 import { rfc3339 } from '../../../common/time.js';
 import type { Pass } from '../runtime/types.js';

@@ -1,8 +1,8 @@
 /** Moves a key's `min_decryption_version`, up to retire versions and down to bring them back. */
 import type { ApiClient } from '../../../common/api/client.js';
 import { parseDuration } from '../../../common/duration.js';
-import type { KeyUsage } from '../../../common/key-usage.js';
 import { TRANSIT_MOUNT } from '../../../common/names.js';
+import type { KeyUsage } from '../../../common/rotation/key-usage.js';
 import type { Resource } from '../../../crds/index.js';
 import type { Blocker } from '../../../crds/rotation-policy.js';
 import type { Pass } from '../runtime/types.js';

@@ -2,10 +2,10 @@
 import { randomUUID } from 'node:crypto';
 import type { ApiClient } from '../../../common/api/client.js';
 import { SECOND } from '../../../common/duration.js';
-import type { KeyUsage } from '../../../common/key-usage.js';
 import { ROTATION_MOUNT, TRANSIT_MOUNT } from '../../../common/names.js';
-import { traitsOf } from '../../../common/rewrap-targets.js';
-import { passes } from '../../../common/rotation-status.js';
+import type { KeyUsage } from '../../../common/rotation/key-usage.js';
+import { passes } from '../../../common/rotation/status.js';
+import { traitsOf } from '../../../common/rotation/targets.js';
 import type { Blocker } from '../../../crds/rotation-policy.js';
 import type { OpenStore, Pass } from '../runtime/types.js';
 import { readUsage, reportLostVersion } from '../transit-key/usage.js';

@@ -1,9 +1,9 @@
 /** One target's round: how it stands, how the next one begins, and what the sidecars are told. */
 import { HOUR, SECOND } from '../../../common/duration.js';
 import { member } from '../../../common/json.js';
-import type { KeyUsage } from '../../../common/key-usage.js';
-import { traitsOf } from '../../../common/rewrap-targets.js';
-import { type Progress, type Round, sumOf } from '../../../common/rotation.js';
+import type { KeyUsage } from '../../../common/rotation/key-usage.js';
+import { type Progress, type Round, sumOf } from '../../../common/rotation/protocol.js';
+import { traitsOf } from '../../../common/rotation/targets.js';
 import type { RewrapTarget } from '../../../crds/rotation-policy.js';
 import { cover, type Surroundings } from './coverage.js';
 import { emptyParts, updateFindings } from './findings.js';

@@ -1,6 +1,6 @@
 /** What the reports say of one target's current round. Only a report counts: silence never does. */
-import { traitsOf } from '../../../common/rewrap-targets.js';
-import { type Progress, sumOf } from '../../../common/rotation.js';
+import { type Progress, sumOf } from '../../../common/rotation/protocol.js';
+import { traitsOf } from '../../../common/rotation/targets.js';
 import type { Blocker, RewrapTarget, TargetStatus } from '../../../crds/rotation-policy.js';
 import { type Coverage, some } from './coverage.js';
 import type { RoundState } from './ledger.js';

@@ -1,8 +1,8 @@
 /** The thing that a policy rotates, a key or a secret, behind one interface. */
 import { createHmac } from 'node:crypto';
 import { member, stringifyJson } from '../../../common/json.js';
-import type { KeyUsage } from '../../../common/key-usage.js';
 import { KV_MOUNT, TRANSIT_MOUNT } from '../../../common/names.js';
+import type { KeyUsage } from '../../../common/rotation/key-usage.js';
 import { readyCondition, type Resource } from '../../../crds/index.js';
 import type { Blocker } from '../../../crds/rotation-policy.js';
 import { KvEntry } from '../kv-secret/entry.js';

@@ -1,6 +1,6 @@
 /** What people who cannot read the cluster are told of a rotation. No decision rests on it. */
 import { member } from '../../../common/json.js';
-import type { Summary } from '../../../common/rotation-status.js';
+import type { Summary } from '../../../common/rotation/status.js';
 import type { SpecOf } from '../../../crds/index.js';
 import type { Decision } from './decide.js';
 import { nextRotation } from './due.js';

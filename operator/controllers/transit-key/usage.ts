@@ -1,8 +1,8 @@
 /** What the engine knows of a key's use and safety, for both of the controllers that care. */
 import type { ApiClient } from '../../../common/api/client.js';
 import { member } from '../../../common/json.js';
-import type { KeyUsage } from '../../../common/key-usage.js';
 import { TRANSIT_MOUNT } from '../../../common/names.js';
+import type { KeyUsage } from '../../../common/rotation/key-usage.js';
 import { NotReady } from '../runtime/types.js';
 
 export async function readUsage(api: ApiClient, key: string): Promise<KeyUsage> {

@@ -1,20 +1,20 @@
 /** Puts a request or a subscription between its two audit entries. */
 import type { ApiEvent, ApiRequest, Subscription } from '../../../common/api/types.js';
-import { clientOfToken } from '../activity/clients.js';
-import type { Outcome } from '../audit/entry.js';
-import { Trail } from '../audit/trail.js';
-import type { EventHub } from '../events/hub.js';
+import type { Outcome } from '../core/audit/entry.js';
+import { Trail } from '../core/audit/trail.js';
+import { builtInMount } from '../core/mounts/table.js';
+import { locate } from '../core/namespaces.js';
+import { scopeOf } from '../core/scope.js';
+import { clientOfToken } from '../system/activity/clients.js';
+import { asApiError } from './envelope.js';
+import type { EventHub } from './events/hub.js';
 import {
   checkStreamRequest,
   permitFor,
   type StreamRequest,
   SUBSCRIBE_PATH,
-} from '../events/subscriber.js';
-import { builtInMount } from '../mounts/table.js';
-import { locate } from '../namespaces/tree.js';
-import { asApiError } from './envelope.js';
+} from './events/subscriber.js';
 import type { Services } from './pipeline.js';
-import { scopeOf } from './scope.js';
 
 /** `work` records the request before its first effect. If it fails sooner, that is done here. */
 export async function audited<T extends Outcome>(

@@ -4,7 +4,7 @@ import type { ApiResponse, Operation } from '../../../common/api/types.js';
 import { codeOf, UsageError } from '../../../common/errors.js';
 import type { JsonObject } from '../../../common/json.js';
 import type { Logger } from '../../../common/logger.js';
-import type { Result } from '../backend/context.js';
+import type { Result } from '../sdk/context.js';
 import { UnreadableError } from '../storage/barrier.js';
 import { StoreError, type StoreFault } from '../storage/store.js';
 

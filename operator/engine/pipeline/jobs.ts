@@ -2,17 +2,17 @@
 import { SECOND } from '../../../common/duration.js';
 import type { Logger } from '../../../common/logger.js';
 import { backoff, sleep } from '../../../common/time.js';
-import { findMountById } from '../mounts/table.js';
-import { namespaceExists } from '../namespaces/tree.js';
+import { findMountById } from '../core/mounts/table.js';
+import { namespaceExists } from '../core/namespaces.js';
+import { scopeOf } from '../core/scope.js';
 import { UnreadableError } from '../storage/barrier.js';
 import { dueTimeOf, jobs } from '../storage/job-table.js';
 import { StoreError } from '../storage/store.js';
 import type { Transaction } from '../storage/transaction.js';
 import { RECORDS } from '../storage/view.js';
-import { aside } from './aside.js';
+import { autonomously } from './autonomous.js';
 import { asApiError } from './envelope.js';
 import type { Services } from './pipeline.js';
-import { scopeOf } from './scope.js';
 
 const POLL_INTERVAL = SECOND;
 const JOBS_AT_ONCE = 32;
@@ -110,7 +110,10 @@ export class JobRunner {
     if (typeof next !== 'function') return;
     const { services, stopping } = this;
     return () =>
-      next({ signal: stopping.signal, aside: (it) => aside(services, job.namespace, mount, it) });
+      next({
+        signal: stopping.signal,
+        autonomously: (it) => autonomously(services, job.namespace, mount, it),
+      });
   }
 
   private report(error: unknown): void {

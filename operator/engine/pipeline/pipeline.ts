@@ -3,32 +3,32 @@ import { ApiError } from '../../../common/api/error.js';
 import type { ApiRequest, ApiResponse } from '../../../common/api/types.js';
 import type { Logger } from '../../../common/logger.js';
 import type { Clock } from '../../../common/time.js';
-import { aclOf, aclPath } from '../acl/acl.js';
-import { placeholdersIn } from '../acl/template.js';
-import { clientOfToken, otherClient } from '../activity/clients.js';
-import type { Recorder } from '../activity/recorder.js';
-import type { Auditor } from '../audit/auditor.js';
-import type { Trail } from '../audit/trail.js';
-import type { Mount, Namespace, Result } from '../backend/context.js';
-import { badRequest, permissionDenied } from '../backend/errors.js';
-import { findRoute, inputOf, type Match, unsupported, warningsAbout } from '../backend/router.js';
-import { placeholdersOf } from '../identity/placeholders.js';
-import { grantLease } from '../leases/grant.js';
-import { findMount } from '../mounts/table.js';
-import { locate } from '../namespaces/tree.js';
-import type { Presence } from '../replicas/presence.js';
+import type { Auditor } from '../core/audit/auditor.js';
+import type { Trail } from '../core/audit/trail.js';
+import type { Replica, Scope, SystemContext } from '../core/context.js';
+import { placeholdersOf } from '../core/identity/placeholders.js';
+import { grantLease } from '../core/leases/grant.js';
+import { findMount } from '../core/mounts/table.js';
+import { locate } from '../core/namespaces.js';
+import { aclOf, aclPath } from '../core/policies/acl.js';
+import type { Presence } from '../core/presence.js';
+import { scopeOf } from '../core/scope.js';
+import { hasLimitedUses, issueLogin, spendUse } from '../core/tokens/store.js';
+import type { Token } from '../core/tokens/token.js';
+import { wrapResponse } from '../core/wrapping.js';
+import type { Mount, Namespace, Result } from '../sdk/context.js';
+import { badRequest, permissionDenied } from '../sdk/errors.js';
+import { placeholdersIn } from '../sdk/placeholders.js';
+import { findRoute, inputOf, type Match, unsupported, warningsAbout } from '../sdk/router.js';
 import type { Database } from '../storage/database.js';
 import type { Transaction } from '../storage/transaction.js';
-import type { Replica, Scope, SystemContext } from '../system/context.js';
-import { hasLimitedUses, issueLogin, spendUse } from '../tokens/store.js';
-import type { Token } from '../tokens/token.js';
-import { wrapResponse } from '../wrapping/wrap.js';
-import { aside } from './aside.js';
+import { clientOfToken, otherClient } from '../system/activity/clients.js';
+import type { Recorder } from '../system/activity/recorder.js';
 import { audited } from './audited.js';
+import { autonomously } from './autonomous.js';
 import type { Callers } from './callers.js';
 import { emptyAnswer, envelope } from './envelope.js';
 import { atMostOnce } from './receipts.js';
-import { scopeOf } from './scope.js';
 import { supervised } from './streamed.js';
 
 export interface Services {
@@ -257,7 +257,7 @@ class Attempt {
       placeholder: (name) => this.placeholder(name),
       once: (name, work) => this.once(name, work),
       countClient: (other) => void scope.clients.push(otherClient(other, namespace, mount.id)),
-      aside: (work) => aside(services, namespace, mount, work),
+      autonomously: (work) => autonomously(services, namespace, mount, work),
     };
   }
 

@@ -5,11 +5,11 @@
 import { ApiError } from '../../../common/api/error.js';
 import type { Operation, Sequence } from '../../../common/api/types.js';
 import { parseJson, stringifyJson } from '../../../common/json.js';
-import type { Result } from '../backend/context.js';
-import { badRequest } from '../backend/errors.js';
-import { cubbyholes, receiptsOf } from '../secrets/cubbyhole/records.js';
-import type { SystemContext } from '../system/context.js';
-import type { Token } from '../tokens/token.js';
+import type { SystemContext } from '../core/context.js';
+import { cubbyholes, receiptsOf } from '../core/tokens/cubbyhole.js';
+import type { Token } from '../core/tokens/token.js';
+import type { Result } from '../sdk/context.js';
+import { badRequest } from '../sdk/errors.js';
 
 /** This is a stored format. */
 type Receipt = {

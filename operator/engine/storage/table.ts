@@ -58,7 +58,7 @@ export interface Storage {
    * The same records, for more reads than a commit can depend on. All come from the snapshot, but
    * the commit checks what `get` read here only if it has room for that, and never a list.
    */
-  loosely(): Storage;
+  unguarded(): Storage;
 }
 
 /** One transaction can read and write at most this many records, if it writes at all. */

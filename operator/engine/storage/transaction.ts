@@ -44,7 +44,7 @@ export class Transaction {
   private readonly generation: number;
   private readonly reads = new Map<string, number>();
   /** The commit depends on these only if it can name them all. */
-  private readonly looseReads = new Map<string, number>();
+  private readonly unguardedReads = new Map<string, number>();
   private readonly ranges: KeyRange[] = [];
   private readonly writes = new Map<string, Pending | undefined>();
   private readonly bytesWritten = new Map<string, Buffer>();
@@ -61,7 +61,7 @@ export class Transaction {
   }
 
   get keysRead(): string[] {
-    return [...new Set([...this.reads.keys(), ...this.looseReads.keys()])];
+    return [...new Set([...this.reads.keys(), ...this.unguardedReads.keys()])];
   }
 
   /** The key that transactions like this one are most likely to fight over. */
@@ -70,12 +70,12 @@ export class Transaction {
     return keys.find((key) => this.reads.has(key)) ?? keys[0] ?? '';
   }
 
-  async get<T>(table: Table<T>, key: string, isLoose = false): Promise<T | undefined> {
+  async get<T>(table: Table<T>, key: string, isUnguarded = false): Promise<T | undefined> {
     if (this.writes.size > 0 && this.writes.has(key)) {
       return this.writes.get(key)?.record as T | undefined;
     }
     const cached = this.fromCache(key) ?? (await this.load(key));
-    (isLoose ? this.looseReads : this.reads).set(key, cached.revision);
+    (isUnguarded ? this.unguardedReads : this.reads).set(key, cached.revision);
     if (!cached.value) return undefined;
     return (cached.record ??= decodeRecord(this.sources.barrier, key, table, cached.value)) as T;
   }
@@ -135,8 +135,8 @@ export class Transaction {
 
   proposal(): Proposal {
     this.checkGeneration();
-    if (this.reads.size + this.looseReads.size + this.ranges.length < MAX_OPERATIONS) {
-      for (const [key, revision] of this.looseReads) this.reads.set(key, revision);
+    if (this.reads.size + this.unguardedReads.size + this.ranges.length < MAX_OPERATIONS) {
+      for (const [key, revision] of this.unguardedReads) this.reads.set(key, revision);
     }
     if (this.writes.size >= MAX_OPERATIONS) {
       throw new ApiError(413, `one request can change at most ${MAX_OPERATIONS - 1} records`);

@@ -15,11 +15,11 @@ export class View implements Storage {
   constructor(
     private readonly transaction: Transaction,
     private readonly prefix: string = RECORDS,
-    private readonly isLoose = false,
+    private readonly isUnguarded = false,
   ) {}
 
   async get<T>(table: Table<T>, name: string): Promise<T | undefined> {
-    return this.transaction.get(table, this.keyOf(table, name), this.isLoose);
+    return this.transaction.get(table, this.keyOf(table, name), this.isUnguarded);
   }
 
   put<T>(table: Table<T>, name: string, record: T): void {
@@ -43,7 +43,7 @@ export class View implements Storage {
       from = endOf(some);
     }
     const before = found.length === limit ? endOf(found) : undefined;
-    if (!this.isLoose) this.transaction.guard({ ...range, before }, found);
+    if (!this.isUnguarded) this.transaction.guard({ ...range, before }, found);
     const nameAt = this.prefix.length + table.prefix.length;
     return found.map((item) => [item.key.slice(nameAt), this.transaction.recordOf(table, item)]);
   }
@@ -70,7 +70,7 @@ export class View implements Storage {
       from = name.endsWith('/') ? `${prefix}${name.slice(0, -1)}0` : endOf(some);
     }
     const before = names.length === limit ? endOf(witnesses) : undefined;
-    if (!this.isLoose) this.transaction.guard({ prefix, from: start, before }, witnesses);
+    if (!this.isUnguarded) this.transaction.guard({ prefix, from: start, before }, witnesses);
     return names;
   }
 
@@ -88,10 +88,10 @@ export class View implements Storage {
   }
 
   within(prefix: string): Storage {
-    return new View(this.transaction, this.prefix + prefix, this.isLoose);
+    return new View(this.transaction, this.prefix + prefix, this.isUnguarded);
   }
 
-  loosely(): Storage {
+  unguarded(): Storage {
     return new View(this.transaction, this.prefix, true);
   }
 

@@ -4,7 +4,7 @@ import { Agent, type IncomingMessage, request } from 'node:http';
 import { SECOND } from '../../../common/duration.js';
 import { codeOf } from '../../../common/errors.js';
 import { type Json, JsonError, type JsonObject, parseJson } from '../../../common/json.js';
-import type { AppTarget } from '../../../common/rewrap-targets.js';
+import type { AppTarget } from '../../../common/rotation/targets.js';
 import { discard } from '../memory.js';
 import { MIB } from '../pages/store.js';
 import {

@@ -1,5 +1,5 @@
 /** An app as a store. A replacement counts only once the app has given it back. */
-import type { AppTarget } from '../../../common/rewrap-targets.js';
+import type { AppTarget } from '../../../common/rotation/targets.js';
 import {
   type Batch,
   type Cell,
@@ -11,8 +11,8 @@ import {
   sourceOf,
   type Store,
 } from '../pages/store.js';
-import { pagesOf } from './paging.js';
 import { type AppClient, StatusError } from './client.js';
+import { pagesOf } from './paging.js';
 import { describeItem, type Item, type Replacement } from './protocol.js';
 
 export interface ItemCell extends Cell {

@@ -1,12 +1,12 @@
 /** A pass over an app target: the app lists its ciphertexts, and takes back their replacements. */
-import type { AppTarget, SecretKey } from '../../../common/rewrap-targets.js';
-import { type Checkpoint, NOTHING } from '../../../common/rotation.js';
+import { type Checkpoint, NOTHING } from '../../../common/rotation/protocol.js';
+import type { AppTarget, SecretKey } from '../../../common/rotation/targets.js';
 import type { KvReader } from '../../kv.js';
 import type { Job } from '../drivers.js';
 import { nameOf, readSecret } from '../pages/access.js';
 import { visitStore } from '../pages/visit.js';
-import { checkFirstItems } from './paging.js';
 import { AppClient } from './client.js';
+import { checkFirstItems } from './paging.js';
 import { AppStore } from './store.js';
 
 export async function* visitApp(job: Job<AppTarget>, from: Checkpoint): AsyncGenerator<Checkpoint> {

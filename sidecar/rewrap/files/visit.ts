@@ -1,8 +1,13 @@
 /** A pass over a file target. It has no cursor: a pod that is restarted walks its files again. */
 import { realpath } from 'node:fs/promises';
 import { codeOf, messageOf } from '../../../common/errors.js';
-import { type FileTarget, TARGET_KINDS } from '../../../common/rewrap-targets.js';
-import { addTallies, type Checkpoint, NOTHING, type Tally } from '../../../common/rotation.js';
+import {
+  addTallies,
+  type Checkpoint,
+  NOTHING,
+  type Tally,
+} from '../../../common/rotation/protocol.js';
+import { type FileTarget, TARGET_KINDS } from '../../../common/rotation/targets.js';
 import type { Job } from '../drivers.js';
 import { discard } from '../memory.js';
 import type { Rewrapped } from '../rewrapper.js';

@@ -2,7 +2,7 @@
 import { lstat, readdir, readlink, realpath, stat } from 'node:fs/promises';
 import { join, posix, relative } from 'node:path';
 import picomatch from 'picomatch';
-import { REWRAP_VOLUMES_ANNOTATION } from '../../../common/annotations.js';
+import { REWRAP_VOLUMES_ANNOTATION } from '../../../common/annotations/index.js';
 import { codeOf } from '../../../common/errors.js';
 import type { RewrapMount } from '../../../common/pod.js';
 import { JOURNAL } from './journal.js';

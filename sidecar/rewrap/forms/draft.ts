@@ -1,5 +1,5 @@
 /** A text with replacements made in it, and the rules on which of them are safe. */
-import type { FileTarget } from '../../../common/rewrap-targets.js';
+import type { FileTarget } from '../../../common/rotation/targets.js';
 import { discard } from '../memory.js';
 import { type Layer, Refusal } from './layer.js';
 import { TextBuilder } from './text.js';

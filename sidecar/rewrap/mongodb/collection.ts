@@ -1,6 +1,6 @@
 /** A MongoDB collection as a store, read in the order of `_id` from a majority's view. */
 import { type ClientSession, type Db, type Document, MongoClient } from 'mongodb';
-import type { MongoTarget } from '../../../common/rewrap-targets.js';
+import type { MongoTarget } from '../../../common/rotation/targets.js';
 import { discard } from '../memory.js';
 import {
   type Batch,

@@ -1,6 +1,6 @@
 /** Finds the `_id`, the context and the values to rewrap in a document. */
 import { BSON } from 'mongodb';
-import type { MongoTarget } from '../../../common/rewrap-targets.js';
+import type { MongoTarget } from '../../../common/rotation/targets.js';
 import { type Cell, contextOf, type Entry, groupBySize, type Key } from '../pages/store.js';
 import {
   contentOf,

@@ -5,7 +5,7 @@
 import type { MongoClientOptions } from 'mongodb';
 import { ConnectionString } from 'mongodb-connection-string-url';
 import { SECOND } from '../../../common/duration.js';
-import type { MongoTarget } from '../../../common/rewrap-targets.js';
+import type { MongoTarget } from '../../../common/rotation/targets.js';
 import { type Access, nameOf } from '../pages/access.js';
 
 export interface Connection {

@@ -1,6 +1,6 @@
 /** A pass over a MongoDB target. */
-import type { MongoTarget } from '../../../common/rewrap-targets.js';
-import type { Checkpoint } from '../../../common/rotation.js';
+import type { Checkpoint } from '../../../common/rotation/protocol.js';
+import type { MongoTarget } from '../../../common/rotation/targets.js';
 import type { Job } from '../drivers.js';
 import { readAccess } from '../pages/access.js';
 import { visitStore } from '../pages/visit.js';

@@ -1,6 +1,6 @@
 /** Reads the KV secrets with which a sidecar reaches a database. No error quotes one. */
 import { createPrivateKey, X509Certificate } from 'node:crypto';
-import type { DatabaseAccess, SecretKey } from '../../../common/rewrap-targets.js';
+import type { DatabaseAccess, SecretKey } from '../../../common/rotation/targets.js';
 import { type KvReader, valueOf } from '../../kv.js';
 
 /** In PEM, under the names that Node's TLS options have. */

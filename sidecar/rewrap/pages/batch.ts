@@ -1,5 +1,5 @@
 /** Rewraps one batch of entries, and accounts for each of them. */
-import { addTallies, NOTHING, type Tally } from '../../../common/rotation.js';
+import { addTallies, NOTHING, type Tally } from '../../../common/rotation/protocol.js';
 import { discard } from '../memory.js';
 import type { Rewrapper } from '../rewrapper.js';
 import {

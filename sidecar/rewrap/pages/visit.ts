@@ -1,6 +1,11 @@
 /** A pass over a store: read a batch in key order, rewrap it, write back what is unchanged. */
 import { SECOND } from '../../../common/duration.js';
-import { addTallies, type Checkpoint, NOTHING, type Tally } from '../../../common/rotation.js';
+import {
+  addTallies,
+  type Checkpoint,
+  NOTHING,
+  type Tally,
+} from '../../../common/rotation/protocol.js';
 import { sleep } from '../../../common/time.js';
 import type { Job } from '../drivers.js';
 import { rewrapBatch } from './batch.js';

@@ -7,7 +7,7 @@
  * not tell a deleted row from one whose key does not survive being turned into text.
  */
 import { isDeepStrictEqual } from 'node:util';
-import type { SqlTarget } from '../../../common/rewrap-targets.js';
+import type { SqlTarget } from '../../../common/rotation/targets.js';
 import { discard } from '../memory.js';
 import {
   type Batch,

@@ -1,7 +1,7 @@
 /** What a pass needs of a database, and the checks that both drivers make before it starts. */
 import { hash } from 'node:crypto';
 import { SECOND } from '../../../common/duration.js';
-import type { SqlTarget } from '../../../common/rewrap-targets.js';
+import type { SqlTarget } from '../../../common/rotation/targets.js';
 import { EntryError, type Key } from '../pages/store.js';
 import type { Connection } from './url/parse.js';
 

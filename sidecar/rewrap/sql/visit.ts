@@ -1,6 +1,6 @@
 /** A pass over a SQL target. */
-import type { SqlTarget } from '../../../common/rewrap-targets.js';
-import type { Checkpoint } from '../../../common/rotation.js';
+import type { Checkpoint } from '../../../common/rotation/protocol.js';
+import type { SqlTarget } from '../../../common/rotation/targets.js';
 import type { Job } from '../drivers.js';
 import { readAccess } from '../pages/access.js';
 import { sourceOf } from '../pages/store.js';

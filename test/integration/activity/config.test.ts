@@ -1,6 +1,6 @@
 /** Settings, the billing year and retention. */
 import { expect, test } from 'vitest';
-import { MAX_CLIENTS_PER_MONTH, sizes } from '../../../operator/engine/activity/records.js';
+import { MAX_CLIENTS_PER_MONTH, sizes } from '../../../operator/engine/system/activity/records.js';
 import { inStorage } from './seed.js';
 import { COUNTERS, countingEngine, counts, createToken, exportRows, logIn } from './support.js';
 

@@ -1,11 +1,16 @@
 /** Fills a month's log directly, which takes a fraction of the time that as many logins would. */
 import { createHash } from 'node:crypto';
-import { monthOf, NEVER } from '../../../operator/engine/activity/months.js';
-import { ledgers, sightings, sizes, tallies } from '../../../operator/engine/activity/records.js';
 import type { Engine } from '../../../operator/engine/engine.js';
 import type { Database } from '../../../operator/engine/storage/database.js';
 import type { Storage } from '../../../operator/engine/storage/table.js';
 import { View } from '../../../operator/engine/storage/view.js';
+import { monthOf, NEVER } from '../../../operator/engine/system/activity/months.js';
+import {
+  ledgers,
+  sightings,
+  sizes,
+  tallies,
+} from '../../../operator/engine/system/activity/records.js';
 
 const databaseOf = (engine: Engine): Database => (engine as any).unsealed().services.database;
 

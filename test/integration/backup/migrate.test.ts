@@ -2,11 +2,11 @@ import { readFileSync } from 'node:fs';
 import { createServer, request } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { Report } from '../../../cli/migrate/report.js';
+import { Report } from '../../../cli/commands/migrate/report.js';
+import { keyturn } from '../../support/backup.js';
 import { type Bao, startBao } from '../../support/bao.js';
 import { startEngine, type TestEngine } from '../../support/engine.js';
 import { type Http, http } from '../../support/http.js';
-import { keyturn } from '../../support/backup.js';
 
 const plaintext = btoa('card 4242');
 const context = btoa('tenant');

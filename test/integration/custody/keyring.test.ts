@@ -6,9 +6,9 @@ import {
   MOST_OPERATIONS,
   putRotationSettings,
   REPORT_AFTER,
-} from '../../../operator/engine/seal/keyring.js';
-import { readSealRecord } from '../../../operator/engine/seal/record.js';
-import { tryUnwrap } from '../../../operator/engine/seal/unlock.js';
+} from '../../../operator/engine/core/seal/keyring.js';
+import { readSealRecord } from '../../../operator/engine/core/seal/record.js';
+import { tryUnwrap } from '../../../operator/engine/core/seal/unlock.js';
 import { Barrier } from '../../../operator/engine/storage/barrier.js';
 import { Database } from '../../../operator/engine/storage/database.js';
 import { startEngine } from '../../support/engine.js';

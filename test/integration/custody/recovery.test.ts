@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from 'vitest';
-import { RecoveryEngine } from '../../../operator/engine/recovery/engine.js';
-import type { AutoSeal } from '../../../operator/engine/seal/auto.js';
-import { decodeToken } from '../../../operator/engine/seal/generation.js';
+import type { AutoSeal } from '../../../operator/engine/core/seal/auto.js';
+import { decodeToken } from '../../../operator/engine/core/seal/generation.js';
+import { RecoveryEngine } from '../../../operator/engine/system/recovery/engine.js';
 import { caller, newKeySeal, openSite, ROOT, type Site } from './support.js';
 
 const BASE = 'sys/generate-recovery-token';

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { readSealRecord, SEAL_KEY, unlock } from '../../../operator/engine/seal/record.js';
-import { keyFrom, parseShare } from '../../../operator/engine/seal/shares.js';
+import { readSealRecord, SEAL_KEY, unlock } from '../../../operator/engine/core/seal/record.js';
+import { keyFrom, parseShare } from '../../../operator/engine/core/seal/shares.js';
 import { Barrier, HANDOVER_KEY, KEYRING_KEY } from '../../../operator/engine/storage/barrier.js';
 import { type Change, StoreError } from '../../../operator/engine/storage/store.js';
 import { publicKey } from '../../support/pgp.js';

@@ -5,8 +5,8 @@ import { ApiClient } from '../../../common/api/client.js';
 import { ApiError } from '../../../common/api/error.js';
 import type { Operation, Transport } from '../../../common/api/types.js';
 import { createLogger } from '../../../common/logger.js';
+import { keySeal } from '../../../operator/engine/core/seal/auto.js';
 import { Engine, type EngineOptions } from '../../../operator/engine/engine.js';
-import { keySeal } from '../../../operator/engine/seal/auto.js';
 import { openStore } from '../../../operator/engine/storage/open.js';
 import { temporaryFolder } from '../../support/process.js';
 

@@ -1,7 +1,7 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { transitSeal } from '../../../operator/engine/seal/transit.js';
+import { transitSeal } from '../../../operator/engine/core/seal/transit.js';
 import { type Bao, baoCommand, startBao } from '../../support/bao.js';
 import { http, type Http } from '../../support/http.js';
 import { temporaryFolder } from '../../support/process.js';

@@ -1,7 +1,7 @@
 import { afterEach, beforeEach, expect, test } from 'vitest';
 import type { ApiClient } from '../../../common/api/client.js';
-import { NOTHING } from '../../../common/rotation.js';
-import { LEASE } from '../../../operator/engine/rotation/progress.js';
+import { NOTHING } from '../../../common/rotation/protocol.js';
+import { LEASE } from '../../../operator/engine/backends/rotation/progress.js';
 import { startEngine, type TestEngine } from '../../support/engine.js';
 
 const target = (kind: string) => ({ name: kind, [kind]: {}, ignoreUnreadable: false });

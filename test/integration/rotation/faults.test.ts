@@ -3,7 +3,7 @@ import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, onTestFinished, test } from 'vitest';
-import { encodeAnnotations } from '../../../common/annotations.js';
+import { encodeAnnotations } from '../../../common/annotations/index.js';
 import { ApiClient } from '../../../common/api/client.js';
 import { Endpoint } from '../../../common/api/endpoint.js';
 import { httpTransport } from '../../../common/api/http.js';

@@ -6,7 +6,7 @@ import { createLogger } from '../../../dist/common/logger.js';
 import { openFolder } from '../../../dist/operator/cluster/folder/open.js';
 import { CONTROLLER_POLICY, startControllers } from '../../../dist/operator/controllers/index.js';
 import { Engine } from '../../../dist/operator/engine/engine.js';
-import { keySeal } from '../../../dist/operator/engine/seal/auto.js';
+import { keySeal } from '../../../dist/operator/engine/core/seal/auto.js';
 import { openStore } from '../../../dist/operator/engine/storage/open.js';
 import { serveApi } from '../../../dist/operator/http/server.js';
 

@@ -1,6 +1,6 @@
 /** Ways in which paging could skip rows: odd keys, a table that changes, and a stale cursor. */
 import { expect, onTestFinished, test } from 'vitest';
-import { NOTHING } from '../../../common/rotation.js';
+import { NOTHING } from '../../../common/rotation/protocol.js';
 import { BATCH_BYTES } from '../../../sidecar/rewrap/pages/store.js';
 import * as mysql from '../../../sidecar/rewrap/sql/mysql/table.js';
 import * as postgres from '../../../sidecar/rewrap/sql/postgres/table.js';

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
-import { RESTART_ANNOTATION } from '../../../common/annotations.js';
+import { RESTART_ANNOTATION } from '../../../common/annotations/index.js';
 import type { Transport } from '../../../common/api/types.js';
 import { podFor, resource, type Site, startSite, storeFor } from '../../support/site.js';
 import { fileTarget, manage, NOW, policyFor, versionOf } from './support.js';

@@ -2,7 +2,7 @@
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from 'vitest';
-import { NOTHING } from '../../../common/rotation.js';
+import { NOTHING } from '../../../common/rotation/protocol.js';
 import { Load } from '../../../operator/http/load.js';
 import { Metrics } from '../../../operator/metrics.js';
 import { type Database, startDatabase } from '../../support/databases.js';

@@ -2,9 +2,9 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
-import { encodeAnnotations } from '../../../common/annotations.js';
+import { encodeAnnotations } from '../../../common/annotations/index.js';
 import { MINUTE } from '../../../common/duration.js';
-import { type Checkpoint, NOTHING } from '../../../common/rotation.js';
+import { type Checkpoint, NOTHING } from '../../../common/rotation/protocol.js';
 import { KvReader } from '../../../sidecar/kv.js';
 import type { Driver } from '../../../sidecar/rewrap/drivers.js';
 import { Rewrapper } from '../../../sidecar/rewrap/rewrapper.js';

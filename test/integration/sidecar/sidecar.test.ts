@@ -1,7 +1,7 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, beforeEach, expect, test } from 'vitest';
-import { encodeAnnotations } from '../../../common/annotations.js';
+import { encodeAnnotations } from '../../../common/annotations/index.js';
 import { Endpoint } from '../../../common/api/endpoint.js';
 import { webSocketSubscribe } from '../../../common/api/websocket.js';
 import { issue, makeAuthority } from '../../../operator/bootstrap/x509.js';

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import { setTimeout } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { rotateKeyring } from '../../../operator/engine/seal/keyring.js';
+import { rotateKeyring } from '../../../operator/engine/core/seal/keyring.js';
 import { type Store, StoreError } from '../../../operator/engine/storage/store.js';
 import { defineTable } from '../../../operator/engine/storage/table.js';
 import { type Etcd, startEtcd } from '../../support/etcd.js';

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { ExactNumber } from '../../../common/json.js';
-import { rotateKeyring } from '../../../operator/engine/seal/keyring.js';
+import { rotateKeyring } from '../../../operator/engine/core/seal/keyring.js';
 import { compareKeys } from '../../../operator/engine/storage/keys.js';
 import { defineTable, type Storage } from '../../../operator/engine/storage/table.js';
 import { type Etcd, startEtcd } from '../../support/etcd.js';

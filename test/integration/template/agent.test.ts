@@ -3,7 +3,7 @@ import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { load } from 'js-yaml';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { parseAnnotations } from '../../../common/annotations.js';
+import { parseAnnotations } from '../../../common/annotations/index.js';
 import { ApiClient } from '../../../common/api/client.js';
 import { Endpoint } from '../../../common/api/endpoint.js';
 import { httpTransport } from '../../../common/api/http.js';

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeEach, expect, onTestFinished } from 'vitest';
-import { parseAnnotations } from '../../../common/annotations.js';
+import { parseAnnotations } from '../../../common/annotations/index.js';
 import { createLogger } from '../../../common/logger.js';
 import { podFor, resource, type Site, startSite, storeFor } from '../../support/site.js';
 

@@ -1,6 +1,6 @@
 /** A large batch is rewrapped on other threads, and must come out as small ones do. */
 import { expect, test } from 'vitest';
-import { Threads } from '../../../operator/engine/secrets/transit/crypto/threads.js';
+import { Threads } from '../../../operator/engine/backends/secrets/transit/crypto/threads.js';
 import { base64, CIPHERS } from '../../support/transit.js';
 import { plaintext, startTransit } from './fixture.js';
 

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { PolicyAcl } from '../../../operator/engine/acl/acl.js';
-import { globMatches } from '../../../operator/engine/acl/glob.js';
-import { parsePolicy } from '../../../operator/engine/acl/parse.js';
-import { aliasIdentity, placeholdersIn } from '../../../operator/engine/acl/template.js';
+import { PolicyAcl } from '../../../operator/engine/core/policies/acl.js';
+import { parsePolicy } from '../../../operator/engine/core/policies/parse.js';
+import { globMatches } from '../../../operator/engine/sdk/glob.js';
+import { aliasIdentity, placeholdersIn } from '../../../operator/engine/sdk/placeholders.js';
 
 const SEEDED = { seed: 20261221, numRuns: 2000 };
 

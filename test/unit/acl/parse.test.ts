@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { CAPABILITIES } from '../../../operator/engine/acl/grant.js';
-import { HclError } from '../../../operator/engine/acl/hcl-lexer.js';
-import { parseHcl, policyTextOf } from '../../../operator/engine/acl/hcl.js';
-import { parsePolicy } from '../../../operator/engine/acl/parse.js';
+import { HclError } from '../../../operator/engine/core/hcl/lexer.js';
+import { parseHcl, policyTextOf } from '../../../operator/engine/core/hcl/parser.js';
+import { CAPABILITIES } from '../../../operator/engine/core/policies/grant.js';
+import { parsePolicy } from '../../../operator/engine/core/policies/parse.js';
 
 const SEEDED = { seed: 20261221, numRuns: 500 };
 const PLAIN = 'path "a/*" { capabilities = ["read", "list"] }';

@@ -1,16 +1,25 @@
 /** Pure decisions. Nothing here opens a socket. */
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { readIdentifiers } from '../../../operator/engine/secrets/pki/acme/identifiers.js';
-import { type Bucket, BUCKET_SIZE } from '../../../operator/engine/secrets/pki/acme/nonces.js';
-import { NONCE_LIFETIME, withSpent } from '../../../operator/engine/secrets/pki/acme/nonces.js';
-import { STRANGER_LIMITS, usageAfter } from '../../../operator/engine/secrets/pki/acme/quota.js';
+import { readIdentifiers } from '../../../operator/engine/backends/secrets/pki/acme/identifiers.js';
+import {
+  type Bucket,
+  BUCKET_SIZE,
+} from '../../../operator/engine/backends/secrets/pki/acme/nonces.js';
+import {
+  NONCE_LIFETIME,
+  withSpent,
+} from '../../../operator/engine/backends/secrets/pki/acme/nonces.js';
+import {
+  STRANGER_LIMITS,
+  usageAfter,
+} from '../../../operator/engine/backends/secrets/pki/acme/quota.js';
 import {
   isUsableResolver,
   mayReach,
   redirectTarget,
   usableAddresses,
-} from '../../../operator/engine/secrets/pki/acme/validation/addresses.js';
+} from '../../../operator/engine/backends/secrets/pki/acme/validation/addresses.js';
 
 describe('addresses', () => {
   test.each([

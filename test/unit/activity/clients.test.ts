@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { aliasIdentity } from '../../../operator/engine/acl/template.js';
-import { clientOfToken, otherClient } from '../../../operator/engine/activity/clients.js';
-import { timeField } from '../../../operator/engine/activity/period.js';
-import { draftToken } from '../../../operator/engine/tokens/issue.js';
+import { draftToken } from '../../../operator/engine/core/tokens/issue.js';
+import { aliasIdentity } from '../../../operator/engine/sdk/placeholders.js';
+import { clientOfToken, otherClient } from '../../../operator/engine/system/activity/clients.js';
+import { timeField } from '../../../operator/engine/system/activity/period.js';
 
 const [ROOT, SHOP] = [
   { id: 'root', path: '' },

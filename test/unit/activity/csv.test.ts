@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { text } from 'node:stream/consumers';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { cell, csvLines } from '../../../operator/engine/activity/csv.js';
+import { cell, csvLines } from '../../../operator/engine/system/activity/csv.js';
 
 const READ = `import csv, io, json, sys
 lines = io.StringIO(sys.stdin.buffer.read().decode(), newline="")

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { createLogger } from '../../../common/logger.js';
-import { Channel } from '../../../operator/engine/audit/channel.js';
-import { openEntry } from '../../../operator/engine/audit/entry.js';
-import { discardSink } from '../../../operator/engine/audit/sink.js';
+import { Channel } from '../../../operator/engine/core/audit/channel.js';
+import { openEntry } from '../../../operator/engine/core/audit/entry.js';
+import { discardSink } from '../../../operator/engine/core/audit/sink.js';
 import { problemsIn } from '../../support/audit.js';
 
 const ENTRY = openEntry('request', 0, '"request":{}', undefined);

@@ -2,9 +2,9 @@ import { inspect } from 'node:util';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ExactNumber } from '../../../common/json.js';
-import { concealedJson, hmacOf } from '../../../operator/engine/audit/conceal.js';
-import { settingsOf } from '../../../operator/engine/audit/devices.js';
-import { EntryFormat, openEntry } from '../../../operator/engine/audit/entry.js';
+import { concealedJson, hmacOf } from '../../../operator/engine/core/audit/conceal.js';
+import { settingsOf } from '../../../operator/engine/core/audit/devices.js';
+import { EntryFormat, openEntry } from '../../../operator/engine/core/audit/entry.js';
 
 const KEY = Buffer.alloc(32, 7);
 const hmac = (text: string) => hmacOf(KEY, text);

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Chain } from '../../../operator/engine/audit/chain.js';
-import { openEntry } from '../../../operator/engine/audit/entry.js';
+import { Chain } from '../../../operator/engine/core/audit/chain.js';
+import { openEntry } from '../../../operator/engine/core/audit/entry.js';
 import { problemsIn } from '../../support/audit.js';
 
 const write = (chain: Chain, time: number, path = 'é/a') =>

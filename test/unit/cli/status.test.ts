@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { harmless } from '../../../cli/status/text.js';
+import { harmless } from '../../../cli/commands/status/text.js';
 
 test("a file's name cannot steer the terminal", () => {
   expect(harmless('/data/å\x1b[2J\r\n\u202e\x9b')).toBe(

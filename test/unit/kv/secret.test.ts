@@ -5,7 +5,7 @@ import {
   newSecret,
   NO_SETTINGS,
   type Secret,
-} from '../../../operator/engine/secrets/kv/secret.js';
+} from '../../../operator/engine/backends/secrets/kv/secret.js';
 import { MAX_COMMIT_BYTES } from '../../../operator/engine/storage/table.js';
 
 const now = Date.UTC(2100, 0, 1);

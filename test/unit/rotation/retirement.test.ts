@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { HOUR, MINUTE, SECOND } from '../../../common/duration.js';
-import { NOTHING, type Tally } from '../../../common/rotation.js';
+import { NOTHING, type Tally } from '../../../common/rotation/protocol.js';
 import { rfc3339 } from '../../../common/time.js';
 import { DEFINITIONS } from '../../../crds/index.js';
 import { decide, type Decision } from '../../../operator/controllers/rotation-policy/decide.js';

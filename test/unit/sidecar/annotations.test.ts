@@ -3,7 +3,7 @@ import {
   encodeAnnotations,
   parseAnnotations,
   RESTART_ANNOTATION,
-} from '../../../common/annotations.js';
+} from '../../../common/annotations/index.js';
 
 const prefixed = (values: Record<string, any>) =>
   Object.fromEntries(Object.entries(values).map(([name, value]) => [`keyturn.dev/${name}`, value]));

@@ -8,14 +8,17 @@ import {
 } from 'node:crypto';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { hashNamed } from '../../../operator/engine/secrets/transit/crypto/hashes.js';
-import { unwrapKwp, wrapKwp } from '../../../operator/engine/secrets/transit/crypto/key-wrap.js';
+import {
+  unwrapKwp,
+  wrapKwp,
+} from '../../../operator/engine/backends/secrets/transit/crypto/key-wrap.js';
 import {
   digestInfo,
   encodePss,
   matchesPss,
-} from '../../../operator/engine/secrets/transit/crypto/rsa-encoding.js';
-import { decodeBase64 } from '../../../operator/engine/secrets/transit/encoding.js';
+} from '../../../operator/engine/backends/secrets/transit/crypto/rsa-encoding.js';
+import { decodeBase64 } from '../../../operator/engine/sdk/base64.js';
+import { hashNamed } from '../../../operator/engine/sdk/hashes.js';
 import { HASHES } from '../../support/transit.js';
 
 const hex = (...parts: string[]) => Buffer.from(parts.join(''), 'hex');

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { parseAnnotations } from '../../../common/annotations.js';
+import { parseAnnotations } from '../../../common/annotations/index.js';
 import { inject } from '../../../operator/webhook/inject.js';
 import { defaults, injected, pod, sidecarOf, variable } from './pods.js';
 

@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import { SECOND } from '../../../../common/duration.js';
-import { relative } from '../../../../common/rotation-view/words.js';
+import { relative } from '../../../../common/rotation/view/words.js';
 import { useLoad } from '../hooks.js';
 import { useScope } from '../session.js';
 import { Badge, Facts, Loaded, Page, Table, Time } from '../ui/parts.js';

@@ -1,5 +1,5 @@
 /** Finds the table that a target means, and refuses one that could hide rows from a pass. */
-import type { SqlTarget } from '../../../../common/rewrap-targets.js';
+import type { SqlTarget } from '../../../../common/rotation/targets.js';
 import { checkWritable, columnFinder, pagingKey, unsupportedType } from '../table.js';
 import { type Client, selectText } from './connect.js';
 import { BINARY, quote, textLiteral } from './literals.js';

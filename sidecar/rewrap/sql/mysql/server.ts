@@ -1,5 +1,5 @@
 /** Tells a primary from a replica, as far as the user's privileges allow. */
-import type { SqlTarget } from '../../../../common/rewrap-targets.js';
+import type { SqlTarget } from '../../../../common/rotation/targets.js';
 import { notPrimary, writableReplica } from '../table.js';
 import { type Client, errnoOf, selectText } from './connect.js';
 

@@ -1,6 +1,6 @@
 /** MySQL and MariaDB. */
 import type { ResultSetHeader } from 'mysql2/promise';
-import type { SqlTarget } from '../../../../common/rewrap-targets.js';
+import type { SqlTarget } from '../../../../common/rotation/targets.js';
 import { EntryError, groupBySize, type Key, MAX_CELL_BYTES, MIB } from '../../pages/store.js';
 import {
   CLOSE_TIMEOUT,

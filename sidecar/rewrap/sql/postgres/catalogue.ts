@@ -1,6 +1,6 @@
 /** Finds the table that a target means, and refuses one that could hide rows from a pass. */
 import pg from 'pg';
-import type { SqlTarget } from '../../../../common/rewrap-targets.js';
+import type { SqlTarget } from '../../../../common/rotation/targets.js';
 import {
   checkWritable,
   columnFinder,

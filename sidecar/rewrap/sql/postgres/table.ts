@@ -1,7 +1,7 @@
 /** PostgreSQL. Settings and checks last one transaction each, so a pooler may sit in between. */
 import pg from 'pg';
 import { codeOf } from '../../../../common/errors.js';
-import type { SqlTarget } from '../../../../common/rewrap-targets.js';
+import type { SqlTarget } from '../../../../common/rotation/targets.js';
 import { BATCH_BYTES, EntryError, type Key, MAX_CELL_BYTES } from '../../pages/store.js';
 import {
   intactWrites,

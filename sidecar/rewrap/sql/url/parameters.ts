@@ -3,7 +3,7 @@
  * Prisma, and Go's and Node's drivers. One that is not here is refused, because it could ask for
  * protection or say where the data is.
  */
-import type { SqlTarget } from '../../../../common/rewrap-targets.js';
+import type { SqlTarget } from '../../../../common/rotation/targets.js';
 import { parseSearchPath, searchPathIn } from './search-path.js';
 import type { TlsDemand } from './tls.js';
 

@@ -4,7 +4,7 @@
  */
 import { unescape } from 'node:querystring';
 import { isDeepStrictEqual } from 'node:util';
-import type { SqlTarget } from '../../../../common/rewrap-targets.js';
+import type { SqlTarget } from '../../../../common/rotation/targets.js';
 import { type Access, type Certificates, nameOf } from '../../pages/access.js';
 import { fold, type Meaning, PARAMETERS, type Settings } from './parameters.js';
 import { type TlsDemand, type TlsMode, tlsMode } from './tls.js';

@@ -1,7 +1,7 @@
 /** What keeps a rotation safe: backups, prepared and lost versions, refusals, and roll calls. */
 import { HOUR } from '../../../../common/duration.js';
 import { sleep } from '../../../../common/time.js';
-import { Presence } from '../../../../operator/engine/replicas/presence.js';
+import { Presence } from '../../../../operator/engine/core/presence.js';
 import { makeFixture } from '../maker.js';
 
 await makeFixture(async ({ engine, clock, root, shop, probe, write }) => {

@@ -1,6 +1,6 @@
 /** A column for each month. It is a list, so it reads aloud as one. */
 import type { JSX } from 'preact';
-import { figure } from '../../../../../common/rotation-view/words.js';
+import { figure } from '../../../../../common/rotation/view/words.js';
 import { type Month, monthName } from './activity.js';
 
 const LINES = 4;

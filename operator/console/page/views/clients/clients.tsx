@@ -2,7 +2,7 @@ import { Fragment, type JSX } from 'preact';
 import { useState } from 'preact/hooks';
 import { ApiError } from '../../../../../common/api/error.js';
 import { MINUTE } from '../../../../../common/duration.js';
-import { figure } from '../../../../../common/rotation-view/words.js';
+import { figure } from '../../../../../common/rotation/view/words.js';
 import { useAction, useLoad } from '../../hooks.js';
 import type { Visit } from '../../router.js';
 import { useScope } from '../../session.js';

@@ -9,7 +9,7 @@ import {
   member,
   stringifyJson,
 } from '../../../../../common/json.js';
-import { counted } from '../../../../../common/rotation-view/words.js';
+import { counted } from '../../../../../common/rotation/view/words.js';
 import { Check } from '../../ui/forms.js';
 import { Badge } from '../../ui/parts.js';
 import { textOf } from './draft.js';

@@ -2,7 +2,7 @@
 import type { ApiClient } from '../../../../../common/api/client.js';
 import { ApiError, errorsOf } from '../../../../../common/api/error.js';
 import type { JsonObject } from '../../../../../common/json.js';
-import type { MountInfo } from '../../../../../common/rotation-view/load.js';
+import type { MountInfo } from '../../../../../common/rotation/view/load.js';
 import type { Params, Place } from '../../router.js';
 import { unlessDenied } from '../../transport.js';
 

@@ -1,7 +1,7 @@
 /** Leads from a place to a mount, a folder, or one face of a secret. */
 import type { JSX } from 'preact';
 import { useEffect } from 'preact/hooks';
-import { visibleMounts } from '../../../../../common/rotation-view/load.js';
+import { visibleMounts } from '../../../../../common/rotation/view/load.js';
 import { useLoad } from '../../hooks.js';
 import { Link, type Params, useGo, type Visit } from '../../router.js';
 import { useScope } from '../../session.js';

@@ -1,14 +1,14 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
 import { SECOND } from '../../../../../common/duration.js';
-import { loadKeyView } from '../../../../../common/rotation-view/load.js';
-import type { KeyView } from '../../../../../common/rotation-view/model.js';
+import { loadKeyView } from '../../../../../common/rotation/view/load.js';
+import type { KeyView } from '../../../../../common/rotation/view/model.js';
 import {
   counted,
   governance,
   isStatusPath,
   warnings,
-} from '../../../../../common/rotation-view/words.js';
+} from '../../../../../common/rotation/view/words.js';
 import { useCan, useLoad } from '../../hooks.js';
 import { Link } from '../../router.js';
 import { useScope } from '../../session.js';

@@ -1,20 +1,20 @@
 /** How far a rotation has come, and what is in its way. */
 import type { JSX } from 'preact';
-import { TARGET_KINDS } from '../../../../../common/rewrap-targets.js';
 import {
   passes,
   PHASES,
   type RotationStatus,
   type TargetProgress,
   type TargetState,
-} from '../../../../../common/rotation-status.js';
+} from '../../../../../common/rotation/status.js';
+import { TARGET_KINDS } from '../../../../../common/rotation/targets.js';
 import {
   counted,
   counts,
   isBlocked,
   relative,
   shareDone,
-} from '../../../../../common/rotation-view/words.js';
+} from '../../../../../common/rotation/view/words.js';
 import { Icon } from '../../ui/icons.js';
 import { Badge, Time, type Tone } from '../../ui/parts.js';
 

@@ -2,7 +2,7 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
 import type { ApiClient } from '../../../../../common/api/client.js';
-import { visibleMounts } from '../../../../../common/rotation-view/load.js';
+import { visibleMounts } from '../../../../../common/rotation/view/load.js';
 import { useLoad } from '../../hooks.js';
 import { Link, useGo, type Visit } from '../../router.js';
 import { useScope } from '../../session.js';

@@ -2,13 +2,13 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
 import { DAY, MINUTE } from '../../../../../common/duration.js';
-import type { KeyView, VersionView } from '../../../../../common/rotation-view/model.js';
+import type { KeyView, VersionView } from '../../../../../common/rotation/view/model.js';
 import {
   lastUse,
   pastVersions,
   relative,
   VERSION_STATES,
-} from '../../../../../common/rotation-view/words.js';
+} from '../../../../../common/rotation/view/words.js';
 import { Time } from '../../ui/parts.js';
 
 const FIRST_ROWS = 6;

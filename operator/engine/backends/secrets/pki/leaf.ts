@@ -1,0 +1,94 @@
+/**
+ * Certificates under a role. Each is built from the role and from names that were checked against
+ * it. No byte of a CSR but its key is copied, so a CSR cannot bring in anything else.
+ */
+import type { KeyObject } from 'node:crypto';
+import type { MountContext } from '../../../sdk/context.js';
+import { badRequest } from '../../../sdk/errors.js';
+import { storeCertificate } from './certificates.js';
+import { certificateOf } from './directory.js';
+import { subjectOf } from './fields.js';
+import { checkNames, type Names } from './name-rules.js';
+import { NO_NAMES, subjectWith } from './requested-names.js';
+import { type Role, roleExtensions } from './role.js';
+import { type Ca, type Draft, type Issued, openCa, signDraft } from './signing.js';
+import { type Lifetime, validityOf, type Warn, withinIssuer } from './validity.js';
+import { type AltNames, countOf } from './x509/alt-names.js';
+import { nameOutside } from './x509/constraints.js';
+import { altNames } from './x509/extensions.js';
+import { checkStrength, kindOf } from './x509/keys.js';
+import { isEmptySubject } from './x509/subject.js';
+
+export function checkKey(role: Role, key: KeyObject): void {
+  checkStrength(key);
+  if (role.key_type === 'any') return;
+  const { type, bits } = kindOf(key);
+  if (type !== role.key_type) throw badRequest(`role requires keys of type ${role.key_type}`);
+  if (bits < role.key_bits) {
+    throw badRequest(
+      `role requires a minimum of a ${role.key_bits}-bit key, but CSR's key is ${bits} bits`,
+    );
+  }
+}
+
+/** No verifier would accept either certificate, so the caller is told now. */
+export function checkUsable(ca: Ca, subject: Buffer, names: AltNames): void {
+  if (isEmptySubject(subject) && countOf(names) === 0) {
+    throw badRequest('a certificate needs a subject or an alternative name');
+  }
+  const outside = nameOutside(ca.certificate.extensions, names);
+  if (outside) throw badRequest(`the issuer's name constraints do not allow ${outside}`);
+}
+
+export interface LeafRequest {
+  readonly role: Role;
+  readonly names: Names;
+  readonly lifetime: Lifetime;
+  /** For errors: where the alternative names came from. */
+  readonly source?: string;
+  /** End with the issuer, where it would refuse a later end. */
+  readonly truncate?: boolean;
+}
+
+export function draftLeaf(context: MountContext, ca: Ca, request: LeafRequest, warn: Warn): Draft {
+  const { role, names, lifetime, source, truncate } = request;
+  checkNames(role, names, source);
+  const subject = subjectWith(subjectOf(role), names);
+  checkUsable(ca, subject, names);
+  const own = ca.issuer.notAfterBehavior;
+  const behavior = truncate && own === 'err' ? 'truncate' : own;
+  const asked = validityOf(lifetime, role, context, warn);
+  return {
+    ...withinIssuer(asked, ca.certificate.notAfter, behavior, context.now),
+    subject,
+    extensions: [...roleExtensions(role), altNames(names, subject)],
+  };
+}
+
+export interface LeafOrder {
+  readonly role: Role;
+  readonly issuerRef: string;
+  readonly publicKey: KeyObject;
+  readonly names: Partial<Names>;
+  readonly ttl?: number;
+  readonly truncate?: boolean;
+}
+
+/** All of it in one step, for ACME. It writes nothing if it throws. */
+export async function issueLeaf(
+  context: MountContext,
+  { role, issuerRef, publicKey, names, ttl = 0, truncate }: LeafOrder,
+): Promise<Issued & { readonly chain: Buffer[]; readonly issuerId: string }> {
+  checkKey(role, publicKey);
+  const ca = await openCa(context, issuerRef, role);
+  const lifetime = { ttl: role.not_after === '' ? ttl : 0, not_after: '' };
+  const request = { role, names: { ...NO_NAMES, ...names }, lifetime, truncate };
+  const issued = await signDraft(
+    ca,
+    draftLeaf(context, ca, request, () => undefined),
+    publicKey,
+  );
+  if (!role.no_store) storeCertificate(context.storage, issued, ca.issuer.authority);
+  const chain = ca.chain.map((link) => certificateOf(link).der);
+  return { ...issued, chain, issuerId: ca.issuer.id };
+}

@@ -1,0 +1,132 @@
+/**
+ * When each superseded version was last used, on any replica: to decrypt or verify, or to make
+ * something that will need it.
+ *
+ * Before such an answer leaves, storage holds a mark at or after its time. Marks run ahead of the
+ * clock, so most answers find one already there. The latest version needs none: it counts as in use
+ * until its successor is made.
+ *
+ * A full etcd must not stop decryption, so a mark that storage refuses is deferred. If its replica
+ * dies first, every old version counts as in use until that death is noticed.
+ */
+import { ApiError } from '../../../../../common/api/error.js';
+import { MINUTE, SECOND } from '../../../../../common/duration.js';
+import { rfc3339 } from '../../../../../common/time.js';
+import type { MountContext, RequestContext } from '../../../sdk/context.js';
+import { derivedFrom } from '../../../sdk/storage.js';
+import { firstVersion, versionOf, versionsFrom } from './keyring.js';
+import { type Key, keys, usage, type Version } from './records.js';
+
+const SHORTEST_LEAD = SECOND;
+const LONGEST_LEAD = MINUTE;
+const RETRY_PAUSE = 200;
+
+/** How far a mark runs ahead: 1% of the time for which the version has been an old one. */
+function leadOfMark(supersededFor: number): number {
+  return Math.round(Math.min(Math.max(supersededFor / 100, SHORTEST_LEAD), LONGEST_LEAD));
+}
+
+/** What this replica knows of one version's mark. Marks only rise, so `stored` is never too high. */
+interface Tracker {
+  stored: number;
+  lastUse: number;
+  writing?: Promise<void>;
+  /** Storage refused the mark, and a timer is offering it again. */
+  retrying: boolean;
+}
+
+const trackerOf = derivedFrom<Version, Tracker>(() => ({ stored: 0, lastUse: 0, retrying: false }));
+
+/** Call this before answering with what version `number` opened or made. */
+export async function noteUse(context: RequestContext, key: Key, number: number): Promise<void> {
+  if (number >= key.latestVersion) return;
+  const tracker = trackerOf(await versionOf(context.storage, key, number));
+  const { now, autonomously } = context;
+  tracker.lastUse = Math.max(tracker.lastUse, now);
+  if (tracker.stored >= now) return;
+
+  const replicas = context.replicas();
+  const write = async (): Promise<void> => {
+    const use = tracker.lastUse;
+    let isSealed = false;
+    try {
+      tracker.stored = await autonomously((own) => storeMark(own, key, number, use));
+      tracker.retrying &&= tracker.stored < tracker.lastUse;
+    } catch (error) {
+      const isUnmounted = error instanceof ApiError && error.status === 404;
+      if (isUnmounted) tracker.stored = Infinity;
+      tracker.retrying = !isUnmounted;
+      isSealed = !isUnmounted && error instanceof ApiError;
+    }
+    tracker.writing = undefined;
+    if (tracker.retrying) replicas.defer(tracker);
+    else replicas.settle(tracker);
+    if (tracker.retrying && !isSealed) setTimeout(() => void write(), RETRY_PAUSE).unref();
+  };
+  while (tracker.stored < now && !tracker.retrying) await (tracker.writing ??= write());
+  if (tracker.stored < now && !(await replicas.mayDefer())) {
+    throw new ApiError(503, 'storage cannot record the use of an old key version');
+  }
+}
+
+/** Gives the mark that storage holds afterwards, which is at least `use`. */
+async function storeMark(
+  { storage, now }: MountContext,
+  { name, id }: Key,
+  number: number,
+  use: number,
+): Promise<number> {
+  const key = await storage.get(keys, name);
+  if (key?.id !== id || number < firstVersion(key)) return Infinity;
+  const marks = (await storage.get(usage, id)) ?? {};
+  const known = marks[number] ?? 0;
+  if (known >= use) return known;
+  const successor = await versionOf(storage, key, number + 1);
+  const mark = Math.max(now, use) + leadOfMark(now - successor.created);
+  const kept = Object.entries(marks).filter(([at]) => Number(at) >= firstVersion(key));
+  storage.put(usage, id, { ...Object.fromEntries(kept), [number]: mark });
+  return mark;
+}
+
+/** Uses up to this time may have left no mark. Zero when none can be missing. */
+export async function unrecordedUntil(context: RequestContext, key: Key): Promise<number> {
+  const { restore } = await context.backups();
+  const lastLoss = await context.replicas().lastLoss();
+  const time = Math.max(key.restored?.time ?? 0, restore?.time ?? 0, lastLoss);
+  return time && time + SHORTEST_LEAD;
+}
+
+/** For each version that can decrypt but is not the latest, a time after which it was not used. */
+export async function lastUses(
+  context: RequestContext,
+  key: Key,
+): Promise<[number, time: number][]> {
+  const { storage } = context;
+  const marks = (await storage.get(usage, key.id)) ?? {};
+  const unrecorded = await unrecordedUntil(context, key);
+  const successors = await versionsFrom(storage, key, key.minDecryptionVersion + 1);
+  // The lead covers the commit that made the successor.
+  return successors.map(([next, { created }]) => [
+    next - 1,
+    Math.max(created + SHORTEST_LEAD, unrecorded, marks[next - 1] ?? 0),
+  ]);
+}
+
+/** Refuses unless no version below `first` was used for `period`, up to this transaction's commit. */
+export async function requireQuiet(
+  context: RequestContext,
+  key: Key,
+  first: number,
+  period: number,
+): Promise<void> {
+  for (const [number, time] of await lastUses(context, key)) {
+    if (number < first && time > context.now - period) {
+      throw new ApiError(
+        409,
+        `key version ${number} may have been in use until ${rfc3339(time)}, within the quiet period`,
+      );
+    }
+  }
+  // A deferred mark that lands meanwhile, or a loss that is noticed, runs this transaction again.
+  await context.replicas().rollCall();
+}

@@ -1,0 +1,37 @@
+/** One member in one group: two records in the member's namespace, which change together. */
+import type { Storage } from '../../storage/table.js';
+import { type GroupLink, type Kind, memberships, seats } from './records.js';
+
+export function seatFolder(groupId: string, kind: Kind): string {
+  return `${groupId}/${kind}/`;
+}
+
+export async function storedLinks(storage: Storage, id: string): Promise<readonly GroupLink[]> {
+  return (await storage.get(memberships, id)) ?? [];
+}
+
+export async function join(
+  storage: Storage,
+  kind: Kind,
+  id: string,
+  group: GroupLink,
+): Promise<void> {
+  const links = await storedLinks(storage, id);
+  if (links.some((link) => link.id === group.id)) return;
+  storage.put(memberships, id, [...links, group]);
+  storage.put(seats, seatFolder(group.id, kind) + id, true);
+}
+
+export async function leave(
+  storage: Storage,
+  kind: Kind,
+  id: string,
+  group: GroupLink,
+): Promise<void> {
+  const links = await storedLinks(storage, id);
+  const others = links.filter((link) => link.id !== group.id);
+  if (others.length === links.length) return;
+  if (others.length > 0) storage.put(memberships, id, others);
+  else storage.delete(memberships, id);
+  storage.delete(seats, seatFolder(group.id, kind) + id);
+}

@@ -1,0 +1,121 @@
+/** Makes cuts, and then goes through the records that they ended, a page at a time. */
+import { ApiError } from '../../../../common/api/error.js';
+import { MINUTE } from '../../../../common/duration.js';
+import type { Mount } from '../../sdk/context.js';
+import type { Table } from '../../storage/table.js';
+import type { SystemJobContext } from '../context.js';
+import { isAuthPath } from '../mounts/paths.js';
+import { namespaceStorage } from '../namespaces.js';
+import { revokeToken, tokens } from '../tokens/records.js';
+import { type Cut, cutsOf, ends, issueOf, saveCuts } from './cuts.js';
+import { endSoon, leases } from './records.js';
+
+/** Every request reads them, and one record holds them. */
+const MAX_PENDING = 512;
+/** Ending a token takes six writes, and a lease on a secret four. */
+const ENDED_PER_COMMIT = 18;
+const RECORDS_PER_READ = 2 * ENDED_PER_COMMIT;
+const READS_PER_COMMIT = 16;
+/** How long a secrets engine gets to revoke a secret whose lease is to go in any case. */
+const FORCE_PATIENCE = MINUTE;
+
+/** The argument of a job, as JSON. This is a stored format. */
+interface Sweep extends Cut {
+  readonly force?: boolean;
+  readonly after?: string;
+}
+
+type Stage = 'sweepTokens' | 'sweepLeases';
+
+function queue(context: SystemJobContext, name: Stage, sweep: Sweep): void {
+  const { schedule, now } = context.builtIn(context.namespace, 'sys/');
+  schedule({ name, argument: JSON.stringify(sweep), at: now });
+}
+
+async function addCut(context: SystemJobContext, what: Omit<Cut, 'epoch'>): Promise<Cut> {
+  const { epoch, pending } = await cutsOf(context.root, context.namespace);
+  if (pending.length >= MAX_PENDING) {
+    throw new ApiError(429, `${MAX_PENDING} revocations are being finished here: try again later`);
+  }
+  const cut = { ...what, epoch: epoch + 1 };
+  saveCuts(context.root, context.namespace, { epoch: cut.epoch, pending: [...pending, cut] });
+  return cut;
+}
+
+export async function cutPrefix(
+  context: SystemJobContext,
+  prefix: string,
+  force: boolean,
+): Promise<void> {
+  queue(context, 'sweepTokens', { ...(await addCut(context, { prefix })), force });
+}
+
+/** Ends the tokens or leases that a mount issued. `mount` has the path that it had until now. */
+export async function endIssuedBy(
+  context: SystemJobContext,
+  mount: Mount,
+  fate: 'moved' | 'removed',
+): Promise<void> {
+  const isAuth = isAuthPath(mount.path);
+  const storage = namespaceStorage(context.root, context.namespace);
+  if (!isAuth && (await storage.children(leases, mount.path, { limit: 1 })).length === 0) return;
+  const what = { prefix: mount.path.slice(0, -1), mountId: mount.id };
+  // What a removed mount issued is void without a cut.
+  const cut =
+    fate === 'moved' ? await addCut(context, what) : { ...what, epoch: Number.MAX_SAFE_INTEGER };
+  queue(context, isAuth ? 'sweepTokens' : 'sweepLeases', cut);
+}
+
+/** The next records to end, and where to go on from. Undefined when there are no more after them. */
+async function nextEnded<T>(
+  context: SystemJobContext,
+  table: Table<T>,
+  { prefix, after }: { prefix: string; after: string | undefined },
+  isEnded: (record: T) => boolean,
+): Promise<{ found: T[]; after: string | undefined }> {
+  const storage = namespaceStorage(context.root, context.namespace);
+  const found: T[] = [];
+  for (let reads = 0; reads < READS_PER_COMMIT; reads++) {
+    // Nothing that is issued now falls under the cut, so logins must not hold up the sweep.
+    const page = await storage.unguarded().list(table, prefix, { after, limit: RECORDS_PER_READ });
+    for (const [name, record] of page) {
+      after = name;
+      // Read by name, so that the commit depends on this record.
+      const current = isEnded(record) ? await storage.get(table, name) : undefined;
+      if (current && found.push(current) === ENDED_PER_COMMIT) return { found, after };
+    }
+    if (page.length < RECORDS_PER_READ) return { found, after: undefined };
+  }
+  return { found, after };
+}
+
+export async function sweepTokens(context: SystemJobContext, argument: string): Promise<void> {
+  const sweep = JSON.parse(argument) as Sweep;
+  const from = { prefix: '', after: sweep.after };
+  const { found, after } = await nextEnded(context, tokens, from, (token) =>
+    ends(sweep, issueOf(token)),
+  );
+  for (const token of found) await revokeToken(context, token);
+  queue(context, after === undefined ? 'sweepLeases' : 'sweepTokens', { ...sweep, after });
+}
+
+export async function sweepLeases(context: SystemJobContext, argument: string): Promise<void> {
+  const { root, namespace, now } = context;
+  const sweep = JSON.parse(argument) as Sweep;
+  const from = { prefix: sweep.prefix, after: sweep.after };
+  const { found, after } = await nextEnded(context, leases, from, (lease) => ends(sweep, lease));
+  for (const lease of found) {
+    endSoon(context, lease);
+    if (sweep.force) {
+      context.schedule({ name: 'dropLease', argument: lease.id, at: now + FORCE_PATIENCE });
+    }
+  }
+  if (after !== undefined) {
+    queue(context, 'sweepLeases', { ...sweep, after });
+    return;
+  }
+
+  const cuts = await cutsOf(root, namespace);
+  const pending = cuts.pending.filter(({ epoch }) => epoch !== sweep.epoch);
+  if (pending.length < cuts.pending.length) saveCuts(root, namespace, { ...cuts, pending });
+}

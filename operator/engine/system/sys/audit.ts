@@ -1,0 +1,89 @@
+/** `sys/audit` and `sys/audit-hash`. A device records every namespace, so only the root has them. */
+import { randomBytes, randomUUID } from 'node:crypto';
+import { resolve } from 'node:path';
+import { tryDevice } from '../../core/audit/auditor.js';
+import { hmacOf } from '../../core/audit/conceal.js';
+import {
+  type DeviceRecord,
+  enabledDevices,
+  saveDevices,
+  settingsOf,
+} from '../../core/audit/devices.js';
+import { type SystemContext, systemRoute } from '../../core/context.js';
+import { badRequest } from '../../sdk/errors.js';
+import { field } from '../../sdk/fields.js';
+
+function devicesOf({ namespace, root }: SystemContext): Promise<readonly DeviceRecord[]> {
+  if (namespace.path !== '') throw badRequest('operation only available in root namespace');
+  return enabledDevices(root);
+}
+
+const withSlash = (path: string): string => (path.endsWith('/') ? path : `${path}/`);
+
+function fileOf(device: Pick<DeviceRecord, 'type' | 'options'>): string | undefined {
+  const { destination } = settingsOf(device);
+  return destination.kind === 'file' ? resolve(destination.path) : undefined;
+}
+
+export const auditRoutes = [
+  systemRoute({
+    pattern: 'audit',
+    summary: 'List the audit devices.',
+    access: 'sudo',
+    handlers: {
+      async read(context) {
+        const described = (await devicesOf(context)).map(
+          ({ path, type, description, options, local }) =>
+            [path, { path, type, description, options, local }] as const,
+        );
+        return { data: Object.fromEntries(described), alsoAtTop: true };
+      },
+    },
+  }),
+  systemRoute({
+    pattern: 'audit/{path+}',
+    summary: 'Enable or disable an audit device, on every replica.',
+    access: 'sudo',
+    fields: {
+      type: field.string('`file` or `socket`.', ''),
+      description: field.string('What it is for.', ''),
+      options: field.pairs('Where its entries go, and what they conceal.', {}),
+      local: field.boolean('Kept and shown.', false),
+    },
+    handlers: {
+      async write(context, { path: name, type, description, options, local }) {
+        const devices = await devicesOf(context);
+        const path = withSlash(name);
+        if (devices.some((other) => other.path.startsWith(path) || path.startsWith(other.path))) {
+          throw badRequest('path already in use');
+        }
+        const key = randomBytes(32).toString('base64');
+        const device = { id: randomUUID(), path, type, description, local, options, key };
+        const file = fileOf(device);
+        const rival = file && devices.find((other) => fileOf(other) === file);
+        if (rival) throw badRequest(`the audit device ${rival.path} already writes to that file`);
+        await tryDevice(settingsOf(device));
+        saveDevices(context.root, [...devices, device]);
+      },
+      async delete(context, { path }) {
+        const devices = await devicesOf(context);
+        const others = devices.filter((device) => device.path !== withSlash(path));
+        if (others.length < devices.length) saveDevices(context.root, others);
+      },
+    },
+  }),
+  systemRoute({
+    pattern: 'audit-hash/{path+}',
+    summary: 'Compute the HMAC that an audit device writes in place of a text.',
+    fields: { input: field.string('The text.', '') },
+    handlers: {
+      async write(context, { path, input }) {
+        const device = (await devicesOf(context)).find((other) => other.path === withSlash(path));
+        if (input === '') throw badRequest('the "input" parameter is empty');
+        if (!device) throw badRequest(`unknown audit backend "${withSlash(path)}"`);
+        const hash = hmacOf(Buffer.from(device.key, 'base64'), input);
+        return { data: { hash }, alsoAtTop: true };
+      },
+    },
+  }),
+];

@@ -1,0 +1,13 @@
+/** `auth/token/`, which every namespace has. */
+import type { SystemBackend } from '../../core/context.js';
+import { tokenJobs } from '../../core/tokens/jobs.js';
+import { createRoutes } from './create.js';
+import { lookupRoutes } from './lookup.js';
+import { renewRoutes } from './renew.js';
+import { revokeRoutes } from './revoke.js';
+import { roleRoutes } from './roles.js';
+
+export const tokenBackend: SystemBackend = {
+  routes: [...lookupRoutes, ...renewRoutes, ...createRoutes, ...revokeRoutes, ...roleRoutes],
+  jobs: tokenJobs,
+};

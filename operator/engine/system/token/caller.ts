@@ -1,0 +1,46 @@
+/** The token behind a request, and the tokens that a request may name. */
+import type { SystemContext } from '../../core/context.js';
+import { aclOf } from '../../core/policies/acl.js';
+import { ROOT_POLICY } from '../../core/policies/built-in.js';
+import type { Token } from '../../core/tokens/token.js';
+import { findByAccessor, findToken } from '../../core/tokens/validity.js';
+import { listedError, permissionDenied } from '../../sdk/errors.js';
+
+/** For a route that is not public. */
+export function callerOf(context: SystemContext): Token {
+  if (!context.caller) throw permissionDenied();
+  return context.caller;
+}
+
+/** On the path of this request. */
+export async function callerHasSudo(context: SystemContext): Promise<boolean> {
+  const acl = await aclOf(context.root, callerOf(context));
+  const held = acl.capabilities(context.namespace.path + context.mount.path + context.path);
+  return held.includes('sudo') || held.includes(ROOT_POLICY);
+}
+
+/** A grant in one namespace gives no hold on the tokens above it or beside it. */
+function ifWithin({ namespace }: SystemContext, token: Token | undefined): Token | undefined {
+  return token?.namespace.path.startsWith(namespace.path) ? token : undefined;
+}
+
+export async function namedByValue(
+  context: SystemContext,
+  value: string,
+): Promise<Token | undefined> {
+  return ifWithin(context, await findToken(context, value));
+}
+
+export async function namedByAccessor(
+  context: SystemContext,
+  accessor: string,
+): Promise<Token | undefined> {
+  if (accessor === '') throw listedError(400, 'missing accessor');
+  return ifWithin(context, await findByAccessor(context, accessor));
+}
+
+export async function requireByAccessor(context: SystemContext, accessor: string): Promise<Token> {
+  const token = await namedByAccessor(context, accessor);
+  if (!token) throw listedError(400, 'invalid accessor');
+  return token;
+}
