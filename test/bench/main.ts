@@ -3,7 +3,6 @@ import { chmodSync, rmSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { temporaryFolder } from '../support/process.js';
 import { progress } from './report.js';
-import { tidily } from './rig/tidy.js';
 import { engine } from './rows/engine.js';
 import { failover } from './rows/failover.js';
 import { files } from './rows/files.js';
@@ -14,6 +13,7 @@ import { sizing } from './rows/sizing.js';
 import { stored } from './rows/stored.js';
 import { cells, table } from './rows/table.js';
 import { isChosen, RUNS, SCALE, SECONDS } from './settings.js';
+import { tidily } from './support/tidy.js';
 
 const SECTIONS = { sidecar, push, table, failover, stored, resources, sizing };
 

@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { DAY } from '../../common/duration.js';
 import { createToken } from '../integration/activity/support.js';
-import { resource, storeFor } from '../support/site.js';
-import { consoleSite } from './site.js';
+import { resource, storeFor } from '../support/operator.js';
+import { startConsole } from './console.js';
 
 /** Days back to the start of an earlier month. */
 function daysBack(months: number): number {
@@ -14,21 +14,23 @@ function daysBack(months: number): number {
 }
 
 test('charts new and returning clients by month, and exports them', async () => {
-  const site = await consoleSite(
+  const operator = await startConsole(
     [storeFor(['orders']), resource('SecretStore', 'billing', {})],
     daysBack(6),
   );
-  const billing = site.kit.client.with({ namespace: 'shop/billing' });
+  const billing = operator.testEngine.client.with({ namespace: 'shop/billing' });
   const active = [8, 12, 11, 17, 22, 26];
   for (const [index, count] of active.entries()) {
-    site.travel(daysBack(active.length - 1 - index));
+    operator.travel(daysBack(active.length - 1 - index));
     for (let n = 0; n < count; n++) {
-      const client = await createToken(n % 3 ? site.store : billing, { policies: [`app-${n}`] });
+      const client = await createToken(n % 3 ? operator.store : billing, {
+        policies: [`app-${n}`],
+      });
       await client.read('auth/token/lookup-self');
     }
   }
-  site.travel(0);
-  const page = await site.open('clients', { ns: '' });
+  operator.travel(0);
+  const page = await operator.open('clients', { ns: '' });
   const months = () =>
     page.getByRole('list', { name: 'Clients by month' }).locator('.aloud').allTextContents();
   const figures = async () => (await months()).map((text) => text.split(': ')[1]);
@@ -61,11 +63,11 @@ test('charts new and returning clients by month, and exports them', async () => 
 });
 
 test('an export needs sudo, and the feed and the replicas need grants of their own', async () => {
-  const site = await consoleSite([storeFor(['orders'])]);
-  const page = await site.open(
+  const operator = await startConsole([storeFor(['orders'])]);
+  const page = await operator.open(
     'clients',
     {},
-    await site.tokenWith({ 'sys/internal/counters/*': 'read' }),
+    await operator.tokenWith({ 'sys/internal/counters/*': 'read' }),
   );
   await page.heading('By month').waitFor();
   await page.button('Export CSV').click();
@@ -78,22 +80,22 @@ test('an export needs sudo, and the feed and the replicas need grants of their o
 });
 
 test('the feed shows changes as they happen, and misses none while the engine is away', async () => {
-  const site = await consoleSite([storeFor(['orders']), resource('TransitKey', 'orders', {})]);
+  const operator = await startConsole([storeFor(['orders']), resource('TransitKey', 'orders', {})]);
   const put = (path: string) =>
-    site.store.write(`secret/data/${path}`, { data: { a: 'swordfish' } });
-  const page = await site.open('events');
+    operator.store.write(`secret/data/${path}`, { data: { a: 'swordfish' } });
+  const page = await operator.open('events');
   const paths = () => page.locator('td.mono').allTextContents();
   await page.sees('Live');
   await put('<i>db');
-  await site.store.write('transit/keys/orders/rotate');
-  await site.store.delete('secret/data/<i>db');
+  await operator.store.write('transit/keys/orders/rotate');
+  await operator.store.delete('secret/data/<i>db');
   await expect
     .poll(paths)
     .toEqual(['secret/data/<i>db', 'transit/keys/orders', 'secret/data/<i>db']);
   await page.look('events');
 
   await page.button('Clear').click();
-  await site.whileAway(async () => {
+  await operator.whileAway(async () => {
     await page.sees('Reconnecting');
     await put('meanwhile');
   });
@@ -105,6 +107,6 @@ test('the feed shows changes as they happen, and misses none while the engine is
   await page.sees('Waiting for events');
   await page.sees('Live');
   await put('unheard');
-  await site.store.write('transit/keys/orders/rotate');
+  await operator.store.write('transit/keys/orders/rotate');
   await expect.poll(paths).toEqual(['transit/keys/orders']);
 });

@@ -2,25 +2,28 @@ import { expect, onTestFinished, test } from 'vitest';
 import { QUICK_HASH, QUICK_PASSWORD } from '../support/auth.js';
 import { startEtcd } from '../support/etcd.js';
 import { http } from '../support/http.js';
+import { resource, storeFor } from '../support/operator.js';
 import { onEtcd, startServer } from '../support/server.js';
-import { resource, storeFor } from '../support/site.js';
 import { visit } from './browser.js';
-import { consoleSite } from './site.js';
+import { startConsole } from './console.js';
 
 test('a token logs in, chooses a store, and is kept in this tab alone', async () => {
-  const site = await consoleSite([storeFor(['orders']), resource('SecretStore', 'billing', {})]);
-  const page = await visit(`${site.url}/`);
+  const operator = await startConsole([
+    storeFor(['orders']),
+    resource('SecretStore', 'billing', {}),
+  ]);
+  const page = await visit(`${operator.url}/`);
   await page.logIn('wrong');
   await page.sees('does not know this token');
   await page.look('login');
-  await page.logIn(site.kit.rootToken);
+  await page.logIn(operator.testEngine.rootToken);
   await page.link('shop/billing').waitFor();
   await page.look('stores');
   await page.link('shop/main').click();
   await page.reload();
   await page.sees('No keys yet');
 
-  expect(page.urls.join()).not.toContain(site.kit.rootToken);
+  expect(page.urls.join()).not.toContain(operator.testEngine.rootToken);
   expect([await page.evaluate('localStorage.length'), await page.context().cookies()]).toEqual([
     0,
     [],
@@ -28,11 +31,13 @@ test('a token logs in, chooses a store, and is kept in this tab alone', async ()
   await page.button('Log out').click();
   await page.heading('Log in').waitFor();
   expect(await page.evaluate('sessionStorage.length')).toBe(0);
-  expect((await site.kit.client.send('read', 'auth/token/lookup-self')).status).toBe(200);
+  expect((await operator.testEngine.client.send('read', 'auth/token/lookup-self')).status).toBe(
+    200,
+  );
 });
 
 test("a store's user logs in by password, and logging out revokes that token", async () => {
-  const { url, store } = await consoleSite([storeFor(['orders'])]);
+  const { url, store } = await startConsole([storeFor(['orders'])]);
   await store.write('sys/auth/userpass', { type: 'userpass' });
   await store.write('auth/userpass/users/ann', { password_hash: QUICK_HASH });
   const page = await visit(`${url}/ui`);
@@ -53,23 +58,28 @@ test("a store's user logs in by password, and logging out revokes that token", a
 });
 
 test('an edit outlasts the end of its token', async () => {
-  const site = await consoleSite([storeFor(['orders'])]);
-  const token = await site.tokenWith({ 'secret/*': 'create read list' });
-  const page = await site.open('secrets', { mount: 'secret/', path: 'new', tab: 'create' }, token);
+  const operator = await startConsole([storeFor(['orders'])]);
+  const token = await operator.tokenWith({ 'secret/*': 'create read list' });
+  const page = await operator.open(
+    'secrets',
+    { mount: 'secret/', path: 'new', tab: 'create' },
+    token,
+  );
   await page.field('Key 1').fill('kept');
-  await site.store.write('auth/token/revoke', { token });
+  await operator.store.write('auth/token/revoke', { token });
   await page.button('Save').click();
   await page.sees('Your token has expired or was revoked');
   await page.logIn(
-    (await site.store.write('auth/token/create', { policies: ['policy-1'] })).auth!.client_token,
+    (await operator.store.write('auth/token/create', { policies: ['policy-1'] })).auth!
+      .client_token,
   );
   await page.button('Save').click();
   await page.sees('Created new.');
-  expect(await site.store.read('secret/data/new')).toMatchObject({ data: { kept: '' } });
+  expect(await operator.store.read('secret/data/new')).toMatchObject({ data: { kept: '' } });
 });
 
 test('the page runs no script but its own, and reaches no other origin', async () => {
-  const { url } = await consoleSite([]);
+  const { url } = await startConsole([]);
   const page = await visit(`${url}/ui`, { expectsBreaches: true });
   await page.heading('Log in').waitFor();
   await page.evaluate(`(async () => {

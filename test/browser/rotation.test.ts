@@ -3,9 +3,9 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { fileTarget, manage, sqlTarget } from '../integration/rotation/support.js';
 import { startDatabase } from '../support/databases.js';
+import { podFor, resource, storeFor } from '../support/operator.js';
 import { KEYTURN, run } from '../support/process.js';
-import { podFor, resource, storeFor } from '../support/site.js';
-import { consoleSite } from './site.js';
+import { startConsole } from './console.js';
 
 const SHOP = [storeFor(['orders']), resource('TransitKey', 'orders', {})];
 
@@ -17,18 +17,18 @@ function status(url: string, token: string, ...args: string[]) {
 test('follows a rotation from its button, past a blocker, to the retirement', async () => {
   const db = await startDatabase('postgres');
   onTestFinished(() => db.stop());
-  const site = await consoleSite([...SHOP, podFor('checkout')], 110);
+  const operator = await startConsole([...SHOP, podFor('checkout')], 110);
   const older: string[] = [];
   for (const days of [80, 50, 20]) {
-    older.push(...(await site.encrypt('orders', ['card'])));
-    site.travel(days);
-    await site.store.write('transit/keys/orders/rotate');
+    older.push(...(await operator.encrypt('orders', ['card'])));
+    operator.travel(days);
+    await operator.store.write('transit/keys/orders/rotate');
   }
-  site.travel(9);
-  await site.decrypt('orders', older.slice(2));
-  site.travel(0);
+  operator.travel(9);
+  await operator.decrypt('orders', older.slice(2));
+  operator.travel(0);
   await db.query('CREATE TABLE payments (id INT PRIMARY KEY, secret TEXT)');
-  const cards = await site.encrypt(
+  const cards = await operator.encrypt(
     'orders',
     Array.from({ length: 4800 }, (_, n) => `card ${n}`),
   );
@@ -36,10 +36,10 @@ test('follows a rotation from its button, past a blocker, to the retirement', as
     'payments',
     cards.map((card, id) => [id, card]),
   );
-  await site.store.write('secret/data/db/postgres', { data: { url: db.url } });
+  await operator.store.write('secret/data/db/postgres', { data: { url: db.url } });
   for (let n = 0; n < 24; n++)
-    writeFileSync(join(site.data('checkout'), `${n}.json`), `"${cards[n]}"`);
-  await site.sidecar('checkout');
+    writeFileSync(join(operator.data('checkout'), `${n}.json`), `"${cards[n]}"`);
+  await operator.sidecar('checkout');
   const targets = (rowsPerSecond?: number) => [
     sqlTarget('postgres', 'payments', { batchSize: 100, rowsPerSecond }, { name: 'payments' }),
     fileTarget(['/data/*.json'], { name: 'receipts' }),
@@ -49,16 +49,16 @@ test('follows a rotation from its button, past a blocker, to the retirement', as
     podSelector: { matchLabels: { app: 'reports' } },
   });
   const retire = { keepVersions: 1, quietPeriod: '0s' };
-  const policy = await manage(site, 'orders', {
+  const policy = await manage(operator, 'orders', {
     rewrap: [...targets(), absent],
     retire,
     interval: '30d',
   });
   await expect
-    .poll(async () => (await site.store.read<any>('rotation/status/orders'))?.targets[0].state)
+    .poll(async () => (await operator.store.read<any>('rotation/status/orders'))?.targets[0].state)
     .toBe('Done');
 
-  const page = await site.open('rotation');
+  const page = await operator.open('rotation');
   const row = (version: string) =>
     page
       .getByRole('row')
@@ -79,7 +79,7 @@ test('follows a rotation from its button, past a blocker, to the retirement', as
   await page.sees('No live pod');
   await page.look('rotation');
 
-  const printed = await status(site.url, site.kit.rootToken);
+  const printed = await status(operator.url, operator.testEngine.rootToken);
   expect(printed).toMatchObject({ code: 0, stderr: '' });
   for (const line of [
     /^transit\/orders: Rewrapping$/m,
@@ -100,32 +100,32 @@ test('follows a rotation from its button, past a blocker, to the retirement', as
 });
 
 test('a rotation that someone else made first is not repeated', async () => {
-  const site = await consoleSite(SHOP);
-  const page = await site.open('rotation');
+  const operator = await startConsole(SHOP);
+  const page = await operator.open('rotation');
   await page.button('Rotate now').click();
   await page.sees('No RotationPolicy governs it');
-  await site.store.write('transit/keys/orders/rotate');
+  await operator.store.write('transit/keys/orders/rotate');
   await page.confirm('Rotate');
   await page.sees('The key was rotated meanwhile');
-  expect(await site.store.read('transit/keys/orders')).toMatchObject({ latest_version: 2 });
+  expect(await operator.store.read('transit/keys/orders')).toMatchObject({ latest_version: 2 });
 });
 
 test('a token that may only read the key sees that part, here and in a terminal', async () => {
-  const site = await consoleSite(SHOP);
-  const token = await site.tokenWith({ 'transit/keys/orders': 'read' });
-  const page = await site.open('rotation', {}, token);
+  const operator = await startConsole(SHOP);
+  const token = await operator.tokenWith({ 'transit/keys/orders': 'read' });
+  const page = await operator.open('rotation', {}, token);
   await page.field('Key in transit/').fill('orders');
   await page.button('Open').click();
   await page.sees('this token may not read rotation/status/orders or transit/keys/orders/usage');
   await expect.poll(() => page.button('Rotate now').count()).toBe(0);
 
-  expect(await status(site.url, token)).toMatchObject({
+  expect(await status(operator.url, token)).toMatchObject({
     code: 1,
     stderr: expect.stringContaining('so name the keys'),
   });
-  const { stdout } = await status(site.url, token, '--format', 'json', 'orders');
+  const { stdout } = await status(operator.url, token, '--format', 'json', 'orders');
   expect(JSON.parse(stdout).keys).toMatchObject([{ name: 'orders', denied: expect.any(Array) }]);
-  expect(await status(site.url, site.kit.rootToken, 'absent')).toMatchObject({
+  expect(await status(operator.url, operator.testEngine.rootToken, 'absent')).toMatchObject({
     code: 1,
     stderr: 'error: no key "absent"\n',
   });

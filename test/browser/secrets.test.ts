@@ -1,24 +1,26 @@
 import { expect, test } from 'vitest';
-import { storeFor } from '../support/site.js';
-import { consoleSite } from './site.js';
+import { storeFor } from '../support/operator.js';
+import { startConsole } from './console.js';
 
 async function withSecret(...versions: object[]) {
-  const site = await consoleSite([storeFor(['orders'])]);
-  const put = (data: any, path = 'db/main') => site.store.write(`secret/data/${path}`, { data });
+  const operator = await startConsole([storeFor(['orders'])]);
+  const put = (data: any, path = 'db/main') =>
+    operator.store.write(`secret/data/${path}`, { data });
   for (const data of versions) await put(data);
   return {
-    ...site,
+    ...operator,
     put,
-    stored: async (path = 'db/main') => (await site.store.read<any>(`secret/data/${path}`))?.data,
+    stored: async (path = 'db/main') =>
+      (await operator.store.read<any>(`secret/data/${path}`))?.data,
     at: (params = {}, token?: string) =>
-      site.open('secrets', { mount: 'secret/', path: 'db/main', ...params }, token),
+      operator.open('secrets', { mount: 'secret/', path: 'db/main', ...params }, token),
   };
 }
 
 test('browses to a secret, whose values are not in the page until they are asked for', async () => {
-  const site = await withSecret({ user: 'shop', password: 'swordfish', port: 5432 });
-  for (const path of ['db/replica', 'api/stripe', 'smtp']) await site.put({ a: 'b' }, path);
-  const page = await site.open('secrets');
+  const operator = await withSecret({ user: 'shop', password: 'swordfish', port: 5432 });
+  for (const path of ['db/replica', 'api/stripe', 'smtp']) await operator.put({ a: 'b' }, path);
+  const page = await operator.open('secrets');
   await page.link('smtp').waitFor();
   await page.look('folder');
   await page.link('db/').click();
@@ -37,8 +39,8 @@ test('browses to a secret, whose values are not in the page until they are asked
 });
 
 test('creates and edits by keyboard alone, and keeps the types of untouched values', async () => {
-  const site = await withSecret({ taken: 'yes' });
-  const page = await site.open('secrets');
+  const operator = await withSecret({ taken: 'yes' });
+  const page = await operator.open('secrets');
   const type = async (label: string, text: string) => {
     await page.tabTo(page.field(label));
     await page.keyboard.press('Control+a');
@@ -67,7 +69,7 @@ test('creates and edits by keyboard alone, and keeps the types of untouched valu
   await type('Value of key 1', 'second');
   await press(page.button('Save'));
   await page.sees('Saved as version 2.');
-  expect([await site.stored(), await site.stored('db/new')]).toEqual([
+  expect([await operator.stored(), await operator.stored('db/new')]).toEqual([
     { taken: 'yes' },
     { password: 'second', pool: { size: 5 } },
   ]);
@@ -78,33 +80,33 @@ test('creates and edits by keyboard alone, and keeps the types of untouched valu
   expect(
     await page.button('Destroy version 2').evaluate((it) => it.matches(':focus-visible')),
   ).toBe(true);
-  expect(await site.stored('db/new')).toBeTruthy();
+  expect(await operator.stored('db/new')).toBeTruthy();
 });
 
 test("a conflict saves nothing, keeps the edit, and shows the other's change", async () => {
-  const site = await withSecret({ password: 'old' });
-  const page = await site.at({ tab: 'edit' });
+  const operator = await withSecret({ password: 'old' });
+  const page = await operator.at({ tab: 'edit' });
   await page.field('Value of key 1').fill('ours');
-  await site.put({ password: 'theirs', host: 'db' });
+  await operator.put({ password: 'theirs', host: 'db' });
   await page.button('Save').click();
   await page.sees('Version 2 was written while you were editing');
   await page.field('Show what differs').check();
   await page.look('conflict');
   expect(await page.locator('del').allTextContents()).toEqual(['db', 'theirs']);
-  expect(await site.stored()).toEqual({ password: 'theirs', host: 'db' });
+  expect(await operator.stored()).toEqual({ password: 'theirs', host: 'db' });
   await page.button('Save over version 2').click();
   await page.sees('Saved as version 3.');
-  expect(await site.stored()).toEqual({ password: 'ours' });
+  expect(await operator.stored()).toEqual({ password: 'ours' });
 });
 
 test('history compares, restores, deletes, undeletes and destroys', async () => {
   const first = { user: 'shop', password: 'one' };
-  const site = await withSecret(
+  const operator = await withSecret(
     first,
     { user: 'shop', password: 'two' },
     { user: 'shop', password: 'three', host: 'db' },
   );
-  const page = await site.at({ tab: 'history' });
+  const page = await operator.at({ tab: 'history' });
   await page.field('From').selectOption('1');
   await page.sees('From version 1 to version 3');
   expect(await page.content()).not.toContain('three');
@@ -112,32 +114,32 @@ test('history compares, restores, deletes, undeletes and destroys', async () => 
   expect(await page.locator('del, ins').allTextContents()).toEqual(['db', 'one', 'three']);
   await page.look('history');
 
-  const versions = async () => (await site.store.read<any>('secret/metadata/db/main')).versions;
+  const versions = async () => (await operator.store.read<any>('secret/metadata/db/main')).versions;
   const act = async (verb: string, version: number, outcome: string) => {
     await page.button(`${verb} version ${version}`).click();
     await page.confirm(verb);
     await page.sees(outcome);
   };
   await act('Restore', 1, 'Restored version 1 as version 4.');
-  expect(await site.stored()).toEqual(first);
+  expect(await operator.stored()).toEqual(first);
   await act('Delete', 4, 'Deleted version 4.');
   expect((await versions())[4].deletion_time).not.toBe('');
   await act('Undelete', 4, 'Undeleted version 4.');
-  expect(await site.stored()).toEqual(first);
+  expect(await operator.stored()).toEqual(first);
   await act('Destroy', 2, 'Destroyed version 2.');
   expect((await versions())[2].destroyed).toBe(true);
 
   await page.button('Restore version 3').click();
-  await site.put({ late: 'yes' });
+  await operator.put({ late: 'yes' });
   await page.confirm('Restore');
   await page.sees('A newer version was written meanwhile');
   await page.look('dialog');
-  expect(await site.stored()).toEqual({ late: 'yes' });
+  expect(await operator.stored()).toEqual({ late: 'yes' });
 });
 
 test("edits a secret's metadata and the mount's settings, and removes the secret", async () => {
-  const site = await withSecret({ a: 'b' });
-  const page = await site.at({ tab: 'metadata' });
+  const operator = await withSecret({ a: 'b' });
+  const page = await operator.at({ tab: 'metadata' });
   await page.field('Versions to keep').fill('4');
   await page.field('Delete each version after').fill('40s');
   await page.field('Require check-and-set of every write').check();
@@ -147,7 +149,7 @@ test("edits a secret's metadata and the mount's settings, and removes the secret
   await page.sees('Saved.');
   await page.field('Label 1').waitFor();
   await page.look('metadata');
-  expect(await site.store.read('secret/metadata/db/main')).toMatchObject({
+  expect(await operator.store.read('secret/metadata/db/main')).toMatchObject({
     max_versions: 4,
     delete_version_after: '40s',
     cas_required: true,
@@ -157,21 +159,21 @@ test("edits a secret's metadata and the mount's settings, and removes the secret
   await page.confirm('Remove secret');
   await page.sees('No secrets here yet');
 
-  await site.store.write('sys/mounts/own', { type: 'kv-v2' });
-  await page.goto(`${site.url}/ui/secrets?ns=shop/main&mount=own/`);
+  await operator.store.write('sys/mounts/own', { type: 'kv-v2' });
+  await page.goto(`${operator.url}/ui/secrets?ns=shop/main&mount=own/`);
   await page.link('Settings').click();
   await page.field('Versions to keep').fill('3');
   await page.button('Save').click();
   await page.sees('Saved.');
-  expect(await site.store.read('own/config')).toMatchObject({ max_versions: 3 });
+  expect(await operator.store.read('own/config')).toMatchObject({ max_versions: 3 });
 });
 
 test('names and values that look like HTML, or like a URL, stay text', async () => {
   const name = '<img src=x onerror=alert(1)>?a=b#c%2F&';
   const data = { '<b>key</b>': '</pre><script>alert(1)</script>', ['__proto__']: 'own' };
-  const site = await withSecret();
-  await site.put(data, name);
-  const page = await site.open('secrets');
+  const operator = await withSecret();
+  await operator.put(data, name);
+  const page = await operator.open('secrets');
   await page.link(name).click();
   await page.heading(name).waitFor();
   await page.button('Show <b>key</b>').click();
@@ -181,13 +183,13 @@ test('names and values that look like HTML, or like a URL, stay text', async () 
   await page.link('Create new version').click();
   await page.button('Save').click();
   await page.sees('Saved as version 2.');
-  expect(Object.entries(await site.stored(name))).toEqual(Object.entries(data));
+  expect(Object.entries(await operator.stored(name))).toEqual(Object.entries(data));
 });
 
 test('a token is shown what it may do, and told what it may not', async () => {
-  const site = await withSecret({ a: 'b' });
-  const token = await site.tokenWith({ 'secret/data/db/main': 'read' });
-  const page = await site.at({ path: '' }, token);
+  const operator = await withSecret({ a: 'b' });
+  const token = await operator.tokenWith({ 'secret/data/db/main': 'read' });
+  const page = await operator.at({ path: '' }, token);
   await page.sees('This token may not list');
   await page.field('Filter, or type a path').fill('db/main');
   await page.button('Open').click();
@@ -196,21 +198,21 @@ test('a token is shown what it may do, and told what it may not', async () => {
   await page.link('History').click();
   await page.sees('Permission denied: this token may not read secret/metadata/db/main');
   await page.look('denied');
-  await page.goto(`${site.url}/ui/secrets?ns=shop/main&mount=secret/&path=db/main&tab=edit`);
+  await page.goto(`${operator.url}/ui/secrets?ns=shop/main&mount=secret/&path=db/main&tab=edit`);
   await page.field('Value of key 1').fill('changed');
   await page.button('Save').click();
   await page.sees('Permission denied: this token may not write secret/data/db/main');
-  expect(await site.stored()).toEqual({ a: 'b' });
+  expect(await operator.stored()).toEqual({ a: 'b' });
 });
 
 test('KV version 1 is read and written too', async () => {
-  const site = await withSecret();
-  await site.store.write('sys/mounts/plain', { type: 'kv' });
-  await site.store.write('plain/smtp', { password: 'old' });
-  const page = await site.at({ mount: 'plain/', path: 'smtp' });
+  const operator = await withSecret();
+  await operator.store.write('sys/mounts/plain', { type: 'kv' });
+  await operator.store.write('plain/smtp', { password: 'old' });
+  const page = await operator.at({ mount: 'plain/', path: 'smtp' });
   await page.link('Edit').click();
   await page.field('Value of key 1').fill('new');
   await page.button('Save').click();
   await page.sees('Saved.');
-  expect(await site.store.read('plain/smtp')).toEqual({ password: 'new' });
+  expect(await operator.store.read('plain/smtp')).toEqual({ password: 'new' });
 });

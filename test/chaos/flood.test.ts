@@ -5,7 +5,7 @@ import { head, rawClient, statusesIn, UPGRADE } from './raw.js';
 import { useSmallHeap } from './small-heap.js';
 
 const MIB = 2 ** 20;
-const site = useSmallHeap();
+const smallHeap = useSmallHeap();
 
 /** All at once, each on a connection of its own. Gives a list that fills with their statuses. */
 function crowd(size: number, method: string, path: string, body?: Buffer | string) {
@@ -15,11 +15,11 @@ function crowd(size: number, method: string, path: string, body?: Buffer | strin
   const options = {
     method,
     agent,
-    headers: { 'x-vault-token': site.token, connection: 'keep-alive' },
+    headers: { 'x-vault-token': smallHeap.token, connection: 'keep-alive' },
   };
   for (let n = 0; n < size; n++) {
     let status: number | string = 'no answer';
-    request(`${site.server.url}/v1/${path}`, options, (answer) => {
+    request(`${smallHeap.server.url}/v1/${path}`, options, (answer) => {
       status = answer.resume().on('error', () => undefined).statusCode!;
     })
       .on('error', () => undefined)
@@ -39,15 +39,17 @@ async function outcomesOf(...args: Parameters<typeof crowd>) {
 async function connectMany(count: number, first: string, options = {}) {
   const clients = [];
   while (clients.length < count) {
-    const group = Array.from({ length: 250 }, () => rawClient(site.server.url, first, options));
+    const group = Array.from({ length: 250 }, () =>
+      rawClient(smallHeap.server.url, first, options),
+    );
     clients.push(...(await Promise.all(group)));
-    await site.api.call('GET', 'sys/leader');
+    await smallHeap.api.call('GET', 'sys/leader');
   }
   return clients;
 }
 
 function stallEtcd() {
-  const { process } = site.etcd.members[0]!;
+  const { process } = smallHeap.etcd.members[0]!;
   process.signal('SIGSTOP');
   onTestFinished(() => void process.signal('SIGCONT'));
   return () => process.signal('SIGCONT');
@@ -57,14 +59,14 @@ test('10,000 subscribers and 1,000 callers at once are all served', async () => 
   const line = 'GET /v1/sys/events/subscribe/kv*?json=true';
   const subscribers = await connectMany(
     10_000,
-    head(line, `x-vault-token: ${site.token}`, ...UPGRADE),
+    head(line, `x-vault-token: ${smallHeap.token}`, ...UPGRADE),
   );
   const heard = (text: string) => subscribers.filter((each) => each.heard().includes(text)).length;
   await expect.poll(() => heard('HTTP/1.1 101')).toBe(10_000);
   expect(await outcomesOf(1000, 'POST', 'transit/encrypt/k', '{"plaintext": "aGk="}')).toEqual(
     new Set([200]),
   );
-  await site.api.must('POST', 'secret/data/announced', { data: {} });
+  await smallHeap.api.must('POST', 'secret/data/announced', { data: {} });
   await expect.poll(() => heard('announced')).toBe(10_000);
 });
 
@@ -72,7 +74,7 @@ test('requests do not pile up behind a stalled etcd', async () => {
   const clients = await connectMany(6000, head('GET /v1/sys/leader'));
   await expect.poll(() => clients.every(({ heard }) => heard())).toBe(true);
   const resume = stallEtcd();
-  const read = head('GET /v1/secret/data/kept', `x-vault-token: ${site.token}`);
+  const read = head('GET /v1/secret/data/kept', `x-vault-token: ${smallHeap.token}`);
   for (const { socket } of clients) socket.write(read);
   const statuses = () => clients.flatMap(({ heard }) => statusesIn(heard()).slice(1));
   // A request that waited for etcd in vain gets a 503, which makes room for another.
@@ -97,9 +99,9 @@ test.each([
 });
 
 test('clients that read no answers to 1 MiB reads leave the rest served', async () => {
-  await site.api.must('POST', 'secret/data/large', { data: { a: 'x'.repeat(MIB - 100) } });
-  const read = head('GET /v1/secret/data/large', `x-vault-token: ${site.token}`);
+  await smallHeap.api.must('POST', 'secret/data/large', { data: { a: 'x'.repeat(MIB - 100) } });
+  const read = head('GET /v1/secret/data/large', `x-vault-token: ${smallHeap.token}`);
   await connectMany(250, read.repeat(12), { reads: false });
-  await expect.poll(() => site.server.output()).toContain('overloaded with large answers');
-  await site.api.must('GET', 'secret/data/kept');
+  await expect.poll(() => smallHeap.server.output()).toContain('overloaded with large answers');
+  await smallHeap.api.must('GET', 'secret/data/kept');
 });

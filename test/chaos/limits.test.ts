@@ -5,7 +5,7 @@ import { useSmallHeap } from './small-heap.js';
 
 const MIB = 2 ** 20;
 const NEARLY_ALL = 31 * MIB;
-const site = useSmallHeap();
+const smallHeap = useSmallHeap();
 const x = (count: number) => 'x'.repeat(count);
 const names = (count: number) => Array.from({ length: count }, (_, n) => `n${n}`);
 const pairs = (count: number) => Object.fromEntries(names(count).map((name) => [name, 'v']));
@@ -77,7 +77,7 @@ const CASES: Case[] = [
 ];
 
 test.each(CASES)('%s is refused', async (_what, path, body, status, cause) => {
-  const answer = await site.api.call('POST', path, body());
+  const answer = await smallHeap.api.call('POST', path, body());
   expect([answer.status, answer.text.slice(0, 500)]).toEqual([
     status,
     expect.stringMatching(cause),
@@ -88,24 +88,26 @@ test.each(CASES)('%s is refused', async (_what, path, body, status, cause) => {
 test('31 MiB to wrap are refused', async () => {
   const body = { a: `€${x(NEARLY_ALL)}` };
   const headers = { 'x-vault-wrap-ttl': '60' };
-  const answer = await site.api.call('POST', 'sys/wrapping/wrap', body, { headers });
+  const answer = await smallHeap.api.call('POST', 'sys/wrapping/wrap', body, { headers });
   expect([answer.status, answer.text]).toEqual([413, expect.stringContaining('bytes')]);
 });
 
 test('a form over 1 MiB is refused', async () => {
-  const answer = await site.api.call('POST', KV, 'a=b&'.repeat(NEARLY_ALL / 4), { headers: FORM });
+  const answer = await smallHeap.api.call('POST', KV, 'a=b&'.repeat(NEARLY_ALL / 4), {
+    headers: FORM,
+  });
   expect([answer.status, answer.text]).toEqual([413, expect.stringContaining('1 MiB')]);
 });
 
 test('headers over 16 KiB are refused', async () => {
-  const { closed } = await rawClient(site.server.url, head('GET /v1/a', `a: ${x(17_000)}`));
+  const { closed } = await rawClient(smallHeap.server.url, head('GET /v1/a', `a: ${x(17_000)}`));
   expect(statusesIn(await closed)).toEqual([431]);
 });
 
 test('a body that comes a byte at a time takes no more room than another', async () => {
   const start = head(`POST /v1/${KV}`, 'transfer-encoding: chunked', 'connection: close');
   const { closed } = await rawClient(
-    site.server.url,
+    smallHeap.server.url,
     `${start}${'1\r\n \r\n'.repeat(500_000)}0\r\n\r\n`,
   );
   expect(statusesIn(await closed)).toEqual([403]);
@@ -120,11 +122,13 @@ test('a 17th level of namespaces, and a 17th token in a line, are refused', asyn
   };
   let namespace = '';
   const nest = () =>
-    site.api.call('POST', 'sys/namespaces/n', {}, { namespace }).finally(() => (namespace += 'n/'));
+    smallHeap.api
+      .call('POST', 'sys/namespaces/n', {}, { namespace })
+      .finally(() => (namespace += 'n/'));
   expect(await refusedAt(nest)).toEqual([17, 400]);
-  let { token } = site;
+  let { token } = smallHeap;
   const descend = async () => {
-    const answer = await site.api.call('POST', TOKEN, {}, { token });
+    const answer = await smallHeap.api.call('POST', TOKEN, {}, { token });
     token = answer.body.auth?.client_token;
     return answer;
   };

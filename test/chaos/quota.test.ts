@@ -14,15 +14,15 @@ const PLAINTEXT = btoa('card');
 test('a full etcd refuses writes, serves reads and decryption, and recovers', async () => {
   const etcd = await startEtcd({ flags: ['--quota-backend-bytes', String(2 ** 22)] });
   onTestFinished(() => etcd.stop());
-  const kit = await startEngine({
+  const testEngine = await startEngine({
     storage: { etcd: { endpoints: etcd.endpoints, prefix: 'keyturn' } },
     tokenReviewer: async () => ({ namespace: 'shop', name: 'app', uid: 'uid' }),
   });
-  onTestFinished(() => kit.close());
-  const { url } = await kit.listen();
-  await kit.client.write('sys/namespaces/shop');
-  await kit.client.write('shop/sys/namespaces/main');
-  const root = http(url, { token: kit.rootToken, namespace: 'shop/main' });
+  onTestFinished(() => testEngine.close());
+  const { url } = await testEngine.listen();
+  await testEngine.client.write('sys/namespaces/shop');
+  await testEngine.client.write('shop/sys/namespaces/main');
+  const root = http(url, { token: testEngine.rootToken, namespace: 'shop/main' });
   await root.must('POST', 'sys/mounts/secret', { type: 'kv-v2' });
   await root.must('POST', 'sys/mounts/transit', { type: 'transit' });
   await root.must('POST', 'sys/auth/kubernetes', { type: 'kubernetes' });
@@ -39,9 +39,9 @@ test('a full etcd refuses writes, serves reads and decryption, and recovers', as
   // Decrypting with an old version tries to record that it did.
   await root.must('POST', 'transit/keys/k/rotate');
 
-  kit.advance(31 * DAY - MINUTE);
-  kit.engine.presence.start('first');
-  await expect.poll(() => kit.client.read('sys/replicas')).toMatchObject({ replicas: [{}] });
+  testEngine.advance(31 * DAY - MINUTE);
+  testEngine.engine.presence.start('first');
+  await expect.poll(() => testEngine.client.read('sys/replicas')).toMatchObject({ replicas: [{}] });
   const { auth } = await root.must('POST', 'auth/token/create', { policies: ['app'] });
   const client = root.with({ token: auth.client_token });
   const dir = temporaryFolder();
@@ -50,7 +50,7 @@ test('a full etcd refuses writes, serves reads and decryption, and recovers', as
     settings: parseAnnotations({ 'keyturn.dev/store': 'main' })!,
     readJwt: async () => 'jwt',
     listen: { host: '127.0.0.1', port: 0 },
-    logger: kit.logger,
+    logger: testEngine.logger,
   });
   onTestFinished(async () => {
     await sidecar.close();
@@ -63,9 +63,9 @@ test('a full etcd refuses writes, serves reads and decryption, and recovers', as
   const fill = () => root.call('POST', 'secret/data/filler', { data: { x: 'x'.repeat(100_000) } });
   while ((await fill()).status === 200) expect(++versions).toBeLessThan(1000);
   // In a new month, neither client has been counted yet.
-  kit.advance(HOUR);
+  testEngine.advance(HOUR);
 
-  const cold = (await kit.replica()).client.with({
+  const cold = (await testEngine.replica()).client.with({
     namespace: 'shop/main',
     token: auth.client_token,
   });
@@ -110,5 +110,5 @@ test('a full etcd refuses writes, serves reads and decryption, and recovers', as
     .poll(async () =>
       Date.parse((await root.must('GET', 'transit/keys/k/usage')).data.last_used[1]),
     )
-    .toBeGreaterThanOrEqual(kit.clock());
+    .toBeGreaterThanOrEqual(testEngine.clock());
 });

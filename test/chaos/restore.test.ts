@@ -2,8 +2,8 @@ import { expect, onTestFinished, test } from 'vitest';
 import { sleep } from '../../common/time.js';
 import { policyFor, sqlTarget, versionOf } from '../integration/rotation/support.js';
 import { startDatabase } from '../support/databases.js';
+import { podFor, resource, storeFor } from '../support/operator.js';
 import { startRestorable } from '../support/restorable.js';
-import { podFor, resource, storeFor } from '../support/site.js';
 import { randomFor } from './random.js';
 import { LENGTH, SEED, TIMEOUT } from './settings.js';
 
@@ -22,15 +22,15 @@ test(
       data: { url: { value: db.url } },
     });
     const key = resource('TransitKey', 'orders', {});
-    const site = await startRestorable(storeFor(['orders']), key, url, podFor('a'));
-    onTestFinished(() => site.close());
-    const usage = () => site.store.read<any>('transit/keys/orders/usage');
+    const restorable = await startRestorable(storeFor(['orders']), key, url, podFor('a'));
+    onTestFinished(() => restorable.close());
+    const usage = () => restorable.store.read<any>('transit/keys/orders/usage');
 
-    await site.root.write('sys/backup/config', { declared: true });
+    await restorable.root.write('sys/backup/config', { declared: true });
     const texts = Array.from({ length: ROWS }, (_, id) => `${id}: first value`);
-    await db.insert('t', [...(await site.encrypt('orders', texts)).entries()]);
-    expect(await site.backUp()).toMatchObject({ code: 0 });
-    site.apply(
+    await db.insert('t', [...(await restorable.encrypt('orders', texts)).entries()]);
+    expect(await restorable.backUp()).toMatchObject({ code: 0 });
+    restorable.apply(
       policyFor('orders', {
         interval: '1s',
         rewrap: [sqlTarget('postgres', 't', { rowsPerSecond: 2000 })],
@@ -49,13 +49,13 @@ test(
       repeat(async () => {
         const id = writes.below(ROWS);
         const text = `${id}: value ${writes.below(1e9)}`;
-        const [secret] = await site.encrypt('orders', [text]);
+        const [secret] = await restorable.encrypt('orders', [text]);
         await db.query('UPDATE t SET secret = ? WHERE id = ?', [secret, id]);
         texts[id] = text;
         await sleep(20);
       }),
       repeat(async () => {
-        await site.backUp(backups.pick(['api', 'etcd'] as const));
+        await restorable.backUp(backups.pick(['api', 'etcd'] as const));
         await sleep(backups.below(2000));
       }),
     ];
@@ -68,7 +68,7 @@ test(
     const readAll = async () => {
       const stored = (await db.query('SELECT secret FROM t ORDER BY id')).map((row) => row.secret);
       for (const secret of stored) versionsSeen.add(versionOf(secret));
-      const values = await site.decrypt('orders', stored);
+      const values = await restorable.decrypt('orders', stored);
       expect(values.filter((value, id) => !value.startsWith(`${id}: `))).toEqual([]);
       return values;
     };
@@ -79,10 +79,10 @@ test(
       const { latest_version: version } = await usage();
       await expect.poll(async () => (await usage()).latest_version).toBeGreaterThan(version);
       await sleep(faults.below(2500));
-      await site.loseStorage();
-      await site.restore({ newCluster: faults.below(2) === 0 });
+      await restorable.loseStorage();
+      await restorable.restore({ newCluster: faults.below(2) === 0 });
       await readAll();
-      expect(site.output()).not.toContain('DataLost');
+      expect(restorable.output()).not.toContain('DataLost');
     }
 
     await expect.poll(async () => (await usage()).min_decryption_version).toBeGreaterThan(2);

@@ -4,13 +4,19 @@ import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { manage } from '../integration/rotation/support.js';
 import { type Database, startDatabase } from '../support/databases.js';
 import type { Form } from '../support/forms.js';
-import { podFor, resource, type Site, startSite, storeFor } from '../support/site.js';
+import {
+  podFor,
+  resource,
+  type TestOperator,
+  startTestOperator,
+  storeFor,
+} from '../support/operator.js';
 import { randomFor } from './random.js';
 import { filesApp, type Part, PARTS, tableApp } from './rewrap/apps.js';
 import { describe, OUTLINE_COUNT, type Scenario, scenarioFor } from './rewrap/scenario.js';
 import { LENGTH, SEED, TIMEOUT } from './settings.js';
 
-/** So many scenarios share a site and a sidecar. */
+/** So many scenarios share an operator and a sidecar. */
 const AT_ONCE = 16;
 const QUIET_SECONDS = 3;
 const WRITES = 4;
@@ -24,16 +30,16 @@ beforeAll(async () => {
 afterAll(() => database.stop());
 
 /** Fills the scenario's place, and gives the means to rotate under its app, and to check it. */
-async function prepare(site: Site, scenario: Scenario) {
+async function prepare(operator: TestOperator, scenario: Scenario) {
   const { name, place, writer, mistake, version } = scenario;
   const { below, pick } = randomFor(`records of ${name}`);
   const app =
-    place === 'files' ? filesApp(scenario, site.data('a')) : await tableApp(scenario, database);
+    place === 'files' ? filesApp(scenario, operator.data('a')) : await tableApp(scenario, database);
   onTestFinished(app.close);
   const records: { part: Part; form: Form; plaintext: string }[] = [];
   const add = async (part: Part, form: Form) => {
     const plaintext = `${records.length}`.padEnd(1 + below(60), '.');
-    const [ciphertext] = await site.encrypt(name, [plaintext]);
+    const [ciphertext] = await operator.encrypt(name, [plaintext]);
     await app.add(part, records.length, form.store(ciphertext!));
     records.push({ part, form, plaintext });
   };
@@ -41,7 +47,9 @@ async function prepare(site: Site, scenario: Scenario) {
     const stored = await app.read(part);
     const own = [...records.entries()].filter(([, record]) => record.part === part);
     const ciphertexts = own.map(([id, { form }]) => form.load(stored.get(id)!));
-    expect(await site.decrypt(name, ciphertexts)).toEqual(own.map(([, each]) => each.plaintext));
+    expect(await operator.decrypt(name, ciphertexts)).toEqual(
+      own.map(([, each]) => each.plaintext),
+    );
   };
   const write = async (part: Part) => {
     if (writer === 'read and save') await app.resave(part);
@@ -49,13 +57,13 @@ async function prepare(site: Site, scenario: Scenario) {
   };
 
   for (let latest = 1; latest < version; latest++) {
-    await site.store.write(`transit/keys/${name}/rotate`);
+    await operator.store.write(`transit/keys/${name}/rotate`);
   }
   for (const part of PARTS) for (const form of scenario.parts[part]) await add(part, form);
 
   async function rotate() {
     const retire = { keepVersions: 1, quietPeriod: `${QUIET_SECONDS}s` };
-    const policy = await manage(site, name, { rewrap: [app.target] });
+    const policy = await manage(operator, name, { rewrap: [app.target] });
     const hasRetired = () => policy.status().minDecryptionVersion > version;
     const isBlocked = () =>
       policy.status().blockedBy?.some(({ reason }: any) => !WAITS.includes(reason)) === true;
@@ -92,11 +100,11 @@ test.each(groups)(
   async ({ group }) => {
     const names = group.map(({ name }) => name);
     const keys = names.map((name) => resource('TransitKey', name, {}));
-    const site = await startSite(storeFor(names), ...keys, podFor('a'));
-    onTestFinished(site.close);
-    await site.store.write('secret/data/db/postgres', { data: { url: database.url } });
-    const runs = await Promise.all(group.map((scenario) => prepare(site, scenario)));
-    const sidecar = await site.sidecar('a');
+    const operator = await startTestOperator(storeFor(names), ...keys, podFor('a'));
+    onTestFinished(operator.close);
+    await operator.store.write('secret/data/db/postgres', { data: { url: database.url } });
+    const runs = await Promise.all(group.map((scenario) => prepare(operator, scenario)));
+    const sidecar = await operator.sidecar('a');
     const retired = await Promise.all(runs.map(({ rotate }) => rotate()));
     await sidecar.close();
 

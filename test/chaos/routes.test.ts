@@ -6,8 +6,8 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import type { Operation } from '../../common/api/types.js';
 import { HOUR } from '../../common/duration.js';
 import { parseJson, stringifyJson } from '../../common/json.js';
+import { SEEDS, startSeededEngine } from './fuzz/seeded-engine.js';
 import { type Schema, Values } from './fuzz/values.js';
-import { SEEDS, startWorld } from './fuzz/world.js';
 import { randomFor } from './random.js';
 import { LENGTH, SEED, TIMEOUT } from './settings.js';
 
@@ -17,7 +17,7 @@ const INPUTS_PER_OTHER = 8;
 /**
  * Generated input must never make the server connect out or write a file. So it gets no route that
  * enables an audit device (a path or an address), that starts the validation of an ACME challenge
- * or sets its resolver, or that could name a Kubernetes host. The world has none of these set up,
+ * or sets its resolver, or that could name a Kubernetes host. The engine has none of these set up,
  * its token reviewer is a function, and a seal's address is a flag that no route takes.
  */
 const LEFT_OUT = [
@@ -77,9 +77,9 @@ test(`no route fails on generated fields (seed ${SEED})`, { timeout: TIMEOUT }, 
   const networkCalls = forbidNetwork();
   const random = randomFor('routes');
   const values = new Values(random);
-  let world = await startWorld(values);
-  onTestFinished(() => world.kit.close());
-  const { body } = await world.kit.client.send('read', 'sys/internal/specs/openapi');
+  let seeded = await startSeededEngine(values);
+  onTestFinished(() => seeded.testEngine.close());
+  const { body } = await seeded.testEngine.client.send('read', 'sys/internal/specs/openapi');
   const targets = targetsOf(body!.paths as any).filter(
     ({ name }) => !LEFT_OUT.some((left) => left.test(name)),
   );
@@ -88,7 +88,7 @@ test(`no route fails on generated fields (seed ${SEED})`, { timeout: TIMEOUT }, 
   let sent = 0;
 
   const noteLogs = (where: string, input: string) => {
-    const errors = world.kit.logs
+    const errors = seeded.testEngine.logs
       .splice(0)
       .filter((line) => /internal error|job failed/.test(line));
     if (errors.length > 0 && !failures.has(where)) failures.set(where, `${input}\n${errors[0]}`);
@@ -122,7 +122,7 @@ test(`no route fails on generated fields (seed ${SEED})`, { timeout: TIMEOUT }, 
       }
       const text = stringifyJson(data);
       const wrapTtl = random.below(20) ? undefined : HOUR;
-      const response = await world.send(operation, path, parseJson(text), wrapTtl);
+      const response = await seeded.send(operation, path, parseJson(text), wrapTtl);
       const answer = stringifyJson(response.body ?? null);
       sent++;
       if (response.status < 300) {
@@ -136,13 +136,13 @@ test(`no route fails on generated fields (seed ${SEED})`, { timeout: TIMEOUT }, 
         failures.set(name, `${input}\n${answer}`);
       }
       if (response.status === 503 || response.status === 403) {
-        if (!(await world.isWhole())) return;
+        if (!(await seeded.isWhole())) return;
       }
     }
   };
   const renew = async () => {
-    await world.kit.close();
-    world = await startWorld(values);
+    await seeded.testEngine.close();
+    seeded = await startSeededEngine(values);
   };
 
   for (let pass = 0; pass < LENGTH; pass++) {
@@ -151,10 +151,10 @@ test(`no route fails on generated fields (seed ${SEED})`, { timeout: TIMEOUT }, 
     for (const operation of ['write', 'patch', 'read', 'list', 'delete']) {
       for (const target of ranked.filter((each) => each.operation === operation)) {
         await fuzz(target);
-        if (!(await world.isWhole())) await renew();
+        if (!(await seeded.isWhole())) await renew();
       }
-      world.kit.advance(operation === 'delete' ? 1000 * HOUR : HOUR / 60);
-      await world.kit.engine.runDueJobs();
+      seeded.testEngine.advance(operation === 'delete' ? 1000 * HOUR : HOUR / 60);
+      await seeded.testEngine.engine.runDueJobs();
       noteLogs(`the jobs after each ${operation}`, '');
     }
     await renew();

@@ -6,26 +6,26 @@ import { damaged, runs } from './fuzz/text.js';
 import { head, rawClient, statusesIn, UPGRADE } from './raw.js';
 import { TIMEOUT } from './settings.js';
 
-let kit: TestEngine;
+let testEngine: TestEngine;
 let url: string;
 /** It can reach nothing but secrets and their events, whatever becomes of a path. */
 let token: string;
 
 beforeAll(async () => {
-  kit = await startEngine();
-  ({ url } = await kit.listen());
-  await kit.client.write('sys/mounts/secret', { type: 'kv-v2' });
-  token = kit.engine.grantLocal(
+  testEngine = await startEngine();
+  ({ url } = await testEngine.listen());
+  await testEngine.client.write('sys/mounts/secret', { type: 'kv-v2' });
+  token = testEngine.engine.grantLocal(
     'fuzzer',
     `path "secret/*" { capabilities = ["create", "read", "update", "patch", "delete", "list"] }
      path "sys/events/subscribe/*" { capabilities = ["read"] }`,
   );
 });
 afterEach(async () => {
-  expect(kit.logs.filter((line) => line.includes('internal error'))).toEqual([]);
+  expect(testEngine.logs.filter((line) => line.includes('internal error'))).toEqual([]);
   await http(url, { token }).must('POST', 'secret/data/after', { data: { still: 'serving' } });
 });
-afterAll(() => kit.close());
+afterAll(() => testEngine.close());
 
 test('a well-framed request gets an answer, and never a 5xx', { timeout: TIMEOUT }, async () => {
   const line = (...samples: string[]) =>

@@ -1,7 +1,7 @@
 /** The CronJob, and the runbook of docs/guides/recover-from-a-lost-cluster.md. */
 import { writeFileSync } from 'node:fs';
 import { beforeEach, expect, onTestFinished, test } from 'vitest';
-import { backupKit, keyturn } from '../support/backup.js';
+import { useBackupFolder, keyturn } from '../support/backup.js';
 import {
   apply,
   container,
@@ -25,11 +25,11 @@ import { tool } from '../support/tools.js';
 const OURS = 'backup';
 useKeyturn(OURS);
 beforeEach(() => explainFailures(OURS));
-const kit = await backupKit();
+const backupFolder = await useBackupFolder();
 const atHome = (args: string) => kubectl(`${args} -n ${HOME}`);
 
 function fileOf(base64: string) {
-  const path = kit.newPath();
+  const path = backupFolder.newPath();
   writeFileSync(path, Buffer.from(base64, 'base64'));
   return path;
 }
@@ -38,7 +38,7 @@ async function takeBackup() {
   const spec = { accessModes: ['ReadWriteOnce'], resources: { requests: { storage: '1Gi' } } };
   const metadata = { name: 'backups' };
   await apply(HOME, { apiVersion: 'v1', kind: 'PersistentVolumeClaim', metadata, spec });
-  const backup = { enabled: true, recipients: [kit.recipient], existingClaim: 'backups' };
+  const backup = { enabled: true, recipients: [backupFolder.recipient], existingClaim: 'backups' };
   await install({ backup });
   const status = async () => (await get(`transitkey orders -n ${OURS}`)).status.backup;
   await expect.poll(status).toMatch(/^(Not)?BackedUp$/);
@@ -95,13 +95,13 @@ test("the CronJob's backup brings a cluster back that has lost etcd and the seal
     tool('kubectl'),
     ['port-forward', '-n', HOME, 'keyturn-etcd-0', `${port}:2379`],
     {
-      env: { KUBECONFIG: kubeconfig(), HOME: kit.newPath() },
+      env: { KUBECONFIG: kubeconfig(), HOME: backupFolder.newPath() },
     },
   );
   onTestFinished(async () => void (await forward.stop()));
   await forward.until(() => forward.output().includes('Forwarding from'));
   const restored = await keyturn([
-    ...['restore', file, '--identity-file', kit.identityFile, '--seal-key-file', sealKey],
+    ...['restore', file, '--identity-file', backupFolder.identityFile, '--seal-key-file', sealKey],
     ...['--etcd', `https://localhost:${port}`, '--etcd-ca', fileOf(tls['ca.crt'])],
     ...['--etcd-cert', fileOf(tls['tls.crt']), '--etcd-key', fileOf(tls['tls.key'])],
   ]);

@@ -19,7 +19,7 @@ export function keyturn(args: string[], env: Record<string, string> = {}) {
 }
 
 /** A folder and a key pair, for one test file. */
-export async function backupKit() {
+export async function useBackupFolder() {
   const folder = temporaryFolder();
   afterAll(() => rmSync(folder, { recursive: true, force: true }));
   let made = 0;

@@ -14,7 +14,7 @@ import { CONTROLLER_POLICY, startControllers } from '../../operator/controllers/
 import { startEngine, type TestEngine } from './engine.js';
 import { temporaryFolder } from './process.js';
 
-export type World = Awaited<ReturnType<typeof startWorld>>;
+export type InMemoryOperator = Awaited<ReturnType<typeof startInMemoryOperator>>;
 
 /** Starts the real controllers, with their real policy. */
 export function controllersOn(
@@ -33,7 +33,7 @@ export function controllersOn(
 }
 
 /** The controllers between a real engine and manifests in memory. */
-export async function startWorld(clock = Date.now) {
+export async function startInMemoryOperator(clock = Date.now) {
   const engine = await startEngine({
     clock,
     // A ServiceAccount's token is `<namespace>:<name>`.
@@ -122,15 +122,18 @@ export async function startWorld(clock = Date.now) {
   };
 }
 
-/** One world for a test file, and in it a new namespace for each test, with a Ready store. */
-export function useWorld() {
-  const current = {} as { world: World; ns: ReturnType<World['namespace']> };
+/** One operator for a test file, and in it a new namespace for each test, with a Ready store. */
+export function useNamespacePerTest() {
+  const current = {} as {
+    operator: InMemoryOperator;
+    ns: ReturnType<InMemoryOperator['namespace']>;
+  };
   let tests = 0;
-  beforeAll(async () => void (current.world = await startWorld()));
-  afterAll(() => current.world.close());
+  beforeAll(async () => void (current.operator = await startInMemoryOperator()));
+  afterAll(() => current.operator.close());
   beforeEach(async () => {
-    current.world.hooks.intercept = () => undefined;
-    current.ns = current.world.namespace(`team-${++tests}`);
+    current.operator.hooks.intercept = () => undefined;
+    current.ns = current.operator.namespace(`team-${++tests}`);
     current.ns.apply('SecretStore', 'main');
     await current.ns.reaches('SecretStore', 'main');
   });

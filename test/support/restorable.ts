@@ -7,8 +7,8 @@ import { Endpoint } from '../../common/api/endpoint.js';
 import { httpTransport } from '../../common/api/http.js';
 import { keyturn } from './backup.js';
 import { startEtcd } from './etcd.js';
+import { transitOf, writeManifests } from './operator.js';
 import { freePort, KEYTURN, start, temporaryFolder } from './process.js';
-import { transitOf, writeManifests } from './site.js';
 
 export type Restorable = Awaited<ReturnType<typeof startRestorable>>;
 

@@ -7,10 +7,10 @@ import { http, type Http, initialize } from '../../support/http.js';
 import { temporaryFolder } from '../../support/process.js';
 import { onEtcd, startServer } from '../../support/server.js';
 import { count, ms, printTable, progress, ratio, verdict } from '../report.js';
-import { ENCRYPT, furnish, logIn, PLAINTEXT, SECRET } from '../rig/engines.js';
-import { type Call, compare, each } from '../rig/load.js';
-import { afterwards, stoppedAfterwards, tidily } from '../rig/tidy.js';
 import { isChosen, scaled } from '../settings.js';
+import { ENCRYPT, furnish, logIn, PLAINTEXT, SECRET } from '../support/engines.js';
+import { type Call, compare, each } from '../support/load.js';
+import { afterwards, stoppedAfterwards, tidily } from '../support/tidy.js';
 
 const SECRETS = scaled(1000);
 const BATCH = 500;

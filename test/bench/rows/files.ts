@@ -6,12 +6,12 @@ import { setTimeout } from 'node:timers/promises';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { temporaryFolder } from '../../support/process.js';
 import { count, mib, printTable, progress, verdict } from '../report.js';
-import { POD, POD_ANNOTATIONS, startSidecar } from '../rig/agents.js';
-import { ENCRYPT } from '../rig/engines.js';
-import { type Installation, installShop, NAMESPACE, resource } from '../rig/installation.js';
-import { tidily } from '../rig/tidy.js';
-import { memoryOf } from '../rig/usage.js';
 import { isChosen, scaled } from '../settings.js';
+import { POD, POD_ANNOTATIONS, startSidecar } from '../support/agents.js';
+import { ENCRYPT } from '../support/engines.js';
+import { type Installation, installShop, NAMESPACE, resource } from '../support/installation.js';
+import { tidily } from '../support/tidy.js';
+import { memoryOf } from '../support/usage.js';
 
 const BYTES = Math.min(scaled(16 * 2 ** 20), 16 * 2 ** 20) - 4096;
 const LIMIT = 256 * 2 ** 20;

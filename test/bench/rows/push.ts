@@ -10,11 +10,11 @@ import {
   progress,
   verdict,
 } from '../report.js';
-import { startSidecar } from '../rig/agents.js';
-import { type Installation, installShop } from '../rig/installation.js';
-import { startPods } from '../rig/pods.js';
-import { tidily } from '../rig/tidy.js';
 import { RUNS, scaled } from '../settings.js';
+import { startSidecar } from '../support/agents.js';
+import { type Installation, installShop } from '../support/installation.js';
+import { startPods } from '../support/pods.js';
+import { tidily } from '../support/tidy.js';
 
 const WRITES = scaled(500);
 const SUBSCRIBERS = scaled(1000);

@@ -1,11 +1,11 @@
 /** The controllers with 1,000 resources, against a tenth of that. */
 import { alternate, count, medians, mib, ms, printTable, progress } from '../report.js';
-import { growthHeads, growthRow } from '../rig/growth.js';
-import { grantTo, install, NAMESPACE, resource, timeRestart } from '../rig/installation.js';
-import { each } from '../rig/load.js';
-import { tidily } from '../rig/tidy.js';
-import { costOf, memoryOf } from '../rig/usage.js';
 import { scaled } from '../settings.js';
+import { growthHeads, growthRow } from '../support/growth.js';
+import { grantTo, install, NAMESPACE, resource, timeRestart } from '../support/installation.js';
+import { each } from '../support/load.js';
+import { tidily } from '../support/tidy.js';
+import { costOf, memoryOf } from '../support/usage.js';
 
 const TEAMS = [scaled(10), 10 * scaled(10)];
 

@@ -11,14 +11,14 @@ import {
   ratio,
   verdict,
 } from '../report.js';
-import { startBaoAgent, startSidecar } from '../rig/agents.js';
-import { ENCRYPT } from '../rig/engines.js';
-import { installShop } from '../rig/installation.js';
-import { compare } from '../rig/load.js';
-import { installBao } from '../rig/openbao.js';
-import { tidily } from '../rig/tidy.js';
-import { memoryOf } from '../rig/usage.js';
 import { RUNS } from '../settings.js';
+import { startBaoAgent, startSidecar } from '../support/agents.js';
+import { ENCRYPT } from '../support/engines.js';
+import { installShop } from '../support/installation.js';
+import { compare } from '../support/load.js';
+import { installBao } from '../support/openbao.js';
+import { tidily } from '../support/tidy.js';
+import { memoryOf } from '../support/usage.js';
 
 const SETTLING = 1000;
 

@@ -1,13 +1,13 @@
 /** What one of three replicas needs for its share of 10,000 pods. The chart's sizes rest on this. */
 import { setTimeout } from 'node:timers/promises';
 import { count, mib, ms, printTable, progress } from '../report.js';
-import { ENCRYPT, SECRET } from '../rig/engines.js';
-import { installShop, logInPod, STORE } from '../rig/installation.js';
-import { each, measure } from '../rig/load.js';
-import { startPods } from '../rig/pods.js';
-import { tidily } from '../rig/tidy.js';
-import { costOf, memoryOf } from '../rig/usage.js';
 import { scaled, SECONDS } from '../settings.js';
+import { ENCRYPT, SECRET } from '../support/engines.js';
+import { installShop, logInPod, STORE } from '../support/installation.js';
+import { each, measure } from '../support/load.js';
+import { startPods } from '../support/pods.js';
+import { tidily } from '../support/tidy.js';
+import { costOf, memoryOf } from '../support/usage.js';
 
 const PODS = scaled(3334);
 /** Long enough to hold one ping to each subscriber. */

@@ -1,18 +1,18 @@
 /** A store of 100,000 secrets and as many tokens, against one of a tenth that size. */
 import { setTimeout } from 'node:timers/promises';
 import { alternate, count, median, mib, ms, printTable, progress } from '../report.js';
-import { ENCRYPT, SECRET } from '../rig/engines.js';
-import { growthHeads, growthRow } from '../rig/growth.js';
+import { scaled } from '../settings.js';
+import { ENCRYPT, SECRET } from '../support/engines.js';
+import { growthHeads, growthRow } from '../support/growth.js';
 import {
   type Installation,
   installShop,
   logInPod,
   STORE,
   timeRestart,
-} from '../rig/installation.js';
-import { type Call, compare, each, inParallel } from '../rig/load.js';
-import { costOf, memoryOf } from '../rig/usage.js';
-import { scaled } from '../settings.js';
+} from '../support/installation.js';
+import { type Call, compare, each, inParallel } from '../support/load.js';
+import { costOf, memoryOf } from '../support/usage.js';
 
 const SIZES = [scaled(10_000), 10 * scaled(10_000)];
 const IN_USE = scaled(1000);

@@ -3,13 +3,13 @@ import { setTimeout } from 'node:timers/promises';
 import { type Database, SERVERS, startDatabase } from '../../support/databases.js';
 import { http } from '../../support/http.js';
 import { alternate, count, medians, mib, printTable, progress, ratio, verdict } from '../report.js';
-import { POD, POD_ANNOTATIONS, startSidecar } from '../rig/agents.js';
-import { ENCRYPT, logIn, PLAINTEXT } from '../rig/engines.js';
-import { type Installation, installShop, NAMESPACE, resource } from '../rig/installation.js';
-import { installBao } from '../rig/openbao.js';
-import { stoppedAfterwards, tidily } from '../rig/tidy.js';
-import { memoryOf } from '../rig/usage.js';
 import { isChosen, scaled } from '../settings.js';
+import { POD, POD_ANNOTATIONS, startSidecar } from '../support/agents.js';
+import { ENCRYPT, logIn, PLAINTEXT } from '../support/engines.js';
+import { type Installation, installShop, NAMESPACE, resource } from '../support/installation.js';
+import { installBao } from '../support/openbao.js';
+import { stoppedAfterwards, tidily } from '../support/tidy.js';
+import { memoryOf } from '../support/usage.js';
 
 const ROWS = scaled(100_000);
 /** The script's rate does not depend on the table's size, and it would take minutes over ROWS. */

@@ -6,12 +6,12 @@ import { accessEngine, holder } from './support.js';
 const ROLE = 'auth/approle/role/web';
 
 async function withRole(settings = {}, options = {}) {
-  const world = await accessEngine(options);
-  const { client } = world;
+  const testEngine = await accessEngine(options);
+  const { client } = testEngine;
   await client.write('sys/auth/approle', { type: 'approle' });
   await client.write(ROLE, { role_id: 'web-id', ...settings });
   return {
-    ...world,
+    ...testEngine,
     secretId: async (): Promise<string> =>
       (await client.write<any>(`${ROLE}/secret-id`)).data.secret_id,
     login: (secret_id: string, by = client) =>

@@ -3,8 +3,8 @@ import { HOUR } from '../../../common/duration.js';
 import { accessEngine, policyOf, validity } from './support.js';
 
 async function withCertificates() {
-  const world = await accessEngine();
-  const { client, engine } = world;
+  const testEngine = await accessEngine();
+  const { client, engine } = testEngine;
   await client.write('sys/mounts/pki', { type: 'pki' });
   await client.write('pki/root/generate/internal', { common_name: 'Root', key_type: 'ec' });
   for (const name of ['web', 'webs']) {
@@ -13,7 +13,7 @@ async function withCertificates() {
   }
   await client.write('sys/policies/acl/issuer', { policy: policyOf({ 'pki/issue/*': 'update' }) });
   return {
-    ...world,
+    ...testEngine,
     issue: (role = 'web', by = client): Promise<any> =>
       by.write(`pki/issue/${role}`, { common_name: 'a.test' }),
     async revoked() {

@@ -5,15 +5,15 @@ import { startEtcd } from '../../support/etcd.js';
 import { accessEngine } from './support.js';
 
 async function withAnn(options = {}) {
-  const world = await accessEngine(options);
-  await world.client.write('sys/auth/userpass', { type: 'userpass' });
-  await world.client.write('auth/userpass/users/ann', { password_hash: QUICK_HASH });
-  const login = async (password: string, name = 'ann', client = world.client) =>
+  const testEngine = await accessEngine(options);
+  await testEngine.client.write('sys/auth/userpass', { type: 'userpass' });
+  await testEngine.client.write('auth/userpass/users/ann', { password_hash: QUICK_HASH });
+  const login = async (password: string, name = 'ann', client = testEngine.client) =>
     (await client.send('write', `auth/userpass/login/${name}`, { password })).status;
   const fail = async (times: number, name?: string) => {
     for (let n = 0; n < times; n++) expect(await login('wrong', name)).toBe(400);
   };
-  return { ...world, login, fail };
+  return { ...testEngine, login, fail };
 }
 
 test('a password is stored as a hash, and only all of it logs in', async () => {

@@ -2,28 +2,28 @@ import { generateKeyPairSync } from 'node:crypto';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { DAY, MINUTE } from '../../../common/duration.js';
 import { AcmeClient, into, newKey, signJws } from '../../support/acme.js';
-import { problemOf, startWorld, type World } from './world.js';
+import { problemOf, startAcmeServer, type AcmeServer } from './support.js';
 
-let world: World;
-beforeAll(async () => void (world = await startWorld()));
-afterAll(() => world.close());
+let acme: AcmeServer;
+beforeAll(async () => void (acme = await startAcmeServer()));
+afterAll(() => acme.close());
 
 const idOf = (client: AcmeClient) => client.kid!.split('/').at(-1)!;
 
 describe('directories', () => {
   test('are off by default, and can be turned off when their role is gone', async () => {
-    await world.client.write('sys/mounts/fresh', { type: 'pki' });
-    expect((await world.client.send('read', 'fresh/acme/directory')).status).toBe(404);
-    const pki = await world.mount({ default_directory_policy: 'role:web', allowed_roles: 'web' });
+    await acme.client.write('sys/mounts/fresh', { type: 'pki' });
+    expect((await acme.client.send('read', 'fresh/acme/directory')).status).toBe(404);
+    const pki = await acme.mount({ default_directory_policy: 'role:web', allowed_roles: 'web' });
     const client = await pki.account();
     const signed = await client.sign('orders');
-    await world.client.delete(`${pki.path}/roles/web`);
+    await acme.client.delete(`${pki.path}/roles/web`);
     await pki.write('config/acme', { enabled: false });
     expect((await client.send('POST', client.url('orders'), signed)).status).toBe(404);
   });
 
   test('are held to the allowed roles and issuers', async () => {
-    const pki = await world.mount({ allowed_roles: 'web', allowed_issuers: 'root' });
+    const pki = await acme.mount({ allowed_roles: 'web', allowed_issuers: 'root' });
     await pki.write('roles/other');
     await pki.write('root/generate/internal', {
       common_name: 'B',
@@ -45,7 +45,7 @@ describe('directories', () => {
   });
 
   test("do not take another directory's account", async () => {
-    const pki = await world.mount();
+    const pki = await acme.mount();
     const narrow = await pki.account('roles/web/');
     const wide = new AcmeClient(pki.client().base, narrow.send, narrow.keys);
     for (const kid of [narrow.kid, wide.url(`account/${idOf(narrow)}`)]) {
@@ -57,8 +57,8 @@ describe('directories', () => {
 
 describe('signed requests', () => {
   test('a nonce is good once, on any replica, even in a race', async () => {
-    const client = await (await world.mount()).account();
-    const other = into((await world.replica()).engine);
+    const client = await (await acme.mount()).account();
+    const other = into((await acme.replica()).engine);
     const signed = await client.sign('new-order', {
       identifiers: [{ type: 'dns', value: 'a.test' }],
     });
@@ -74,19 +74,19 @@ describe('signed requests', () => {
   });
 
   test('a nonce is spent by a refusal, by time, and is of one mount', async () => {
-    const client = await (await world.mount()).account();
+    const client = await (await acme.mount()).account();
     const [used, old] = [await client.nonce(), await client.nonce()];
-    const foreign = await (await world.mount()).client().nonce();
+    const foreign = await (await acme.mount()).client().nonce();
     const send = async (nonce?: string) => problemOf(await client.post('new-order', {}, { nonce }));
     expect(await send(used)).toBe('400 malformed');
     for (const nonce of [used, foreign, undefined]) expect(await send(nonce)).toBe('400 badNonce');
-    world.advance(15 * MINUTE);
+    acme.advance(15 * MINUTE);
     expect(await send(old)).toBe('400 badNonce');
   });
 
   test('a stranger who is refused stores nothing', async () => {
-    const client = (await world.mount({ eab_policy: 'always-required' })).client();
-    const stored = async () => (await world.keys()).filter((key) => key.includes('/acme/'));
+    const client = (await acme.mount({ eab_policy: 'always-required' })).client();
+    const stored = async () => (await acme.keys()).filter((key) => key.includes('/acme/'));
     const before = await stored();
     await client.nonce();
     expect(problemOf(await client.register())).toBe('401 externalAccountRequired');
@@ -96,7 +96,7 @@ describe('signed requests', () => {
   });
 
   test('what is wrong with one is named', async () => {
-    const pki = await world.mount();
+    const pki = await acme.mount();
     const [client, other] = [await pki.account(), await pki.account()];
     const send = async (body: object) =>
       problemOf(await client.send('POST', client.url('orders'), body));
@@ -120,7 +120,7 @@ describe('signed requests', () => {
   });
 
   test('takes RSA, EC and Ed25519 keys, and no weak one', async () => {
-    const { base, send } = (await world.mount()).client();
+    const { base, send } = (await acme.mount()).client();
     for (const [keys, alg] of [
       [generateKeyPairSync('rsa', { modulusLength: 2048 }), 'RS256'],
       [generateKeyPairSync('ec', { namedCurve: 'P-384' }), 'ES384'],
@@ -140,7 +140,7 @@ describe('signed requests', () => {
 
 describe('accounts', () => {
   test('are found by key, updated, and deactivated for good', async () => {
-    const pki = await world.mount();
+    const pki = await acme.mount();
     const client = await pki.account();
     const { kid } = client;
     expect(await client.register()).toMatchObject({ status: 200, headers: { location: kid } });
@@ -161,7 +161,7 @@ describe('accounts', () => {
   });
 
   test('change their key', async () => {
-    const pki = await world.mount();
+    const pki = await acme.mount();
     const [client, other] = [await pki.account(), await pki.account()];
     const change = async (keys = newKey(), payload = {}) => {
       const header = {
@@ -189,11 +189,11 @@ describe('accounts', () => {
   });
 
   test('are shown to an operator, who can revoke and restore them', async () => {
-    const pki = await world.mount();
+    const pki = await acme.mount();
     const client = await pki.account();
-    const { leaf } = await world.issue(client, ['a.test']);
+    const { leaf } = await acme.issue(client, ['a.test']);
     const path = `acme/mgmt/account/keyid/${idOf(client)}`;
-    expect(await world.client.list(`${pki.path}/acme/mgmt/account/keyid`)).toEqual([idOf(client)]);
+    expect(await acme.client.list(`${pki.path}/acme/mgmt/account/keyid`)).toEqual([idOf(client)]);
     const { orders, ...account } = await pki.read(path);
     expect(account).toMatchObject({ status: 'valid', directory: 'acme/', revoked_time: '' });
     expect(orders).toMatchObject([{ status: 'valid', identifiers: ['a.test'] }]);
@@ -204,34 +204,34 @@ describe('accounts', () => {
     expect(problemOf(await client.post('orders'))).toBe('401 unauthorized');
     await pki.write(path, { status: 'valid' });
     expect((await client.post('orders')).status).toBe(200);
-    const anonymous = world.client.with({ token: undefined });
+    const anonymous = acme.client.with({ token: undefined });
     for (const guarded of [path, 'acme/new-eab', 'config/acme']) {
       expect((await anonymous.send('write', `${pki.path}/${guarded}`)).status).toBe(403);
     }
   });
 
   test('that are idle are revoked by one tidy, and deleted by a later one', async () => {
-    const pki = await world.mount();
+    const pki = await acme.mount();
     const idle = await Promise.all(Array.from({ length: 45 }, () => pki.account()));
     const busy = await pki.account();
     const tidy = async () => {
-      world.advance(31 * DAY);
+      acme.advance(31 * DAY);
       await busy.order('a.test');
       await pki.write('tidy', { tidy_acme: true });
-      await world.engine.runDueJobs();
+      await acme.engine.runDueJobs();
       return pki.read('tidy-status');
     };
     expect(await tidy()).toMatchObject({ acme_account_revoked_count: 45, state: 'Finished' });
     expect(problemOf(await idle[0]!.post('orders'))).toBe('401 unauthorized');
     expect(await tidy()).toMatchObject({ acme_account_deleted_count: 45 });
-    expect(await world.client.list(`${pki.path}/acme/mgmt/account/keyid`)).toEqual([idOf(busy)]);
+    expect(await acme.client.list(`${pki.path}/acme/mgmt/account/keyid`)).toEqual([idOf(busy)]);
     expect((await idle[0]!.register()).status).toBe(201);
   });
 });
 
 describe('external account binding', () => {
   test('admits one account, of its directory and key', async () => {
-    const pki = await world.mount({ eab_policy: 'new-account-required' });
+    const pki = await acme.mount({ eab_policy: 'new-account-required' });
     const eab = await pki.write('roles/web/acme/new-eab');
     const register = async (client: AcmeClient, given = eab, jwk?: object) =>
       client.register(await client.binding(given, jwk));
@@ -241,11 +241,11 @@ describe('external account binding', () => {
     expect(problemOf(await register(a, eab, b.jwk))).toBe('400 malformed');
     const race = await Promise.all([register(a), register(b)]);
     expect(race.map(({ status }) => status).sort()).toEqual([201, 401]);
-    expect(await world.client.list(`${pki.path}/eab`)).toEqual([]);
+    expect(await acme.client.list(`${pki.path}/eab`)).toEqual([]);
   });
 
   test('always-required, or the environment, shuts out older accounts too', async () => {
-    const pki = await world.mount();
+    const pki = await acme.mount();
     const [old, bound] = [await pki.account(), pki.client()];
     await bound.register(await bound.binding(await pki.write('acme/new-eab')));
     const statuses = () =>

@@ -3,15 +3,15 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import { listen } from '../../../common/address.js';
 import { MINUTE, SECOND } from '../../../common/duration.js';
 import { AcmeClient, into } from '../../support/acme.js';
-import { problemOf, startWorld, type World } from './world.js';
+import { problemOf, startAcmeServer, type AcmeServer } from './support.js';
 
-let world: World;
+let acme: AcmeServer;
 let client: AcmeClient;
 beforeAll(async () => {
-  world = await startWorld();
-  client = await (await world.mount()).account();
+  acme = await startAcmeServer();
+  client = await (await acme.mount()).account();
 });
-afterAll(() => world.close());
+afterAll(() => acme.close());
 
 const SECRET = 'what-only-the-engine-can-reach';
 
@@ -22,9 +22,9 @@ async function answer(
   type = 'http-01',
 ) {
   const [authorization] = (await client.order(name)).body.authorizations;
-  const challenge = await world.challenge(client, authorization, type);
+  const challenge = await acme.challenge(client, authorization, type);
   const requests: string[] = [];
-  world.pages.set(challenge.token, (request, response) => {
+  acme.pages.set(challenge.token, (request, response) => {
     requests.push(`${request.headers.host}${request.url}`);
     serve(challenge.http)(request, response);
   });
@@ -36,10 +36,10 @@ async function answer(
 /** Moves the clock only while no try is under way, so that no claim lapses. */
 async function outcome({ authorization }: { authorization: string }) {
   const nextTry = async () => {
-    const jobs = await world.keys('data/jobs/');
-    const wait = Number(jobs[0]!.split('/')[2]) - world.clock();
-    if (wait > 0 && wait < 30 * SECOND) world.advance(wait);
-    await world.engine.runDueJobs();
+    const jobs = await acme.keys('data/jobs/');
+    const wait = Number(jobs[0]!.split('/')[2]) - acme.clock();
+    if (wait > 0 && wait < 30 * SECOND) acme.advance(wait);
+    await acme.engine.runDueJobs();
     return (await client.post(authorization)).body.status;
   };
   await expect.poll(nextTry, { interval: 5, timeout: 60_000 }).not.toBe('pending');
@@ -56,12 +56,12 @@ const page =
 
 test('follows a redirect to another host', async () => {
   const started = await answer((proof) => (request, response) => {
-    const location = `http://b.test:${world.port}${request.url}`;
+    const location = `http://b.test:${acme.port}${request.url}`;
     if (request.headers.host!.startsWith('b.test')) response.end(proof);
     else response.writeHead(301, { location }).end();
   });
   expect((await outcome(started)).challenges).toMatchObject([{ status: 'valid' }]);
-  const path = `:${world.port}/.well-known/acme-challenge/${started.token}`;
+  const path = `:${acme.port}/.well-known/acme-challenge/${started.token}`;
   expect(started.requests).toEqual([`a.test${path}`, `b.test${path}`]);
 });
 
@@ -83,14 +83,14 @@ test.each<[string, () => RequestListener, string, number]>([
   const failed = await outcome(started);
   expect(failed.status).toBe('invalid');
   expect(failed.challenges[0].error.detail).toContain(detail);
-  expect(JSON.stringify([failed, world.logs])).not.toContain(SECRET);
+  expect(JSON.stringify([failed, acme.logs])).not.toContain(SECRET);
   expect(started.requests).toHaveLength(count);
 });
 
 test('does not follow a redirect to another path', async () => {
   const started = await answer(redirect('/admin'));
   let reached = false;
-  world.pages.set('admin', (_request, response) => response.end(String((reached = true))));
+  acme.pages.set('admin', (_request, response) => response.end(String((reached = true))));
   expect((await outcome(started)).challenges[0].error.detail).toContain('redirects elsewhere');
   expect(reached).toBe(false);
 });
@@ -111,7 +111,7 @@ test('does not follow a redirect to another port', async () => {
 });
 
 test('says what DNS lacks, and not what it holds', async () => {
-  world.texts.set('_acme-challenge.wrong.test', [SECRET]);
+  acme.texts.set('_acme-challenge.wrong.test', [SECRET]);
   for (const [name, type, detail] of [
     ['absent.test', 'http-01', 'DNS has no A or AAAA record'],
     ['absent.test', 'dns-01', 'DNS has no TXT record at _acme-challenge.absent.test'],
@@ -124,11 +124,11 @@ test('says what DNS lacks, and not what it holds', async () => {
 
 test('tries again for a record that comes late, and takes one challenge only', async () => {
   const started = await answer(page(''), 'late.test', 'dns-01');
-  await world.engine.runDueJobs();
+  await acme.engine.runDueJobs();
   await expect.poll(started.state).toMatchObject({ status: 'processing', error: { status: 400 } });
   const other = started.url.replace('dns-01', 'http-01');
   expect(problemOf(await client.post(other, {}))).toBe('400 malformed');
-  world.texts.set('_acme-challenge.late.test', ['another', started.dns]);
+  acme.texts.set('_acme-challenge.late.test', ['another', started.dns]);
   const [challenge] = (await outcome(started)).challenges;
   expect([challenge.status, challenge.error]).toEqual(['valid', undefined]);
 });
@@ -138,11 +138,11 @@ test('an authorization that is given up meanwhile stays so', async () => {
   const started = await answer((proof) => (_request, response) => {
     release = () => response.end(proof);
   });
-  await world.engine.runDueJobs();
+  await acme.engine.runDueJobs();
   await expect.poll(() => started.requests).toHaveLength(1);
   await client.post(started.authorization, { status: 'deactivated' });
   release();
-  await world.ready(client, ['after.test'], 'http-01');
+  await acme.ready(client, ['after.test'], 'http-01');
   expect((await client.post(started.authorization)).body.status).toBe('deactivated');
 });
 
@@ -152,8 +152,8 @@ test('fetches at most 32 at once, and gives up on a host that never answers', as
   const { body, headers } = await client.order(...names);
   let [open, most, isSlow] = [0, 0, true];
   for (const authorization of body.authorizations) {
-    const { url, token, http } = await world.challenge(client, authorization, 'http-01');
-    world.pages.set(token, (_request, response) => {
+    const { url, token, http } = await acme.challenge(client, authorization, 'http-01');
+    acme.pages.set(token, (_request, response) => {
       most = Math.max(most, ++open);
       response.on('close', () => open--);
       if (isSlow) held.push(response);
@@ -161,7 +161,7 @@ test('fetches at most 32 at once, and gives up on a host that never answers', as
     });
     await client.post(url, {});
   }
-  await world.engine.runDueJobs();
+  await acme.engine.runDueJobs();
   await expect.poll(() => held.length, { timeout: 60_000 }).toBeGreaterThanOrEqual(32);
   isSlow = false;
   const first = async () => (await client.post(body.authorizations[0])).body.challenges[0].error;
@@ -177,17 +177,17 @@ test('another replica takes over from one that dies while it validates', async (
   const started = await answer((proof) => (_request, response) => {
     if (started.requests.length > 1) response.end(proof);
   });
-  await world.engine.runDueJobs();
+  await acme.engine.runDueJobs();
   await expect.poll(() => started.requests).toHaveLength(1);
-  const { engine } = await world.replica();
-  await world.engine.close();
+  const { engine } = await acme.replica();
+  await acme.engine.close();
   const survivor = Object.assign(new AcmeClient(client.base, into(engine), client.keys), {
     kid: client.kid,
   });
   const status = async () => (await survivor.post(started.authorization)).body.status;
   await engine.runDueJobs();
   expect(await status()).toBe('pending');
-  world.advance(MINUTE);
+  acme.advance(MINUTE);
   await engine.runDueJobs();
   await expect.poll(status).toBe('valid');
   expect(started.requests).toHaveLength(2);

@@ -54,9 +54,9 @@ test('the billing year begins with the first client, rolls over, and can be set'
 });
 
 test('disabling discards the current month on every replica, and keeps the earlier', async () => {
-  const kit = await countingEngine();
-  const { client, configure, goTo, activity, monthly, revision } = kit;
-  const other = (await kit.replica()).client;
+  const testEngine = await countingEngine();
+  const { client, configure, goTo, activity, monthly, revision } = testEngine;
+  const other = (await testEngine.replica()).client;
   await logIn(client, 'ada');
   goTo('2030-02-01T00:00:00Z');
   await logIn(other, 'ada');
@@ -66,7 +66,7 @@ test('disabling discards the current month on every replica, and keeps the earli
 
   await configure({ enabled: 'disable' });
   expect([(await monthly()).clients, (await activity()).total]).toEqual([0, counts(1)]);
-  await kit.engine.runDueJobs();
+  await testEngine.engine.runDueJobs();
   const before = await revision();
   await bob.read('auth/token/lookup-self');
   await createToken(other, { policies: ['a'], type: 'batch' });

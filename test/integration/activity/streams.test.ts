@@ -9,8 +9,8 @@ import { ApiError } from '../../../common/api/error.js';
 import { serveApi } from '../../../operator/http/server.js';
 import { baoCommand } from '../../support/bao.js';
 import { http } from '../../support/http.js';
+import { podFor, startTestOperator, storeFor } from '../../support/operator.js';
 import { temporaryFolder } from '../../support/process.js';
-import { podFor, startSite, storeFor } from '../../support/site.js';
 import { seedMonth } from './seed.js';
 import { COUNTERS, countingEngine, logIn, rowsOf } from './support.js';
 
@@ -19,8 +19,8 @@ const EXPORT = `${COUNTERS}/activity/export`;
 describe.each(['the engine', 'the sidecar'])('from %s', (from) => {
   /** Serves these chunks in place of an export. */
   async function open(chunks: AsyncIterable<string>) {
-    const site = await startSite(storeFor([]), podFor('a'));
-    const { engine, logger } = site.kit;
+    const operator = await startTestOperator(storeFor([]), podFor('a'));
+    const { engine, logger } = operator.testEngine;
     const stream = { contentType: 'text/csv', chunks };
     const server = await serveApi({
       logger,
@@ -31,9 +31,9 @@ describe.each(['the engine', 'the sidecar'])('from %s', (from) => {
           request.path === EXPORT ? { status: 200, stream } : engine.handle(request),
       },
     });
-    onTestFinished(() => site.close().then(() => server.close()));
+    onTestFinished(() => operator.close().then(() => server.close()));
     const { url } =
-      from === 'the engine' ? server : await site.sidecar('a', { address: server.url });
+      from === 'the engine' ? server : await operator.sidecar('a', { address: server.url });
     const [response] = await once(get(`${url}/v1/${EXPORT}`), 'response');
     return response as IncomingMessage;
   }

@@ -57,18 +57,18 @@ export const counts = (entities: number, tokens = 0, syncs = 0) => ({
 
 /** An engine for one test, in January 2030, with logins in the root namespace. */
 export async function countingEngine(options: TestEngineOptions = {}) {
-  const kit = await startEngine({ tokenReviewer, ...options });
-  onTestFinished(() => kit.close());
-  const { client } = kit;
+  const testEngine = await startEngine({ tokenReviewer, ...options });
+  onTestFinished(() => testEngine.close());
+  const { client } = testEngine;
   await enableLogins(client);
   return {
-    ...kit,
-    goTo: (time: string) => kit.advance(Date.parse(time) - kit.clock()),
+    ...testEngine,
+    goTo: (time: string) => testEngine.advance(Date.parse(time) - testEngine.clock()),
     activity: (query = {}, api = client) => api.read<any>(`${COUNTERS}/activity`, query),
     monthly: (api = client) => api.read<any>(`${COUNTERS}/activity/monthly`),
     config: () => client.read<any>(`${COUNTERS}/config`),
     configure: (settings: object) => client.write(`${COUNTERS}/config`, { ...settings }),
-    revision: async () => (await kit.store.get('head')).entry!.revision,
+    revision: async () => (await testEngine.store.get('head')).entry!.revision,
     async namespace(path: string) {
       await client.write(path.replace(/[^/]+$/, 'sys/namespaces/$&'));
       const admin = client.with({ namespace: path });

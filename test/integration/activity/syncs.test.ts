@@ -1,19 +1,19 @@
 /** A KvSecret with `syncTo`, under the real controllers. */
 import { expect, onTestFinished, test } from 'vitest';
 import { HOUR } from '../../../common/duration.js';
-import { startWorld } from '../../support/controllers.js';
+import { startInMemoryOperator } from '../../support/controllers.js';
 import { COUNTERS, counts } from './support.js';
 
 const data = { user: { value: 'app' } };
 
 async function setUp(clock = Date.now) {
-  const world = await startWorld(clock);
-  onTestFinished(() => world.close());
-  const team = world.namespace('shop');
+  const operator = await startInMemoryOperator(clock);
+  onTestFinished(() => operator.close());
+  const team = operator.namespace('shop');
   team.apply('SecretStore', 'main');
   await team.reaches('SecretStore', 'main');
   return {
-    world,
+    operator,
     team,
     monthly: () => team.api.read<any>(`${COUNTERS}/activity/monthly`),
     apply(name: string, syncTo?: string) {
@@ -29,7 +29,7 @@ async function setUp(clock = Date.now) {
 
 test('a secret is one client in each month in which it is synced, changed or not', async () => {
   let now = Date.UTC(2030, 0, 10);
-  const { world, team, monthly, apply } = await setUp(() => now);
+  const { operator, team, monthly, apply } = await setUp(() => now);
   await apply('plain');
   expect(await monthly()).toMatchObject(counts(0));
   await apply('stays', 'first');
@@ -41,10 +41,10 @@ test('a secret is one client in each month in which it is synced, changed or not
   await apply('leaves');
 
   // The controllers start in the month's last second, and then nothing wakes them but its end.
-  const asked = () => world.requests.filter(({ path }) => path.includes('secret-syncs'));
-  await world.whileStopped(() => {
+  const asked = () => operator.requests.filter(({ path }) => path.includes('secret-syncs'));
+  await operator.whileStopped(() => {
     now = Date.UTC(2030, 1, 1) - 1;
-    world.requests.length = 0;
+    operator.requests.length = 0;
   });
   await expect.poll(() => asked().length).toBeGreaterThan(2);
   expect(asked().filter(({ operation }) => operation !== 'read')).toEqual([]);
@@ -54,10 +54,10 @@ test('a secret is one client in each month in which it is synced, changed or not
 });
 
 test('a secret is synced although it cannot be counted', async () => {
-  const { world, team, apply } = await setUp();
-  world.hooks.intercept = ({ path }) =>
+  const { operator, team, apply } = await setUp();
+  operator.hooks.intercept = ({ path }) =>
     path.includes('secret-syncs') ? { status: 500, body: { errors: ['broken'] } } : undefined;
   await apply('main', 'mirror');
   expect((await team.readSecret('mirror'))!.data.user!.toString()).toBe('app');
-  expect(world.engine.logs.join('')).toContain('cannot count the synced secret');
+  expect(operator.engine.logs.join('')).toContain('cannot count the synced secret');
 });

@@ -25,7 +25,7 @@ const diary: Entry[] = [];
 const ids = new Map([['', 'root']]);
 let now = monthStart(0);
 let etcd: Etcd;
-let kit: TestEngine;
+let testEngine: TestEngine;
 let replicas: Awaited<ReturnType<TestEngine['replica']>>[];
 
 let seed = 20_301;
@@ -35,9 +35,9 @@ const pick = <T>(items: readonly T[]) => items[below(items.length)]!;
 async function setUp(namespace: string) {
   if (namespace !== '') {
     const route = namespace.replace(/([^/]+)\/$/, 'sys/namespaces/$1');
-    ids.set(namespace, (await kit.client.write<any>(route)).data.id);
+    ids.set(namespace, (await testEngine.client.write<any>(route)).data.id);
   }
-  const admin = kit.client.with({ namespace });
+  const admin = testEngine.client.with({ namespace });
   await admin.write('sys/policies/acl/app', { policy: 'path "*" { capabilities = ["read"] }' });
   await admin.write('sys/mounts/kv', { type: 'kv' });
   await enableLogins(admin, 'east');
@@ -92,13 +92,13 @@ function nextAct(month: number): [Entry, (root: ApiClient) => Promise<unknown>] 
 beforeAll(async () => {
   etcd = await startEtcd();
   const storage = { etcd: { endpoints: etcd.endpoints, prefix: 'year' } };
-  kit = await startEngine({ storage, tokenReviewer, clock: () => now });
-  replicas = [kit, await kit.replica()];
+  testEngine = await startEngine({ storage, tokenReviewer, clock: () => now });
+  replicas = [testEngine, await testEngine.replica()];
   for (const namespace of NAMESPACES) await setUp(namespace);
 
   for (let month = 0; month < MONTHS; month++) {
     now = monthStart(month);
-    if (month === DELETED_IN) await kit.client.delete('shop/sys/namespaces/old');
+    if (month === DELETED_IN) await testEngine.client.delete('shop/sys/namespaces/old');
     if (month === QUIET_MONTH) continue;
     // The first millisecond of the month, its middle, and its last.
     for (now of [now, now + 14 * 864e5, monthStart(month + 1) - 1]) {
@@ -113,13 +113,13 @@ beforeAll(async () => {
       held.sort((a, b) => a.who.localeCompare(b.who) || a.at - b.at);
       if (below(5) > 0) continue;
       await replicas[1]!.engine.close();
-      replicas[1] = await kit.replica();
+      replicas[1] = await testEngine.replica();
     }
   }
 }, 300_000);
 
 afterAll(async () => {
-  await kit?.close();
+  await testEngine?.close();
   await etcd?.stop();
 });
 

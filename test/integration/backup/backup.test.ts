@@ -16,11 +16,11 @@ import { keySeal, parseSealKey } from '../../../operator/engine/core/seal/auto.j
 import { Engine } from '../../../operator/engine/engine.js';
 import { openStore, type StoreOptions } from '../../../operator/engine/storage/open.js';
 import { type Store, StoreError } from '../../../operator/engine/storage/store.js';
-import { backupKit, contents, logger, withCommit } from '../../support/backup.js';
+import { useBackupFolder, contents, logger, withCommit } from '../../support/backup.js';
 import { startEngine, type TestEngine } from '../../support/engine.js';
 import { type Etcd, startEtcd } from '../../support/etcd.js';
 
-const kit = await backupKit();
+const backupFolder = await useBackupFolder();
 const prefixes = { etcdPrefix: 'keyturn' };
 let etcd: Etcd;
 let live: TestEngine;
@@ -28,7 +28,7 @@ let backup: string;
 let original: string[];
 
 const onEtcd = () => ({ etcd: { endpoints: etcd.endpoints, prefix: randomUUID() } });
-const inFolder = () => ({ dataDir: kit.newPath() });
+const inFolder = () => ({ dataDir: backupFolder.newPath() });
 
 async function opened(options: StoreOptions) {
   const store = await openStore(options, logger);
@@ -38,19 +38,19 @@ async function opened(options: StoreOptions) {
 
 async function restoreCommand(path: string, flags: Partial<RestoreFlags>) {
   const lines: string[] = [];
-  const all = { ...prefixes, identityFile: kit.identityFile, ...flags };
+  const all = { ...prefixes, identityFile: backupFolder.identityFile, ...flags };
   await runRestore(path, all, (line) => lines.push(line));
   return lines;
 }
 
 function fileOf(content: Buffer | string) {
-  const path = kit.newPath();
+  const path = backupFolder.newPath();
   writeFileSync(path, content);
   return path;
 }
 
 function newFolder() {
-  const folder = kit.newPath();
+  const folder = backupFolder.newPath();
   mkdirSync(folder);
   return folder;
 }
@@ -67,7 +67,7 @@ beforeAll(async () => {
       }),
     ),
   );
-  backup = await kit.save(pagesOf(live.store));
+  backup = await backupFolder.save(pagesOf(live.store));
   original = await contents(live.store);
 });
 
@@ -82,10 +82,10 @@ describe.each([
 ])('a restore into %s', (_name, storage) => {
   test('makes the same records, and then refuses to run again', async () => {
     const store = await opened(storage());
-    await kit.restore(backup, store);
+    await backupFolder.restore(backup, store);
     expect(await contents(store)).toEqual(original);
     const head = (await store.get('head')).entry;
-    await expect(kit.restore(backup, store)).rejects.toThrow('not empty');
+    await expect(backupFolder.restore(backup, store)).rejects.toThrow('not empty');
     expect((await store.get('head')).entry).toEqual(head);
     expect(await contents(store)).toEqual(original);
   });
@@ -93,7 +93,7 @@ describe.each([
   test('leaves a store alone that has anything in it', async () => {
     const store = await opened(storage());
     await store.commit([], [{ key: 'other', value: Buffer.from('x') }]);
-    await expect(kit.restore(backup, store)).rejects.toThrow('not empty');
+    await expect(backupFolder.restore(backup, store)).rejects.toThrow('not empty');
     expect(await contents(store)).toEqual(['other eA==']);
   });
 
@@ -108,7 +108,7 @@ describe.each([
       const dying = withCommit(store, (...commit) =>
         left-- > 0 ? store.commit(...commit) : Promise.reject(new Error('killed')),
       );
-      const failure = await kit.restore(backup, dying).catch((error) => error);
+      const failure = await backupFolder.restore(backup, dying).catch((error) => error);
       if (!failure) break;
       expect(failure.message).toBe('killed');
       cutOffs++;
@@ -122,14 +122,14 @@ describe.each([
   test('stops when another takes over, and none of its records stay', async () => {
     const small = await startEngine();
     onTestFinished(() => small.close());
-    const other = await kit.save(pagesOf(small.store));
+    const other = await backupFolder.save(pagesOf(small.store));
     const store = await opened(storage());
     let commits = 0;
     const overtaken = withCommit(store, async (...commit) => {
-      if (++commits === 4) await kit.restore(other, store);
+      if (++commits === 4) await backupFolder.restore(other, store);
       return store.commit(...commit);
     });
-    await expect(kit.restore(backup, overtaken)).rejects.toThrow('another restore');
+    await expect(backupFolder.restore(backup, overtaken)).rejects.toThrow('another restore');
     expect(await contents(store)).toEqual(await contents(small.store));
   });
 
@@ -140,14 +140,14 @@ describe.each([
       if (++commits % 2 === 0) await store.commit(...commit);
       throw new StoreError('uncertain', 'no answer');
     });
-    await kit.restore(backup, lossy);
+    await backupFolder.restore(backup, lossy);
     expect(await contents(store)).toEqual(original);
   });
 });
 
 describe('restore refuses, before it touches the store,', () => {
   const refuses = async (path: string, message: string | RegExp, flags = {}) => {
-    const dataDir = kit.newPath();
+    const dataDir = backupFolder.newPath();
     await expect(restoreCommand(path, { dataDir, ...flags })).rejects.toThrow(message);
     expect(existsSync(dataDir)).toBe(false);
   };
@@ -156,11 +156,11 @@ describe('restore refuses, before it touches the store,', () => {
     const once = async function* (bytes: Buffer) {
       yield bytes;
     };
-    const decrypt = decrypterFor(readFileSync(kit.identityFile, 'utf8'));
+    const decrypt = decrypterFor(readFileSync(backupFolder.identityFile, 'utf8'));
     const lines = (await buffer(decrypt(once(readFileSync(backup))))).toString().split(/(?<=\n)/);
     edit(lines);
     const plain = once(Buffer.from(lines.join('')));
-    return fileOf(await buffer(await encrypterFor([kit.recipient])(plain)));
+    return fileOf(await buffer(await encrypterFor([backupFolder.recipient])(plain)));
   };
 
   test('a file with a changed bit, a missing end or more at its end', async () => {
@@ -187,7 +187,7 @@ describe('restore refuses, before it touches the store,', () => {
   test('what is no backup', async () => {
     await refuses(fileOf(''), 'is not a backup');
     await refuses(newFolder(), 'not a regular file');
-    await refuses(kit.newPath(), 'cannot read the backup');
+    await refuses(backupFolder.newPath(), 'cannot read the backup');
     await refuses(await edited((lines) => lines.unshift('a letter\n')), 'no Keyturn backup');
   });
 
@@ -198,10 +198,12 @@ describe('restore refuses, before it touches the store,', () => {
   });
 
   test('the wrong identity or seal key', async () => {
-    const identityFile = kit.newPath();
+    const identityFile = backupFolder.newPath();
     await writeIdentity(identityFile);
     await refuses(backup, 'not made for this identity', { identityFile });
-    await refuses(backup, 'not an age private key', { identityFile: fileOf(kit.recipient) });
+    await refuses(backup, 'not an age private key', {
+      identityFile: fileOf(backupFolder.recipient),
+    });
     const sealKeyFile = fileOf(randomBytes(32).toString('hex'));
     await refuses(backup, 'seal key does not open', { sealKeyFile });
     for (const text of ['', 'abcd']) {
@@ -223,13 +225,13 @@ describe('a backup', () => {
   const compact = () => writeMore().then(() => etcd.compact());
   const restored = async (path: string) => {
     const store = await opened(inFolder());
-    await kit.restore(path, store);
+    await backupFolder.restore(path, store);
     return contents(store);
   };
 
   test('holds nothing that was written after it began', async () => {
     const before = await contents(live.store);
-    const path = await kit.save(disturbed(writeMore));
+    const path = await backupFolder.save(disturbed(writeMore));
     expect(await contents(live.store)).not.toEqual(before);
     expect(await restored(path)).toEqual(before);
     expect(statSync(path).mode & 0o777).toBe(0o600);
@@ -237,19 +239,21 @@ describe('a backup', () => {
 
   test('begins anew after a compaction', async () => {
     let compactions = 0;
-    const path = await kit.save(disturbed(async () => compactions++ === 0 && compact()));
+    const path = await backupFolder.save(disturbed(async () => compactions++ === 0 && compact()));
     expect(await restored(path)).toEqual(await contents(live.store));
   });
 
   test('leaves no file when compactions go on, storage fails or it is interrupted', async () => {
     const folder = newFolder();
     const path = join(folder, 'backup');
-    await expect(kit.save(disturbed(compact), path)).rejects.toThrow('compacted its history');
+    await expect(backupFolder.save(disturbed(compact), path)).rejects.toThrow(
+      'compacted its history',
+    );
     const failing = disturbed(() => Promise.reject(new Error('no quorum')));
-    await expect(kit.save(failing, path)).rejects.toThrow('no quorum');
+    await expect(backupFolder.save(failing, path)).rejects.toThrow('no quorum');
     const stopping = new AbortController();
     const stopped = disturbed(async () => stopping.abort());
-    await expect(kit.save(stopped, path, stopping.signal)).rejects.toThrow('aborted');
+    await expect(backupFolder.save(stopped, path, stopping.signal)).rejects.toThrow('aborted');
     expect(readdirSync(folder)).toEqual([]);
   });
 
@@ -261,7 +265,12 @@ describe('a backup', () => {
         .client_token;
     };
     const { url: address } = await live.listen();
-    const flags = { ...prefixes, address, recipient: [kit.recipient], file: kit.newPath() };
+    const flags = {
+      ...prefixes,
+      address,
+      recipient: [backupFolder.recipient],
+      file: backupFolder.newPath(),
+    };
     const reader = await tokenWith('reader', ['read']);
     await expect(runBackup({ ...flags, token: reader })).rejects.toThrow('permission denied');
     await live.client.write('sys/namespaces/tenant');
@@ -273,12 +282,14 @@ describe('a backup', () => {
   });
 
   test('replaces no file, and quotes no key that it cannot use', async () => {
-    const flags = { ...prefixes, etcd: etcd.endpoints, recipient: [kit.recipient] };
+    const flags = { ...prefixes, etcd: etcd.endpoints, recipient: [backupFolder.recipient] };
     await expect(runBackup({ ...flags, file: backup })).rejects.toThrow('replaces no file');
-    await expect(writeIdentity(kit.identityFile)).rejects.toThrow(/exists.*Its public key/);
+    await expect(writeIdentity(backupFolder.identityFile)).rejects.toThrow(
+      /exists.*Its public key/,
+    );
     await expect(writeIdentity(fileOf('notes'))).rejects.toThrow(/exists.*another name/);
-    const recipient = [readFileSync(kit.identityFile, 'utf8').split('\n')[1]!];
-    await expect(runBackup({ ...flags, recipient, file: kit.newPath() })).rejects.toThrow(
+    const recipient = [readFileSync(backupFolder.identityFile, 'utf8').split('\n')[1]!];
+    await expect(runBackup({ ...flags, recipient, file: backupFolder.newPath() })).rejects.toThrow(
       /: recipient 1 is not an age public key, such as age1\.\.\.$/,
     );
   });
@@ -291,7 +302,7 @@ describe('a backup', () => {
       writeFileSync(join(folder, name), '');
     utimesSync(join(folder, stale!), 0, 0);
     const dataDir = newFolder();
-    const flags = { ...prefixes, dataDir, recipient: [kit.recipient], folder, keep: 2 };
+    const flags = { ...prefixes, dataDir, recipient: [backupFolder.recipient], folder, keep: 2 };
     await expect(runBackup(flags)).rejects.toThrow('not initialised');
     expect(readdirSync(folder)).toHaveLength(5);
 
@@ -310,14 +321,14 @@ test('a replica that lost its etcd serves nothing until the restore, and then wh
   const { client } = replica;
   await client.write('sys/mounts/secret', { type: 'kv' });
   await client.write('secret/a', { value: 'saved' });
-  const path = await kit.save(pagesOf(replica.store));
+  const path = await backupFolder.save(pagesOf(replica.store));
   await client.write('sys/rotate');
   for (let n = 0; n < 20; n++) await client.write('secret/a', { value: 'later' });
   const { revision: fromRevision } = await replica.store.get('head');
 
   await lost.wipe();
   expect((await client.send('read', 'secret/a')).status).toBe(503);
-  await kit.restore(path, replica.store);
+  await backupFolder.restore(path, replica.store);
   await expect.poll(() => client.read('secret/a')).toEqual({ value: 'saved' });
   await client.write('secret/b', { value: 'new' });
   expect(await (await replica.replica()).client.read('secret/b')).toEqual({ value: 'new' });
@@ -353,7 +364,7 @@ describe('a backup of format 1', () => {
     const [{ key, value }] = (await store.range({ prefix: 'data/' }, { limit: 1 })) as [any];
     await store.commit([], [{ key, value: value.subarray(0, -1) }]);
     const flags = { sealKeyFile: keyFiles.sealKeyFile, dryRun: true };
-    await expect(restoreCommand(await kit.save(pagesOf(store)), flags)).rejects.toThrow(
+    await expect(restoreCommand(await backupFolder.save(pagesOf(store)), flags)).rejects.toThrow(
       `the record ${key} is damaged`,
     );
   });

@@ -1,15 +1,15 @@
 import { randomBytes } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
+import { useBackupFolder, keyturn } from '../../support/backup.js';
 import { startEtcd } from '../../support/etcd.js';
 import { http } from '../../support/http.js';
 import { startServer } from '../../support/server.js';
-import { backupKit, keyturn } from '../../support/backup.js';
 
-const kit = await backupKit();
+const backupFolder = await useBackupFolder();
 
 test('after etcd is destroyed, a backup taken under load has all that was acknowledged', async () => {
-  const sealKeyFile = kit.newPath();
+  const sealKeyFile = backupFolder.newPath();
   writeFileSync(sealKeyFile, randomBytes(32).toString('hex'));
   const serve = async (storage: string[]) => {
     const server = await startServer([...storage, '--seal-key-file', sealKeyFile]);
@@ -49,8 +49,8 @@ test('after etcd is destroyed, a backup taken under load has all that was acknow
   await expect.poll(() => acknowledged.length, { timeout: 90_000 }).toBeGreaterThan(200);
 
   const before = [...acknowledged];
-  const [throughApi, fromEtcd] = [kit.newPath(), kit.newPath()];
-  const backup = ['backup', '--recipient', kit.recipient, '--file'];
+  const [throughApi, fromEtcd] = [backupFolder.newPath(), backupFolder.newPath()];
+  const backup = ['backup', '--recipient', backupFolder.recipient, '--file'];
   const saved = await Promise.all([
     keyturn([...backup, throughApi], { VAULT_ADDR: server.url, VAULT_TOKEN: token }),
     keyturn([...backup, fromEtcd, ...etcd.flags]),
@@ -68,9 +68,9 @@ test('after etcd is destroyed, a backup taken under load has all that was acknow
 
   for (const [file, storage] of [
     [throughApi, (await newEtcd()).flags],
-    [fromEtcd, ['--data-dir', kit.newPath()]],
+    [fromEtcd, ['--data-dir', backupFolder.newPath()]],
   ] as [string, string[]][]) {
-    const keyFiles = ['--identity-file', kit.identityFile, '--seal-key-file', sealKeyFile];
+    const keyFiles = ['--identity-file', backupFolder.identityFile, '--seal-key-file', sealKeyFile];
     const restored = await keyturn(['restore', file, ...keyFiles, ...storage]);
     expect(restored).toMatchObject({ code: 0, stderr: '' });
     const api = http((await serve(storage)).url, { token });

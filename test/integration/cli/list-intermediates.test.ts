@@ -5,12 +5,12 @@ import { baoCommand } from '../../support/bao.js';
 import { startEngine, type TestEngine } from '../../support/engine.js';
 import { KEYTURN, run } from '../../support/process.js';
 
-let site: TestEngine;
+let testEngine: TestEngine;
 let url: string;
 let skew = 0;
 
 const write = async (path: string, data: any) =>
-  (await site.client.with({ namespace: 'shop' }).write<any>(path, data)).data;
+  (await testEngine.client.with({ namespace: 'shop' }).write<any>(path, data)).data;
 const mount = (path: string) =>
   write(`sys/mounts/${path}`, { type: 'pki', config: { max_lease_ttl: '9000h' } });
 const root = (path: string, common_name: string, more: object, type = 'internal') =>
@@ -27,15 +27,15 @@ async function intermediate(path: string, signers: Record<string, string>, ttl: 
     await write(`${path}/issuer/${imported_issuers[0]}`, { issuer_name });
     // The second level knows its ancestors. The first does not.
     if (path !== 'deep') continue;
-    const top = (await site.client.read<any>('shop/top/issuer/root')).certificate;
+    const top = (await testEngine.client.read<any>('shop/top/issuer/root')).certificate;
     await write(`${path}/issuers/import/cert`, { pem_bundle: [...ca_chain, top].join('\n') });
   }
 }
 
 beforeAll(async () => {
-  site = await startEngine({ clock: () => Date.now() + skew });
-  ({ url } = await site.listen());
-  await site.client.write('sys/namespaces/shop');
+  testEngine = await startEngine({ clock: () => Date.now() + skew });
+  ({ url } = await testEngine.listen());
+  await testEngine.client.write('sys/namespaces/shop');
   for (const path of ['top', 'other', 'stranger', 'int', 'deep', 'empty']) await mount(path);
   await write('sys/mounts/kv', { type: 'kv' });
   await root('top', 'Root', { issuer_name: 'root', key_name: 'k', key_type: 'ec' });
@@ -48,20 +48,20 @@ beforeAll(async () => {
 
   // In the root namespace, so that the stock command never meets it: it gives up on one.
   skew = -2 * DAY;
-  await site.client.write('sys/mounts/old', { type: 'pki' });
+  await testEngine.client.write('sys/mounts/old', { type: 'pki' });
   const expired = { common_name: 'Old', issuer_name: 'old', key_type: 'ec', ttl: '1h' };
-  await site.client.write('old/root/generate/internal', expired);
+  await testEngine.client.write('old/root/generate/internal', expired);
   skew = 0;
 });
-afterAll(() => site.close());
+afterAll(() => testEngine.close());
 
 const COMMAND = ['pki', 'list-intermediates'];
 const ours = (args: string[], env = {}) =>
   run(process.execPath, [KEYTURN, ...COMMAND, ...args], {
-    env: { VAULT_ADDR: url, VAULT_TOKEN: site.rootToken, VAULT_NAMESPACE: 'shop', ...env },
+    env: { VAULT_ADDR: url, VAULT_TOKEN: testEngine.rootToken, VAULT_NAMESPACE: 'shop', ...env },
   });
 const stock = (args: string[]) =>
-  baoCommand(url, site.rootToken, { BAO_NAMESPACE: 'shop' })([...COMMAND, ...args]);
+  baoCommand(url, testEngine.rootToken, { BAO_NAMESPACE: 'shop' })([...COMMAND, ...args]);
 
 /** The stock command's rows come in any order. */
 async function agreed(args: string[], ourArgs = args) {
@@ -127,7 +127,7 @@ test('searches the mounts that the token can reach, and says what it left out', 
   const policy = `path "top/*" { capabilities = ["read"] }
     path "int/*" { capabilities = ["read", "list"] }`;
   await write('sys/policies/acl/some', { policy });
-  const { auth } = await site.client.write('shop/auth/token/create', { policies: ['some'] });
+  const { auth } = await testEngine.client.write('shop/auth/token/create', { policies: ['some'] });
   const result = await ours(['-use_names', 'top/issuer/root'], { VAULT_TOKEN: auth!.client_token });
   expect(matching(result.stdout)).toEqual(['own', 'root']);
   expect(result.stderr).toContain('may not read sys/mounts');

@@ -1,9 +1,9 @@
 import { createPublicKey, generateKeyPairSync } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
 import { encryptValue } from '../../../crds/encrypted-value.js';
-import { useWorld } from '../../support/controllers.js';
+import { useNamespacePerTest } from '../../support/controllers.js';
 
-const it = useWorld();
+const it = useNamespacePerTest();
 const BASIC = { user: { value: 'app' }, password: { generate: {} } };
 
 function apply(data: object = BASIC, rest: object = {}, reason?: string) {
@@ -33,7 +33,7 @@ test('all four sources make one version, and no value reaches a status or the lo
     apiKey: 'from-a-secret',
     license: 'from-git',
   });
-  const visible = JSON.stringify([it.ns.get('KvSecret', 'db').status, it.world.engine.logs]);
+  const visible = JSON.stringify([it.ns.get('KvSecret', 'db').status, it.operator.engine.logs]);
   for (const value of Object.values<string>(data)) expect(visible).not.toContain(value);
 });
 
@@ -42,7 +42,7 @@ test('it works in a store that requires check-and-set, and in KV version 1', asy
   await it.ns.reaches('SecretStore', 'main');
   await apply();
 
-  const old = it.world.namespace('old');
+  const old = it.operator.namespace('old');
   old.apply('SecretStore', 'main', { kv: { version: 1 } });
   old.apply('KvSecret', 'db', { path: 'db/main', data: BASIC, deletionPolicy: 'Delete' });
   await old.reaches('KvSecret', 'db');
@@ -86,7 +86,7 @@ describe('a generated value', () => {
     ],
   ])('is reported lost when %s, until a person supplies it', async (_name, lose) => {
     await apply();
-    await it.world.whileStopped(lose);
+    await it.operator.whileStopped(lose);
     expect(await it.ns.reaches('KvSecret', 'db', 'DataLost')).toContain('"password"');
     expect((await values())?.password).toBeUndefined();
     await put({ password: 'from-the-safe' });
@@ -96,10 +96,10 @@ describe('a generated value', () => {
 
   test('is reported lost when the engine is older than the status', async () => {
     await apply();
-    await it.world.whileStopped(() => {
+    await it.operator.whileStopped(() => {
       const resource = it.ns.get('KvSecret', 'db');
       const later = { version: 2, versionTime: new Date(Date.now() + 1000).toISOString() };
-      return it.world.cluster.writeStatus(resource, { ...resource.status, ...later });
+      return it.operator.cluster.writeStatus(resource, { ...resource.status, ...later });
     });
     expect(await it.ns.reaches('KvSecret', 'db', 'DataLost')).toContain('had reached version 2');
   });
@@ -119,7 +119,7 @@ describe('drift is put right', () => {
   });
 
   test('after deleteVersionAfter has deleted it', async () => {
-    const ns = it.world.namespace('expiring');
+    const ns = it.operator.namespace('expiring');
     ns.apply('SecretStore', 'main', { kv: { deleteVersionAfter: '2s' } });
     ns.apply('KvSecret', 'db', { path: 'db', data: BASIC });
     const read = () => ns.api.read<any>('secret/data/db');
@@ -142,7 +142,7 @@ describe('secretKeyRef', () => {
   const data = { ...BASIC, key: { secretKeyRef: { name: 'legacy', key: 'constructor' } } };
 
   test('waits for its Secret, writing nothing, and then follows it', async () => {
-    it.world
+    it.operator
       .namespace('elsewhere')
       .applySecret('legacy', { stringData: { constructor: 'theirs' } });
     expect(await apply(data, {}, 'SourceNotFound')).toContain('there is no Secret "legacy"');
@@ -184,7 +184,7 @@ describe('an encrypted value', () => {
 
   test('stays readable after the key rotates and the store is made anew', async () => {
     const [before, firstKey] = [encrypt('before'), publicKey()];
-    await it.world.engine.client.write('keyturn_manifests/keys/values/rotate');
+    await it.operator.engine.client.write('keyturn_manifests/keys/values/rotate');
     it.ns.apply('SecretStore', 'main', { deletionPolicy: 'Delete' });
     await it.ns.reaches('SecretStore', 'main');
     await it.ns.remove('SecretStore', 'main');
@@ -207,7 +207,7 @@ describe('syncTo', () => {
     expect(await mirrored()).toBe((await values()).password);
     await put({ user: 'app', password: 'rotated' });
     await expect.poll(mirrored).toBe('rotated');
-    await it.world.cluster.updateSecret((await it.ns.readSecret('mirror'))!, {});
+    await it.operator.cluster.updateSecret((await it.ns.readSecret('mirror'))!, {});
     await expect.poll(mirrored).toBe('rotated');
     await it.ns.remove('Secret', 'mirror');
     await expect.poll(mirrored).toBe('rotated');

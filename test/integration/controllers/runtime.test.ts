@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
 import { FINALIZER } from '../../../crds/definition.js';
 import { KINDS } from '../../../crds/index.js';
-import { useWorld } from '../../support/controllers.js';
+import { useNamespacePerTest } from '../../support/controllers.js';
 
-const it = useWorld();
+const it = useNamespacePerTest();
 
 const SPECS = {
   SecretStore: {
@@ -28,7 +28,7 @@ const orders = (items: string[]): string[][] =>
 
 test('the four kinds become Ready in every order of arrival, with their specs untouched', async () => {
   for (const [index, order] of orders(KINDS).entries()) {
-    const ns = it.world.namespace(`order-${index}`);
+    const ns = it.operator.namespace(`order-${index}`);
     for (const kind of order as typeof KINDS) {
       ns.apply(kind, 'main', SPECS[kind]);
       await expect
@@ -43,31 +43,31 @@ test('the four kinds become Ready in every order of arrival, with their specs un
 });
 
 test('a pass over unchanged resources writes nothing anywhere', async () => {
-  const { ns, world } = it;
+  const { ns, operator } = it;
   for (const kind of KINDS) ns.apply(kind, 'main', SPECS[kind]);
   for (const kind of KINDS) await ns.reaches(kind, 'main');
 
   const changes: unknown[] = [];
-  await world.whileStopped(() => {
-    world.requests.length = 0;
-    world.cluster.watch((change) => changes.push(change));
+  await operator.whileStopped(() => {
+    operator.requests.length = 0;
+    operator.cluster.watch((change) => changes.push(change));
   });
   const paths = () =>
-    world.requests.filter((r) => r.namespace === `${ns.name}/main/`).map((r) => r.path);
+    operator.requests.filter((r) => r.namespace === `${ns.name}/main/`).map((r) => r.path);
   await expect
     .poll(paths)
     .toEqual(expect.arrayContaining(['secret/config', 'transit/keys/main', 'secret/data/a']));
   await expect.poll(paths).toContainEqual(expect.stringMatching(/^rotation\//));
-  await world.whileStopped(() => {
-    expect(world.requests.filter((r) => r.operation !== 'read' && r.operation !== 'list')).toEqual(
-      [],
-    );
+  await operator.whileStopped(() => {
+    expect(
+      operator.requests.filter((r) => r.operation !== 'read' && r.operation !== 'list'),
+    ).toEqual([]);
     expect(changes).toEqual([]);
   });
 });
 
 test("a store in another namespace is not this namespace's store", async () => {
-  const stranger = it.world.namespace('stranger');
+  const stranger = it.operator.namespace('stranger');
   stranger.apply('TransitKey', 'k');
   expect(await stranger.reaches('TransitKey', 'k', 'StoreNotFound')).toContain(
     'namespace stranger',
@@ -76,37 +76,38 @@ test("a store in another namespace is not this namespace's store", async () => {
 });
 
 test('a failing engine shows in status and is tried again, and is not taken for a loss', async () => {
-  const { ns, world } = it;
+  const { ns, operator } = it;
   ns.apply('TransitKey', 'k');
   await ns.reaches('TransitKey', 'k');
-  world.hooks.intercept = ({ path }) =>
+  operator.hooks.intercept = ({ path }) =>
     path === 'transit/keys/k' ? { status: 503, body: { errors: ['no quorum'] } } : undefined;
   ns.apply('TransitKey', 'k', { exportable: true });
   expect(await ns.reaches('TransitKey', 'k', 'EngineError')).toContain('no quorum');
-  world.hooks.intercept = () => undefined;
+  operator.hooks.intercept = () => undefined;
   await ns.reaches('TransitKey', 'k');
 });
 
 test('a finalizer stays until the data is really gone', async () => {
-  const { ns, world } = it;
+  const { ns, operator } = it;
   ns.apply('TransitKey', 'k', { deletionPolicy: 'Delete' });
   await ns.reaches('TransitKey', 'k');
-  world.hooks.intercept = ({ operation }) => (operation === 'delete' ? { status: 503 } : undefined);
+  operator.hooks.intercept = ({ operation }) =>
+    operation === 'delete' ? { status: 503 } : undefined;
   const removed = ns.remove('TransitKey', 'k');
   await ns.reaches('TransitKey', 'k', 'EngineError');
-  world.hooks.intercept = () => undefined;
+  operator.hooks.intercept = () => undefined;
   await removed;
   expect(await ns.api.read('transit/keys/k')).toBeUndefined();
 });
 
 test('a spec that the API server let through is checked again, and can still be deleted', async () => {
-  const { ns, world } = it;
+  const { ns, operator } = it;
   const spec = { kv: { deleteVersionAfter: '999999999d' } };
   const manifest = { kind: 'SecretStore', namespace: ns.name, name: 'bad', spec, fixed: {} } as any;
-  world.cluster.apply({ manifest, file: 'test', lineOf: () => 1 });
+  operator.cluster.apply({ manifest, file: 'test', lineOf: () => 1 });
   expect(await ns.reaches('SecretStore', 'bad', 'InvalidSpec')).toBe(
     'spec.kv.deleteVersionAfter: a duration can be at most 292 years',
   );
-  await world.cluster.writeFinalizers(ns.get('SecretStore', 'bad'), [FINALIZER]);
+  await operator.cluster.writeFinalizers(ns.get('SecretStore', 'bad'), [FINALIZER]);
   await ns.remove('SecretStore', 'bad');
 });

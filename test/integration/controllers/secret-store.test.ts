@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { check } from '../../../crds/problems.js';
 import { secretStore } from '../../../crds/secret-store.js';
-import { useWorld } from '../../support/controllers.js';
+import { useNamespacePerTest } from '../../support/controllers.js';
 
-const it = useWorld();
+const it = useNamespacePerTest();
 
 async function grant(...access: object[]) {
   it.ns.apply('SecretStore', 'main', { access });
@@ -31,7 +31,7 @@ test('KV settings are applied, and go back to their defaults', async () => {
 });
 
 test.each(['sys', 'secret', 'auth'])('the namespace %s can have a store', async (name) => {
-  const ns = it.world.namespace(name);
+  const ns = it.operator.namespace(name);
   ns.apply('SecretStore', 'main');
   ns.apply('TransitKey', 'k');
   await ns.reaches('TransitKey', 'k');
@@ -77,11 +77,11 @@ describe('grants', () => {
   });
 
   test('let a reader hear of changes to its secrets only', async () => {
-    const { ns, world } = it;
+    const { ns, operator } = it;
     await grant(app({ kv: { read: ['db/*'] } }));
     const token = (await (await ns.login('app')).read('auth/token/lookup-self'))!.id as string;
     const heard: string[] = [];
-    const subscription = await world.engine.engine.subscribe(
+    const subscription = await operator.engine.engine.subscribe(
       { namespace: `${ns.name}/main/`, token, eventType: '*' },
       ({ data }) => heard.push(data.event.metadata.path),
     );
@@ -158,8 +158,8 @@ describe('a raw policy', () => {
   });
 
   test('cannot reach out of its store', async () => {
-    const { ns, world } = it;
-    const other = world.namespace('victim');
+    const { ns, operator } = it;
+    const other = operator.namespace('victim');
     other.apply('SecretStore', 'main');
     await other.reaches('SecretStore', 'main');
     await grant(app({ policy: 'path "*" { capabilities = ["read", "update", "sudo"] }' }));
@@ -192,35 +192,35 @@ describe('a raw policy', () => {
 
 describe('deleting a store', () => {
   test.each(['seen', 'unseen'])('keeps its data and revokes its grants (%s)', async (how) => {
-    const { ns, world } = it;
+    const { ns, operator } = it;
     await grant(app({ kv: { read: ['*'] } }));
     const client = await ns.login('app');
     await ns.api.write('secret/data/a', { data: { a: 'b' } });
     expect(ns.get('SecretStore', 'main').metadata.finalizers).toEqual([]);
 
     const remove = () => ns.remove('SecretStore', 'main');
-    await (how === 'seen' ? remove() : world.whileStopped(remove));
+    await (how === 'seen' ? remove() : operator.whileStopped(remove));
     await expect.poll(() => allowed(client, 'read', 'secret/data/a')).toBe(false);
     await grant(app({ kv: { read: ['*'] } }));
     expect(await client.read('secret/data/a')).toMatchObject({ data: { a: 'b' } });
   });
 
   test("does not reach into an administrator's own namespaces", async () => {
-    const { ns, world } = it;
+    const { ns, operator } = it;
     const own = ns.api.with({ namespace: `${ns.name}/own/` });
     await ns.api.with({ namespace: ns.name }).write('sys/namespaces/own');
     const path = 'sys/policies/acl/serviceaccount-mine';
     await own.write(path, { policy: 'path "a" { capabilities = ["read"] }' });
-    await world.whileStopped();
+    await operator.whileStopped();
     await expect
-      .poll(() => world.requests.some(({ namespace }) => namespace === `${ns.name}/own/`))
+      .poll(() => operator.requests.some(({ namespace }) => namespace === `${ns.name}/own/`))
       .toBe(true);
-    await world.whileStopped();
+    await operator.whileStopped();
     expect(await own.read(path)).toBeDefined();
   });
 
   test('with Delete removes the data, and its resources can still go afterwards', async () => {
-    const { ns, world } = it;
+    const { ns, operator } = it;
     const deletionPolicy = 'Delete';
     ns.apply('SecretStore', 'main', { deletionPolicy });
     ns.apply('TransitKey', 'k', { deletionPolicy });
@@ -230,9 +230,9 @@ describe('deleting a store', () => {
     await ns.reaches('KvSecret', 's');
 
     await ns.remove('SecretStore', 'main');
-    expect(await world.engine.client.with({ namespace: ns.name }).list('sys/namespaces/')).toEqual(
-      [],
-    );
+    expect(
+      await operator.engine.client.with({ namespace: ns.name }).list('sys/namespaces/'),
+    ).toEqual([]);
     await ns.remove('TransitKey', 'k');
     await ns.remove('KvSecret', 's');
   });
@@ -241,9 +241,9 @@ describe('deleting a store', () => {
 test.each(['sys/mounts/transit', 'sys/namespaces/main'])(
   'a lost %s is not made again',
   async (path) => {
-    const { ns, world } = it;
+    const { ns, operator } = it;
     const owner = path.includes('mounts') ? ns.api : ns.api.with({ namespace: ns.name });
-    await world.whileStopped(() => owner.delete(path));
+    await operator.whileStopped(() => owner.delete(path));
     await ns.reaches('SecretStore', 'main', 'DataLost');
     expect((await ns.api.send('list', 'transit/keys/')).body?.errors).not.toEqual([]);
     ns.apply('TransitKey', 'k');

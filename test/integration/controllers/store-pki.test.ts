@@ -1,9 +1,9 @@
 import { X509Certificate } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { KEY_ALGORITHMS } from '../../../crds/store-pki.js';
-import { useWorld } from '../../support/controllers.js';
+import { useNamespacePerTest } from '../../support/controllers.js';
 
-const it = useWorld();
+const it = useNamespacePerTest();
 const root = { commonName: 'Shop' };
 const web = { name: 'web', allowedDomains: ['web.shop.svc'] };
 const status = () => it.ns.get('SecretStore', 'main').status.pki;
@@ -42,9 +42,9 @@ test('drift is undone, and then nothing more is written', async () => {
   const roles = KEY_ALGORITHMS.map((keyType) => ({ ...web, name: keyType, keyType, ttl: '1h' }));
   await apply({ root, roles });
   await it.ns.api.send('patch', 'pki/roles/ed25519', { allow_any_name: true });
-  it.world.requests.length = 0;
+  it.operator.requests.length = 0;
   await apply({ root: { commonName: 'Renamed' }, roles });
-  const writes = it.world.requests.filter(({ operation }) => !/read|list/.test(operation));
+  const writes = it.operator.requests.filter(({ operation }) => !/read|list/.test(operation));
   expect(writes.map(({ path }) => path)).toEqual(['pki/roles/ed25519']);
   expect(new X509Certificate(status().caCertificate).subject).toBe('CN=Shop');
 });

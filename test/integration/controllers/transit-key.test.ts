@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { transitKey } from '../../../crds/transit-key.js';
-import { useWorld } from '../../support/controllers.js';
+import { useNamespacePerTest } from '../../support/controllers.js';
 
-const it = useWorld();
+const it = useNamespacePerTest();
 const PATH = 'transit/keys/k';
 
 function apply(spec: object = {}, reason?: string) {
@@ -75,23 +75,23 @@ test('a lost key is reported and not replaced, until it is restored', async () =
   await rotateTo(2);
   const recent = await backup();
 
-  await it.world.whileStopped(destroy);
+  await it.operator.whileStopped(destroy);
   await it.ns.reaches('TransitKey', 'k', 'DataLost');
   expect(status().conditions).toContainEqual(expect.objectContaining({ type: 'Stalled' }));
   expect(await key()).toBeUndefined();
 
   await it.ns.api.write('transit/restore/k', old);
-  await it.world.whileStopped();
+  await it.operator.whileStopped();
   await expect.poll(() => status().conditions[0].message).toContain('the engine has only 1');
   await it.ns.api.write('transit/restore/k', recent);
-  await it.world.whileStopped();
+  await it.operator.whileStopped();
   await it.ns.reaches('TransitKey', 'k');
   expect(status().conditions).toHaveLength(1);
 });
 
 test('another key under the same name counts as a loss', async () => {
   await apply();
-  await it.world.whileStopped(async () => {
+  await it.operator.whileStopped(async () => {
     await destroy();
     await expect.poll(Date.now).toBeGreaterThan(Date.parse(status().latestVersionTime) + 1000);
     await it.ns.api.write(PATH);

@@ -12,17 +12,21 @@ import { tryUnwrap } from '../../../operator/engine/core/seal/unlock.js';
 import { Barrier } from '../../../operator/engine/storage/barrier.js';
 import { Database } from '../../../operator/engine/storage/database.js';
 import { startEngine } from '../../support/engine.js';
-import { newKeySeal, openSite } from './support.js';
+import { newKeySeal, openReplicaSet } from './support.js';
 
 /** Two replicas, whose counts the test raises in place of making billions of writes. */
 async function twoCounters() {
-  const site = await openSite();
+  const replicaSet = await openReplicaSet();
   const autoSeal = newKeySeal();
-  const { first } = await site.initialize({ autoSeal });
-  const rootKey = await tryUnwrap((await readSealRecord(site.store))!, autoSeal);
+  const { first } = await replicaSet.initialize({ autoSeal });
+  const rootKey = await tryUnwrap((await readSealRecord(replicaSet.store))!, autoSeal);
   const counter = async () => {
-    const database = await Database.open(site.store, new Barrier(rootKey!), site.logger);
-    const keeper = new KeyringKeeper(database, Date.now, site.logger);
+    const database = await Database.open(
+      replicaSet.store,
+      new Barrier(rootKey!),
+      replicaSet.logger,
+    );
+    const keeper = new KeyringKeeper(database, Date.now, replicaSet.logger);
     onTestFinished(() => (keeper.stop(), database.close()));
     return {
       database,

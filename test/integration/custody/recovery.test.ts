@@ -2,11 +2,11 @@ import { expect, onTestFinished, test } from 'vitest';
 import type { AutoSeal } from '../../../operator/engine/core/seal/auto.js';
 import { decodeToken } from '../../../operator/engine/core/seal/generation.js';
 import { RecoveryEngine } from '../../../operator/engine/system/recovery/engine.js';
-import { caller, newKeySeal, openSite, ROOT, type Site } from './support.js';
+import { caller, newKeySeal, openReplicaSet, ROOT, type ReplicaSet } from './support.js';
 
 const BASE = 'sys/generate-recovery-token';
 
-async function recover({ store, logger }: Site, autoSeal?: AutoSeal) {
+async function recover({ store, logger }: ReplicaSet, autoSeal?: AutoSeal) {
   const engine = new RecoveryEngine({ store, logger, autoSeal });
   onTestFinished(() => engine.close());
   const call = caller(engine.handle);
@@ -25,10 +25,10 @@ test.each([
   ['unseal', undefined],
   ['recovery', newKeySeal()],
 ])('a quorum of %s shares gets a token that is never stored', async (_kind, autoSeal) => {
-  const site = await openSite();
-  const { first, shares } = await site.initialize({ autoSeal });
-  const { revision } = await site.store.get('head');
-  const { engine, call, tokenFor } = await recover(site, autoSeal);
+  const replicaSet = await openReplicaSet();
+  const { first, shares } = await replicaSet.initialize({ autoSeal });
+  const { revision } = await replicaSet.store.get('head');
+  const { engine, call, tokenFor } = await recover(replicaSet, autoSeal);
   await expect(call('list', 'sys/raw')).rejects.toThrow('permission denied');
   await expect(tokenFor([shares[0]!, 'ab'.repeat(33)])).rejects.toThrow('invalid key');
 
@@ -38,28 +38,28 @@ test.each([
     'data/',
     'head',
   ]);
-  expect((await site.store.get('head')).revision).toBe(revision);
+  expect((await replicaSet.store.get('head')).revision).toBe(revision);
   await expect(call('write', `${BASE}/attempt`)).rejects.toThrow('restart for a new one');
   await expect(caller(engine.handle, ROOT)('list', 'sys/raw')).rejects.toThrow('denied');
   await expect(caller(engine.handle, token)('read', 'kv/before')).rejects.toThrow('recovery mode');
   await expect(caller(first.engine.handle, token)('read', 'kv/before')).rejects.toThrow('denied');
   await expect(first.root('list', 'sys/raw')).rejects.toThrow('unsupported path');
 
-  const restarted = await recover(site, autoSeal);
+  const restarted = await recover(replicaSet, autoSeal);
   await restarted.tokenFor(shares);
   await expect(caller(restarted.engine.handle, token)('list', 'sys/raw')).rejects.toThrow('denied');
-  expect(site.logs.join()).not.toContain(token);
+  expect(replicaSet.logs.join()).not.toContain(token);
 });
 
 test('mends a damaged record, and keeps away from the seal', async () => {
-  const site = await openSite();
-  const { first, shares } = await site.initialize();
-  const { engine, tokenFor } = await recover(site);
+  const replicaSet = await openReplicaSet();
+  const { first, shares } = await replicaSet.initialize();
+  const { engine, tokenFor } = await recover(replicaSet);
   const raw = caller(engine.handle, await tokenFor(shares));
   const key = 'data/token-keys/current';
   const { value } = (await raw('read', `sys/raw/${key}`, { encoding: 'base64' })).data;
 
-  await site.store.commit([], [{ key, value: Buffer.of(1, 2, 3) }]);
+  await replicaSet.store.commit([], [{ key, value: Buffer.of(1, 2, 3) }]);
   await expect.poll(() => first.get('before').catch(String)).toContain(`${key} is damaged`);
   await raw('delete', `sys/raw/${key}`);
   await expect(raw('read', `sys/raw/${key}`)).rejects.toMatchObject({ status: 404 });

@@ -23,11 +23,11 @@ export function caller(handle: Transport, token?: string) {
   };
 }
 
-export type Site = Awaited<ReturnType<typeof openSite>>;
-export type Replica = Awaited<ReturnType<Site['replica']>>;
+export type ReplicaSet = Awaited<ReturnType<typeof openReplicaSet>>;
+export type Replica = Awaited<ReturnType<ReplicaSet['replica']>>;
 
 /** An empty store, and replicas on it in this process, until the test ends. */
-export async function openSite() {
+export async function openReplicaSet() {
   const folder = temporaryFolder();
   const logs: string[] = [];
   const logger = createLogger('debug', { write: (line) => void logs.push(line) });

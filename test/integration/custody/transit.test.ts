@@ -6,7 +6,7 @@ import { type Bao, baoCommand, startBao } from '../../support/bao.js';
 import { http, type Http } from '../../support/http.js';
 import { temporaryFolder } from '../../support/process.js';
 import { startServer } from '../../support/server.js';
-import { newKeySeal, openSite } from './support.js';
+import { newKeySeal, openReplicaSet } from './support.js';
 
 let bao: Bao;
 let admin: Http;
@@ -70,14 +70,14 @@ test('keyturn server initialises, unseals after a restart, and renews its token'
 
 test('stays sealed while the other Vault is, and then unseals by itself', async () => {
   const { seal } = await keyIn('outage');
-  const site = await openSite();
-  const { first } = await site.initialize({ autoSeal: seal() });
+  const replicaSet = await openReplicaSet();
+  const { first } = await replicaSet.initialize({ autoSeal: seal() });
   await admin.must('PUT', 'sys/seal');
-  const second = await site.replica({ autoSeal: seal() });
+  const second = await replicaSet.replica({ autoSeal: seal() });
   expect(await second.engine.status()).toEqual({ initialized: true, sealed: true });
   expect(await first.get('before')).toBe('before');
   await expect
-    .poll(() => site.logs.join())
+    .poll(() => replicaSet.logs.join())
     .toContain('cannot use the transit seal key: Vault is sealed');
 
   await admin.must('PUT', 'sys/unseal', { key: bao.share });
@@ -86,28 +86,28 @@ test('stays sealed while the other Vault is, and then unseals by itself', async 
 
 test('moves to the newest version of the key at a start', async () => {
   const { seal } = await keyIn('rotated');
-  const site = await openSite();
-  await site.initialize({ autoSeal: seal() });
+  const replicaSet = await openReplicaSet();
+  await replicaSet.initialize({ autoSeal: seal() });
   await admin.must('POST', 'transit/keys/rotated/rotate');
-  await site.replica({ autoSeal: seal() });
+  await replicaSet.replica({ autoSeal: seal() });
   await admin.must('POST', 'transit/keys/rotated/config', { min_decryption_version: 2 });
-  expect(await (await site.replica({ autoSeal: seal() })).get('before')).toBe('before');
+  expect(await (await replicaSet.replica({ autoSeal: seal() })).get('before')).toBe('before');
 });
 
 test('changes from a seal key to one transit key, and on to another', async () => {
   const [one, two, oldSeal] = [await keyIn('one'), await keyIn('two'), newKeySeal()];
-  const site = await openSite();
-  await site.initialize({ autoSeal: oldSeal });
-  await site.replica({ autoSeal: one.seal(), oldSeal });
-  await expect(site.replica({ autoSeal: two.seal() })).rejects.toThrow('not the one');
-  await site.replica({ autoSeal: two.seal(), oldSeal: one.seal() });
-  expect(await (await site.replica({ autoSeal: two.seal() })).get('before')).toBe('before');
-  await expect(site.replica({ autoSeal: one.seal() })).rejects.toThrow('not the one');
+  const replicaSet = await openReplicaSet();
+  await replicaSet.initialize({ autoSeal: oldSeal });
+  await replicaSet.replica({ autoSeal: one.seal(), oldSeal });
+  await expect(replicaSet.replica({ autoSeal: two.seal() })).rejects.toThrow('not the one');
+  await replicaSet.replica({ autoSeal: two.seal(), oldSeal: one.seal() });
+  expect(await (await replicaSet.replica({ autoSeal: two.seal() })).get('before')).toBe('before');
+  await expect(replicaSet.replica({ autoSeal: one.seal() })).rejects.toThrow('not the one');
 });
 
 test('a token that cannot decrypt initialises nothing', async () => {
   const { seal } = await keyIn('one-way', ['encrypt']);
-  const { call } = await (await openSite()).replica({ autoSeal: seal() });
+  const { call } = await (await openReplicaSet()).replica({ autoSeal: seal() });
   const sharing = { recovery_shares: 1, recovery_threshold: 1 };
   await expect(call('write', 'sys/init', sharing)).rejects.toThrow('permission denied');
   expect(await call('read', 'sys/init')).toEqual({ initialized: false });

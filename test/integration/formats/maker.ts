@@ -18,7 +18,7 @@ import { openStore } from '../../../operator/engine/storage/open.js';
 import { temporaryFolder } from '../../support/process.js';
 import { answerIn, CLOCK, type Fixture, type Probe, reviewer } from './fixture.js';
 
-export interface Workshop {
+export interface FixtureBuilder {
   readonly engine: Engine;
   readonly clock: { now: number };
   readonly rootToken: string;
@@ -31,7 +31,7 @@ export interface Workshop {
   readonly write: (path: string, data?: any, client?: ApiClient) => Promise<any>;
 }
 
-export async function makeFixture(fill: (workshop: Workshop) => Promise<void>): Promise<void> {
+export async function makeFixture(fill: (builder: FixtureBuilder) => Promise<void>): Promise<void> {
   const [output] = process.argv.slice(2);
   mkdirSync(output!);
   const logger = createLogger('silent');
@@ -47,7 +47,7 @@ export async function makeFixture(fill: (workshop: Workshop) => Promise<void>): 
   await root.write('sys/namespaces/shop');
   await root.write('shop/sys/namespaces/main', { custom_metadata: { team: 'shop' } });
 
-  const probes: Workshop['probes'] = [];
+  const probes: FixtureBuilder['probes'] = [];
   await fill({
     ...{ engine, clock, rootToken, root, shop, probes },
     probe: (operation, path, data = {}, token = rootToken) =>

@@ -2,18 +2,18 @@ import { afterEach, beforeEach, expect, test } from 'vitest';
 import { startEngine, type TestEngine } from '../../support/engine.js';
 import { http, type Http } from '../../support/http.js';
 
-let kit: TestEngine;
+let testEngine: TestEngine;
 let token: string;
 let api: Http;
 
 beforeEach(async () => {
-  kit = await startEngine();
-  await kit.client.write('sys/mounts/secret', { type: 'kv-v2' });
-  await kit.client.write('sys/mounts/transit', { type: 'transit' });
-  token = (await kit.client.write('auth/token/create')).auth!.client_token;
-  api = http((await kit.listen()).url, { token });
+  testEngine = await startEngine();
+  await testEngine.client.write('sys/mounts/secret', { type: 'kv-v2' });
+  await testEngine.client.write('sys/mounts/transit', { type: 'transit' });
+  token = (await testEngine.client.write('auth/token/create')).auth!.client_token;
+  api = http((await testEngine.listen()).url, { token });
 });
-afterEach(() => kit.close());
+afterEach(() => testEngine.close());
 
 const numbered = (sequence: string) => ({ headers: { 'x-keyturn-sequence': sequence } });
 const write = (sequence: string, name = 'a') =>
@@ -21,7 +21,7 @@ const write = (sequence: string, name = 'a') =>
 const version = async () => (await api.must('GET', 'secret/data/a')).data.metadata.version;
 
 test('copies that race on two replicas are applied once, and all get the answer', async () => {
-  const engines = [kit.engine, (await kit.replica()).engine];
+  const engines = [testEngine.engine, (await testEngine.replica()).engine];
   for (let number = 1; number <= 20; number++) {
     const request = {
       ...{ operation: 'write', namespace: '', path: 'secret/data/a', token },
@@ -49,12 +49,12 @@ test('an older number, or the same for another request, is refused', async () =>
 });
 
 test('receipts are one to a lane, hidden from the cubbyhole, and end with their token', async () => {
-  const receipts = async () => (await kit.keys()).filter((key) => key.includes('.receipts'));
+  const receipts = async () => (await testEngine.keys()).filter((key) => key.includes('.receipts'));
   for (const sequence of ['0:1', '0:2', '1:3']) await write(sequence);
   expect(await receipts()).toHaveLength(2);
   expect((await api.call('LIST', 'cubbyhole/')).status).toBe(404);
   await api.must('POST', 'auth/token/revoke-self');
-  await expect.poll(() => kit.engine.runDueJobs().then(receipts)).toEqual([]);
+  await expect.poll(() => testEngine.engine.runDueJobs().then(receipts)).toEqual([]);
 });
 
 test.each(['1', '256:1', '-1:1', '0:1e3', `0:${'9'.repeat(16)}`])('%s is refused', async (text) => {
@@ -64,8 +64,8 @@ test.each(['1', '256:1', '-1:1', '0:1e3', `0:${'9'.repeat(16)}`])('%s is refused
 test('is refused, with no effect, wherever it would not be honoured', async () => {
   const create = { type: 'batch', policies: ['writer'] };
   const policy = 'path "secret/*" { capabilities = ["create", "update"] }';
-  await kit.client.write('sys/policies/acl/writer', { policy });
-  const batch = (await kit.client.write('auth/token/create', create)).auth!.client_token;
+  await testEngine.client.write('sys/policies/acl/writer', { policy });
+  const batch = (await testEngine.client.write('auth/token/create', create)).auth!.client_token;
   const { headers } = numbered('0:1');
   const wrapped = { headers: { ...headers, 'x-vault-wrap-ttl': '1m' } };
   for (const answer of [

@@ -5,9 +5,9 @@ import { startEtcd } from '../../support/etcd.js';
 import { openssl, verify } from '../../support/pki.js';
 
 async function withRoot(options = {}) {
-  const world = await startEngine(options);
-  onTestFinished(() => world.close());
-  const { client, engine, advance } = world;
+  const testEngine = await startEngine(options);
+  onTestFinished(() => testEngine.close());
+  const { client, engine, advance } = testEngine;
   const write = async (path, data = {}) => (await client.write<any>(`pki/${path}`, data)).data;
   await client.write('sys/mounts/pki', { type: 'pki', config: { max_lease_ttl: '90000h' } });
   const root = await write('root/generate/internal', {
@@ -18,7 +18,7 @@ async function withRoot(options = {}) {
   await write('roles/web', { allow_any_name: true, key_type: 'ec' });
   const crl = async (by = client) => (await by.read<any>('pki/cert/crl')).certificate;
   return {
-    ...{ ...world, write, root, crl },
+    ...{ ...testEngine, write, root, crl },
     issue: (count: number, ttl: string) =>
       Promise.all(
         Array.from({ length: count }, () => write('issue/web', { common_name: 'a.test', ttl })),

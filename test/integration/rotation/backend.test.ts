@@ -16,13 +16,16 @@ const planWith = (id: string, pods = ['a', 'b']) => ({
   })),
 });
 
-let kit: TestEngine;
+let testEngine: TestEngine;
 let a: ApiClient;
 let b: ApiClient;
 
 async function logIn(pod: string) {
-  const { auth } = await kit.client.write('auth/kubernetes/login', { role: 'app', jwt: pod });
-  return kit.client.with({ token: auth!.client_token });
+  const { auth } = await testEngine.client.write('auth/kubernetes/login', {
+    role: 'app',
+    jwt: pod,
+  });
+  return testEngine.client.with({ token: auth!.client_token });
 }
 
 beforeEach(async () => {
@@ -32,8 +35,8 @@ beforeEach(async () => {
     uid,
     pod: { name: `pod-${uid}`, uid },
   });
-  kit = await startEngine({ tokenReviewer });
-  const { client } = kit;
+  testEngine = await startEngine({ tokenReviewer });
+  const { client } = testEngine;
   await client.write('sys/mounts/rotation', { type: 'rotation' });
   await client.write('sys/auth/kubernetes', { type: 'kubernetes' });
   await client.write('sys/policies/acl/app', {
@@ -46,7 +49,7 @@ beforeEach(async () => {
   await client.write('rotation/plans/p', { cas: 0, plan: planWith('1') });
   [a, b] = [await logIn('a'), await logIn('b')];
 });
-afterEach(() => kit.close());
+afterEach(() => testEngine.close());
 
 const claim = async (pod: ApiClient, round = 'sql-1') =>
   (await pod.write<any>(`rotation/claims/p/${round}`)).data;
@@ -66,7 +69,7 @@ test('one pod has a table until its lease ends, and the next goes on from its ch
     ['sql-1', LEASE],
     ['files-1', 0],
   ]);
-  kit.advance(LEASE);
+  testEngine.advance(LEASE);
   expect(await claim(b)).toMatchObject(checkpoint);
   await refused(report(a, first, { state: 'finished' }));
 });
@@ -90,9 +93,9 @@ test('a pass with failures is done again from the start, after a rest', async ()
     tally: { ...NOTHING, failed: 1 },
   });
   await refused(claim(b));
-  kit.advance((await work(b))[0][1]);
+  testEngine.advance((await work(b))[0][1]);
   expect(await claim(b)).toEqual({ claim: expect.any(String), lease: LEASE, tally: NOTHING });
-  const { progress } = await kit.client.read<any>('rotation/plans/p');
+  const { progress } = await testEngine.client.read<any>('rotation/plans/p');
   expect(progress['sql-1']).toMatchObject([{ state: 'running', result: { tally: { failed: 1 } } }]);
 });
 
@@ -121,15 +124,18 @@ test('a pod speaks only for itself, in a round that selects it', async () => {
 
 test('a pass cannot carry over into a later round', async () => {
   const taken = await claim(a);
-  await kit.client.write('rotation/plans/p', { cas: 1, plan: planWith('2') });
+  await testEngine.client.write('rotation/plans/p', { cas: 1, plan: planWith('2') });
   await refused(report(a, taken, { state: 'finished' }));
   await refused(report(a, taken, { state: 'finished' }, 'sql-2'));
 });
 
 test('a stale or malformed write changes nothing', async () => {
-  await refused(kit.client.write('rotation/plans/p', { cas: 0 }));
-  await refused(kit.client.write('rotation/plans/p', {}), 400);
-  await refused(kit.client.write('rotation/plans/p', { cas: 1, plan: planWith('../x') }), 400);
+  await refused(testEngine.client.write('rotation/plans/p', { cas: 0 }));
+  await refused(testEngine.client.write('rotation/plans/p', {}), 400);
+  await refused(
+    testEngine.client.write('rotation/plans/p', { cas: 1, plan: planWith('../x') }),
+    400,
+  );
   await refused(report(a, await claim(a), { state: 'finished', tally: { failed: -1 } }), 400);
   expect(await work(a)).toHaveLength(2);
 });

@@ -5,8 +5,8 @@ import { ApiClient } from '../../../common/api/client.js';
 import { Endpoint } from '../../../common/api/endpoint.js';
 import { httpTransport } from '../../../common/api/http.js';
 import { DRIVERS, startDatabase } from '../../support/databases.js';
+import { transitOf } from '../../support/operator.js';
 import { freePort, KEYTURN, run, start, temporaryFolder } from '../../support/process.js';
-import { transitOf } from '../../support/site.js';
 import { versionOf } from './support.js';
 
 test.each(DRIVERS)('examples/rewrap-sql runs on %s from its manifests alone', async (driver) => {

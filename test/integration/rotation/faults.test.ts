@@ -11,8 +11,8 @@ import { MINUTE } from '../../../common/duration.js';
 import { sleep } from '../../../common/time.js';
 import { DRIVERS, startDatabase } from '../../support/databases.js';
 import { startEtcd } from '../../support/etcd.js';
+import { podFor, resource, storeFor, transitOf, writeManifests } from '../../support/operator.js';
 import { freePort, KEYTURN, start, temporaryFolder } from '../../support/process.js';
-import { podFor, resource, storeFor, transitOf, writeManifests } from '../../support/site.js';
 import { policyFor, sqlTarget, versionOf } from './support.js';
 
 const SEED = Number(process.env.KEYTURN_TEST_SEED ?? 1);

@@ -2,20 +2,26 @@ import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { afterEach, beforeEach, expect, onTestFinished, test } from 'vitest';
+import {
+  podFor,
+  resource,
+  type TestOperator,
+  startTestOperator,
+  storeFor,
+} from '../../support/operator.js';
 import { start } from '../../support/process.js';
-import { podFor, resource, type Site, startSite, storeFor } from '../../support/site.js';
 import { fileTarget, manage, NOW, versionOf } from './support.js';
 
 const CIPHERTEXT = /vault:v\d+:[\w+/=]+/g;
 const keys = ['orders', 'other', 'ungranted'].map((name) => resource('TransitKey', name, {}));
 
-let site: Site;
+let operator: TestOperator;
 let data: string;
 beforeEach(async () => {
-  site = await startSite(storeFor(['orders', 'other']), ...keys, podFor('a'));
-  data = site.data('a');
+  operator = await startTestOperator(storeFor(['orders', 'other']), ...keys, podFor('a'));
+  data = operator.data('a');
 });
-afterEach(() => site.close());
+afterEach(() => operator.close());
 
 function write(name: string, content: string | Buffer, folder = data) {
   const path = join(folder, name);
@@ -25,34 +31,34 @@ function write(name: string, content: string | Buffer, folder = data) {
 }
 const read = (path: string) => fs.readFileSync(path, 'latin1');
 const ciphertextsIn = (path: string) => [...(read(path).match(CIPHERTEXT) ?? [])];
-const encrypt = async (text: string, key = 'orders') => (await site.encrypt(key, [text]))[0]!;
+const encrypt = async (text: string, key = 'orders') => (await operator.encrypt(key, [text]))[0]!;
 const growing = (...paths: string[]) =>
   fileTarget([], { files: { paths, writeMode: 'InPlace', allowGrowth: true } });
 async function rotateBy(count: number) {
-  for (let turn = 0; turn < count; turn++) await site.store.write('transit/keys/orders/rotate');
+  for (let turn = 0; turn < count; turn++) await operator.store.write('transit/keys/orders/rotate');
 }
 
 test.each([
   ['keeps its length', 1],
   ['gains a digit', 9],
 ])('every other byte, the mode and the inode stay when the version %s', async (_, rotations) => {
-  const [one, two] = await site.encrypt('orders', ['one', 'two']);
+  const [one, two] = await operator.encrypt('orders', ['one', 'two']);
   const text = `\xef\xbb\xbf{"a": "${one}",\r\n\t"\xff\xfe": ['${two}'], "b": "vault:x"}\r\n${one}`;
   const path = write('deep/.er/a b\n.json', Buffer.from(text, 'latin1'));
   const unmatched = write('deep/note.txt', one!);
   fs.chmodSync(path, 0o640);
   const { ino, mode, uid, gid } = fs.statSync(path);
   await rotateBy(rotations - 1);
-  const policy = await manage(site, 'orders', { rewrap: [growing('/data/**/*.json')] });
+  const policy = await manage(operator, 'orders', { rewrap: [growing('/data/**/*.json')] });
   await policy.rotate();
-  await site.sidecar('a');
+  await operator.sidecar('a');
   await policy.reaches({ phase: 'Idle', latestVersion: rotations + 1, progress: '1/1' });
 
   expect(policy.status().targets).toMatchObject([
     { scanned: 1, found: 3, rewrapped: 3, failed: 0 },
   ]);
   expect(ciphertextsIn(path).map(versionOf)).toEqual(Array(3).fill(rotations + 1));
-  expect(await site.decrypt('orders', ciphertextsIn(path))).toEqual(['one', 'two', 'one']);
+  expect(await operator.decrypt('orders', ciphertextsIn(path))).toEqual(['one', 'two', 'one']);
   expect(read(path).replace(CIPHERTEXT, '')).toBe(text.replace(CIPHERTEXT, ''));
   expect(fs.statSync(path)).toMatchObject({ ino, mode, uid, gid });
   expect(read(unmatched)).toBe(one);
@@ -60,22 +66,25 @@ test.each([
 });
 
 test('each pod rewraps its own files, and a silent one blocks retirement', async () => {
-  site.apply(podFor('b'));
-  const paths = [write('x', await encrypt('a')), write('x', await encrypt('b'), site.data('b'))];
-  await site.sidecar('a');
-  const policy = await manage(site, 'orders', { rewrap: [fileTarget()], retire: NOW });
+  operator.apply(podFor('b'));
+  const paths = [
+    write('x', await encrypt('a')),
+    write('x', await encrypt('b'), operator.data('b')),
+  ];
+  await operator.sidecar('a');
+  const policy = await manage(operator, 'orders', { rewrap: [fileTarget()], retire: NOW });
   await policy.rotate();
   await expect.poll(() => policy.blocked('NoReport')).toContain('sidecar of b.');
-  await site.sidecar('b');
+  await operator.sidecar('b');
   await policy.retired(2);
-  expect(await site.decrypt('orders', paths.map(read))).toEqual(['a', 'b']);
+  expect(await operator.decrypt('orders', paths.map(read))).toEqual(['a', 'b']);
 });
 
 test("another key's ciphertext is left alone, and blocks until it is known for that", async () => {
   const foreign = [await encrypt('x', 'other'), await encrypt('y', 'ungranted')];
   const path = write('mixed', [await encrypt('ours'), ...foreign].join('\n'));
-  await site.sidecar('a');
-  const policy = await manage(site, 'orders', { rewrap: [fileTarget()], retire: NOW });
+  await operator.sidecar('a');
+  const policy = await manage(operator, 'orders', { rewrap: [fileTarget()], retire: NOW });
   await policy.rotate();
   expect(await policy.blocked('FilesFailed')).toMatch(/\/data\/mixed: version 1: .*authentication/);
   expect(policy.status().targets).toMatchObject([{ skipped: 1, failed: 1 }]);
@@ -83,12 +92,12 @@ test("another key's ciphertext is left alone, and blocks until it is known for t
   policy.edit({ rewrap: [fileTarget(undefined, { ignoreUnreadable: true })] });
   await policy.retired(2);
   const [ours, ...rest] = ciphertextsIn(path);
-  expect([await site.decrypt('orders', [ours!]), rest]).toEqual([['ours'], foreign]);
+  expect([await operator.decrypt('orders', [ours!]), rest]).toEqual([['ours'], foreign]);
 });
 
 test('links are followed inside the volume, and never out of it', async () => {
   const secret = await encrypt('x');
-  const outside = write('outside/a.json', secret, site.dir);
+  const outside = write('outside/a.json', secret, operator.dir);
   const inside = [write('real/one', secret), write('real/two', secret)];
   inside.push(write('real/sub/three', secret));
   fs.symlinkSync('/data/real', join(data, 'current'));
@@ -96,10 +105,10 @@ test('links are followed inside the volume, and never out of it', async () => {
   fs.symlinkSync('/data/real/two', join(data, 'absolute.json'));
   fs.symlinkSync('.', join(data, 'loop'));
   fs.symlinkSync('missing', join(data, 'dangling.json'));
-  fs.symlinkSync(join(site.dir, 'outside'), join(data, 'folder'));
+  fs.symlinkSync(join(operator.dir, 'outside'), join(data, 'folder'));
   fs.symlinkSync('../../../outside/a.json', join(data, 'out.json'));
-  await site.sidecar('a');
-  const policy = await manage(site, 'orders', {
+  await operator.sidecar('a');
+  const policy = await manage(operator, 'orders', {
     rewrap: [fileTarget(['/data/**/*.json', '/data/current/sub/*'])],
     retire: NOW,
   });
@@ -121,9 +130,9 @@ test('what cannot be rewrapped safely is named, is untouched, and stops nothing 
   };
   for (const [name, bytes] of Object.entries(bad)) write(name, bytes);
   const good = write('zebra', secret);
-  const policy = await manage(site, 'orders', { rewrap: [fileTarget(['/data'])], retire: NOW });
+  const policy = await manage(operator, 'orders', { rewrap: [fileTarget(['/data'])], retire: NOW });
   await policy.rotate();
-  await site.sidecar('a');
+  await operator.sidecar('a');
   await policy.blocked('FilesFailed');
   await policy.reaches({ targets: [{ scanned: 5 }] });
   expect(policy.status().targets[0].failures).toEqual([
@@ -140,8 +149,8 @@ test('what cannot be rewrapped safely is named, is untouched, and stops nothing 
 
 test('a path in no rewrap volume, and a missing grant, each block with the remedy', async () => {
   write('x', await encrypt('x', 'ungranted'));
-  await site.sidecar('a');
-  const policy = await manage(site, 'ungranted', {
+  await operator.sidecar('a');
+  const policy = await manage(operator, 'ungranted', {
     rewrap: [fileTarget(['/database/*'])],
     retire: NOW,
   });
@@ -149,12 +158,12 @@ test('a path in no rewrap volume, and a missing grant, each block with the remed
   expect(await policy.blocked('TargetFailed')).toContain('keyturn.dev/rewrap-volumes');
   policy.edit({ rewrap: [fileTarget()] });
   await expect.poll(() => policy.blocked('TargetFailed')).toContain('transit.rewrap');
-  site.apply(storeFor(['ungranted']));
+  operator.apply(storeFor(['ungranted']));
   await policy.retired(2);
 });
 
 test('an app that appends and renames all the while loses nothing', async () => {
-  const secrets = await site.encrypt(
+  const secrets = await operator.encrypt(
     'orders',
     Array.from({ length: 5000 }, (_, at) => `s${at}`),
   );
@@ -176,8 +185,8 @@ test('an app that appends and renames all the while loses nothing', async () => 
     ...[log, state],
   ]);
   await rotateBy(7);
-  await site.sidecar('a');
-  const policy = await manage(site, 'orders', {
+  await operator.sidecar('a');
+  const policy = await manage(operator, 'orders', {
     rewrap: [growing('/data/{log,state}')],
   });
   for (const version of [9, 10, 11]) {
@@ -190,12 +199,12 @@ test('an app that appends and renames all the while loses nothing', async () => 
   await expect.poll(() => versionOf(read(state))).toBe(11);
 
   const lines = read(log).split('\n');
-  expect(await site.decrypt('orders', lines.slice(0, 5000))).toEqual(
+  expect(await operator.decrypt('orders', lines.slice(0, 5000))).toEqual(
     secrets.map((_, at) => `s${at}`),
   );
   const appended = Array.from({ length: Number(app.output()) }, (_, at) => `line ${at}`);
   expect(lines.slice(5000)).toEqual([...appended, '']);
-  expect(await site.decrypt('orders', ciphertextsIn(state))).toEqual(['s0']);
+  expect(await operator.decrypt('orders', ciphertextsIn(state))).toEqual(['s0']);
 });
 
 test('a file that the app keeps overwriting is left to it, and done once it is still', async () => {
@@ -205,25 +214,27 @@ test('a file that the app keeps overwriting is left to it, and done once it is s
   // The sidecar runs in this process, so none of its waits can pass without a write.
   const app = setInterval(() => fs.writeFileSync(path, `${++count} ${secret}`), 5);
   onTestFinished(() => clearInterval(app));
-  const policy = await manage(site, 'orders', { rewrap: [fileTarget()], retire: NOW });
+  const policy = await manage(operator, 'orders', { rewrap: [fileTarget()], retire: NOW });
   await policy.rotate();
-  await site.sidecar('a');
+  await operator.sidecar('a');
   expect(await policy.blocked('FilesFailed')).toContain('/data/state: the app keeps overwriting');
   clearInterval(app);
   await policy.retired(2);
   expect(read(path).replace(CIPHERTEXT, '')).toBe(`${count} `);
-  expect(await site.decrypt('orders', ciphertextsIn(path))).toEqual(['x']);
+  expect(await operator.decrypt('orders', ciphertextsIn(path))).toEqual(['x']);
 });
 
 test('two pods that share a volume take turns', async () => {
-  site.apply(podFor('b'));
+  operator.apply(podFor('b'));
   const names = Array.from({ length: 40 }, (_, at) => `f${at}`);
-  const secrets = await site.encrypt('orders', names);
+  const secrets = await operator.encrypt('orders', names);
   const paths = names.map((name, at) => write(name, `${secrets[at]}\n`));
   await rotateBy(9);
-  await Promise.all(['a', 'b'].map((pod) => site.sidecar(pod, { dir: join(site.dir, 'a') })));
-  const policy = await manage(site, 'orders', { rewrap: [growing('/data/**')], retire: NOW });
+  await Promise.all(
+    ['a', 'b'].map((pod) => operator.sidecar(pod, { dir: join(operator.dir, 'a') })),
+  );
+  const policy = await manage(operator, 'orders', { rewrap: [growing('/data/**')], retire: NOW });
   await policy.retired(10);
   for (const path of paths) expect(read(path)).toMatch(/^vault:v10:[\w+/=]+\n$/);
-  expect(await site.decrypt('orders', paths.flatMap(ciphertextsIn))).toEqual(names);
+  expect(await operator.decrypt('orders', paths.flatMap(ciphertextsIn))).toEqual(names);
 });

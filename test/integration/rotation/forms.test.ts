@@ -4,7 +4,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { Rewrapper } from '../../../sidecar/rewrap/rewrapper.js';
 import { startEngine, type TestEngine } from '../../support/engine.js';
 import { FORMS, formNamed } from '../../support/forms.js';
-import { transitOf } from '../../support/site.js';
+import { transitOf } from '../../support/operator.js';
 import { versionOf } from './support.js';
 
 /** Of every length modulo three, and from one line to several. */

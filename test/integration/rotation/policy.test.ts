@@ -3,7 +3,13 @@ import { join } from 'node:path';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { RESTART_ANNOTATION } from '../../../common/annotations/index.js';
 import type { Transport } from '../../../common/api/types.js';
-import { podFor, resource, type Site, startSite, storeFor } from '../../support/site.js';
+import {
+  podFor,
+  resource,
+  type TestOperator,
+  startTestOperator,
+  storeFor,
+} from '../../support/operator.js';
 import { fileTarget, manage, NOW, policyFor, versionOf } from './support.js';
 
 const secretWith = (user: string) =>
@@ -14,50 +20,50 @@ const secretWith = (user: string) =>
 const SECRET = { targetRef: { kind: 'KvSecret', name: 'db' } };
 const EMPTY = fileTarget(undefined, { allowEmpty: true });
 
-let site: Site;
+let operator: TestOperator;
 beforeEach(async () => {
   const key = resource('TransitKey', 'orders', {});
-  site = await startSite(storeFor(['orders']), key, secretWith('app'), podFor('a'));
+  operator = await startTestOperator(storeFor(['orders']), key, secretWith('app'), podFor('a'));
 });
-afterEach(() => site.close());
+afterEach(() => operator.close());
 
-const key = (): Promise<any> => site.store.read('transit/keys/orders');
-const secret = (): Promise<any> => site.store.read('secret/data/db/main');
+const key = (): Promise<any> => operator.store.read('transit/keys/orders');
+const secret = (): Promise<any> => operator.store.read('secret/data/db/main');
 
 test('creating a policy does not rotate, whatever its annotation; an interval does', async () => {
-  site.apply(policyFor('orders', {}, 'from-git'));
-  await site.ready('RotationPolicy', 'orders');
-  expect(site.status('RotationPolicy', 'orders')).toMatchObject({
+  operator.apply(policyFor('orders', {}, 'from-git'));
+  await operator.ready('RotationPolicy', 'orders');
+  expect(operator.status('RotationPolicy', 'orders')).toMatchObject({
     phase: 'Idle',
     latestVersion: 1,
   });
-  site.apply(policyFor('orders', { interval: '1s' }, 'from-git'));
+  operator.apply(policyFor('orders', { interval: '1s' }, 'from-git'));
   await expect.poll(async () => (await key()).latest_version).toBeGreaterThan(2);
 });
 
 test('a controller whose copy of the policy is out of date does not rotate', async () => {
-  const policy = await manage(site, 'orders', {});
+  const policy = await manage(operator, 'orders', {});
   await policy.rotate();
-  const stale = site.cluster.get('RotationPolicy', { namespace: 'shop', name: 'orders' });
+  const stale = operator.cluster.get('RotationPolicy', { namespace: 'shop', name: 'orders' });
   await policy.rotate();
-  await site.controllers.stop();
+  await operator.controllers.stop();
 
-  const get = site.cluster.get.bind(site.cluster);
-  vi.spyOn(site.cluster, 'get').mockImplementation((kind, key) =>
+  const get = operator.cluster.get.bind(operator.cluster);
+  vi.spyOn(operator.cluster, 'get').mockImplementation((kind, key) =>
     kind === 'RotationPolicy' ? stale : get(kind, key),
   );
-  const writes = vi.spyOn(site.cluster, 'writeStatus');
-  site.controllers = site.runControllers();
+  const writes = vi.spyOn(operator.cluster, 'writeStatus');
+  operator.controllers = operator.runControllers();
   await expect.poll(() => writes.mock.settledResults.map(({ type }) => type)).toContain('rejected');
   expect((await key()).latest_version).toBe(3);
 });
 
 test('a trigger waits while the policy is suspended', async () => {
-  const policy = await manage(site, 'orders', { suspend: true, schedule: '0 0 1 1 *' });
-  site.apply(policyFor('orders', { suspend: true, schedule: '0 0 2 1 *' }, '1'));
+  const policy = await manage(operator, 'orders', { suspend: true, schedule: '0 0 1 1 *' });
+  operator.apply(policyFor('orders', { suspend: true, schedule: '0 0 2 1 *' }, '1'));
   await policy.reaches({ observedGeneration: 2, latestVersion: 1 });
   expect(policy.status().nextRotationTime).toBeUndefined();
-  site.apply(policyFor('orders', { schedule: '0 0 2 1 *' }, '1'));
+  operator.apply(policyFor('orders', { schedule: '0 0 2 1 *' }, '1'));
   await policy.reaches({
     latestVersion: 2,
     nextRotationTime: expect.stringContaining('-01-02T00'),
@@ -69,25 +75,25 @@ describe.each([
   ['db', SECRET, async () => (await secret()).metadata.version],
 ])('%s rotates once for each trigger', (name, spec, version) => {
   test('when the controller dies before or after any one of its writes', async () => {
-    const policy = await manage(site, name, spec);
+    const policy = await manage(operator, name, spec);
     let expected = 1;
     for (const applied of [false, true]) {
       for (const fatal of [1, 2, 3]) {
-        await site.controllers.stop();
+        await operator.controllers.stop();
         let writes = 0;
         const dying: Transport = async (request) => {
           const counts =
             request.operation === 'write' && /^(rotation|transit|secret)\//.test(request.path);
           if (writes >= fatal) throw new Error('dead');
-          if (!counts || ++writes < fatal) return site.kit.engine.handle(request);
-          if (applied) await site.kit.engine.handle(request);
+          if (!counts || ++writes < fatal) return operator.testEngine.engine.handle(request);
+          if (applied) await operator.testEngine.engine.handle(request);
           throw new Error('dead');
         };
-        site.controllers = site.runControllers(dying);
+        operator.controllers = operator.runControllers(dying);
         const rotated = policy.rotate();
         await expect.poll(() => writes).toBe(fatal);
-        await site.controllers.stop();
-        site.controllers = site.runControllers();
+        await operator.controllers.stop();
+        operator.controllers = operator.runControllers();
         await rotated;
         await policy.reaches({ phase: 'Idle', latestVersion: ++expected });
         expect(await version()).toBe(expected);
@@ -96,8 +102,8 @@ describe.each([
   });
 
   test('when three controllers all believe that they lead', async () => {
-    const policy = await manage(site, name, spec);
-    const others = [site.runControllers(), site.runControllers()];
+    const policy = await manage(operator, name, spec);
+    const others = [operator.runControllers(), operator.runControllers()];
     for (let turn = 0; turn < 5; turn++) await policy.rotate();
     await Promise.all(others.map((controllers) => controllers.stop()));
     expect(await version()).toBe(6);
@@ -107,20 +113,20 @@ describe.each([
 test('a secret gets new generated values as one version, and its workload rolls once', async () => {
   const { metadata, spec } = podFor('web');
   const template = { metadata: { labels: { app: 'web' } }, spec };
-  site.apply({
+  operator.apply({
     apiVersion: 'apps/v1',
     kind: 'Deployment',
     metadata: { ...metadata, annotations: {} },
     spec: { template },
   });
   const rolls: string[] = [];
-  const roll = site.cluster.rollWorkload.bind(site.cluster);
-  site.cluster.rollWorkload = (workload, annotations) => {
+  const roll = operator.cluster.rollWorkload.bind(operator.cluster);
+  operator.cluster.rollWorkload = (workload, annotations) => {
     rolls.push(annotations[RESTART_ANNOTATION]!);
     return roll(workload, annotations);
   };
   const before = (await secret()).data;
-  const policy = await manage(site, 'db', {
+  const policy = await manage(operator, 'db', {
     ...SECRET,
     restart: [{ kind: 'Deployment', name: 'web' }],
   });
@@ -131,22 +137,22 @@ test('a secret gets new generated values as one version, and its workload rolls 
   expect(data.pin).not.toBe(before.pin);
   await expect.poll(() => rolls).toHaveLength(1);
 
-  const pending = async () => (await site.store.read<any>('rotation/plans/db')).state.restarts;
-  await site.controllers.stop();
-  site.controllers = site.runControllers();
+  const pending = async () => (await operator.store.read<any>('rotation/plans/db')).state.restarts;
+  await operator.controllers.stop();
+  operator.controllers = operator.runControllers();
   policy.edit({ interval: '30d' });
   await policy.reaches({ observedGeneration: 2 });
   expect([await pending(), rolls.length]).toEqual([[], 1]);
-  site.apply(secretWith('renamed'));
+  operator.apply(secretWith('renamed'));
   await expect.poll(() => new Set(rolls).size).toBe(2);
 });
 
 test('an app that still decrypts from a place nobody declared blocks retirement', async () => {
-  const [hidden] = await site.encrypt('orders', ['kept in a cache']);
-  const { api } = await site.sidecar('a');
+  const [hidden] = await operator.encrypt('orders', ['kept in a cache']);
+  const { api } = await operator.sidecar('a');
   const decrypt = () => api.call('POST', 'transit/decrypt/orders', { ciphertext: hidden });
   const retire = { keepVersions: 1, quietPeriod: '1h' };
-  const policy = await manage(site, 'orders', { rewrap: [EMPTY], retire });
+  const policy = await manage(operator, 'orders', { rewrap: [EMPTY], retire });
   await policy.rotate();
   await policy.reaches({ phase: 'Verifying', retiringBelow: 2 });
   await expect
@@ -160,31 +166,31 @@ test('an app that still decrypts from a place nobody declared blocks retirement'
 });
 
 test('a leaked key is rotated, rewrapped and retired at once, and that can be undone', async () => {
-  const [old] = await site.encrypt('orders', ['card']);
-  const file = join(site.data('a'), 'order');
+  const [old] = await operator.encrypt('orders', ['card']);
+  const file = join(operator.data('a'), 'order');
   writeFileSync(file, old!);
-  await site.sidecar('a');
-  site.apply(resource('TransitKey', 'orders', { minEncryptionVersion: 1 }));
-  const policy = await manage(site, 'orders', { rewrap: [fileTarget()], retire: {} });
+  await operator.sidecar('a');
+  operator.apply(resource('TransitKey', 'orders', { minEncryptionVersion: 1 }));
+  const policy = await manage(operator, 'orders', { rewrap: [fileTarget()], retire: {} });
   policy.edit({ retire: NOW });
   await policy.rotate();
   await policy.retired(2);
   expect(versionOf(readFileSync(file))).toBe(2);
-  await expect(site.store.write('transit/decrypt/orders', { ciphertext: old })).rejects.toThrow(
+  await expect(operator.store.write('transit/decrypt/orders', { ciphertext: old })).rejects.toThrow(
     'too old',
   );
-  await site.ready('TransitKey', 'orders');
+  await operator.ready('TransitKey', 'orders');
 
   policy.edit({ suspend: true });
   await policy.reaches({ observedGeneration: 3 });
-  site.apply(resource('TransitKey', 'orders', { minDecryptionVersion: 1 }));
+  operator.apply(resource('TransitKey', 'orders', { minDecryptionVersion: 1 }));
   await policy.reaches({ minDecryptionVersion: 1, blockedBy: [{ reason: 'Suspended' }] });
-  expect(await site.decrypt('orders', [old!])).toEqual(['card']);
+  expect(await operator.decrypt('orders', [old!])).toEqual(['card']);
 });
 
 test('a target with no pod blocks retirement, and the policy is Ready all the same', async () => {
   const target = fileTarget(undefined, { podSelector: { matchLabels: { app: 'none' } } });
-  const policy = await manage(site, 'orders', { rewrap: [target], retire: NOW });
+  const policy = await manage(operator, 'orders', { rewrap: [target], retire: NOW });
   await policy.rotate();
   await policy.blocked('NoLivePod');
   expect(policy.status().conditions).toMatchObject([
@@ -196,47 +202,50 @@ test('a target with no pod blocks retirement, and the policy is Ready all the sa
 });
 
 test('a second policy for a key does nothing, and keeps the first from retiring', async () => {
-  const policy = await manage(site, 'orders', { retire: { ...NOW, allowEmpty: true } });
-  site.apply(
+  const policy = await manage(operator, 'orders', { retire: { ...NOW, allowEmpty: true } });
+  operator.apply(
     policyFor('second', { targetRef: { kind: 'TransitKey', name: 'orders' }, interval: '1s' }),
   );
   await expect
-    .poll(() => site.status('RotationPolicy', 'second')?.conditions?.[0].reason)
+    .poll(() => operator.status('RotationPolicy', 'second')?.conditions?.[0].reason)
     .toBe('ConflictingPolicy');
   await policy.rotate();
   await policy.blocked('ConflictingPolicy');
-  site.remove('RotationPolicy', 'second');
+  operator.remove('RotationPolicy', 'second');
   await policy.retired(2);
   expect((await key()).latest_version).toBe(2);
 });
 
 test('an idle policy writes nothing, and a deleted one leaves nothing', async () => {
-  await site.sidecar('a');
-  const policy = await manage(site, 'orders', {
+  await operator.sidecar('a');
+  const policy = await manage(operator, 'orders', {
     rewrap: [EMPTY],
     retire: NOW,
     interval: '30d',
   });
   await policy.rotate();
   await policy.retired(2);
-  await site.controllers.stop();
+  await operator.controllers.stop();
   const requests: string[] = [];
-  const resource = () => site.cluster.get('RotationPolicy', { namespace: 'shop', name: 'orders' });
+  const resource = () =>
+    operator.cluster.get('RotationPolicy', { namespace: 'shop', name: 'orders' });
   const before = resource();
-  site.controllers = site.runControllers((request) => {
+  operator.controllers = operator.runControllers((request) => {
     requests.push(`${request.operation} ${request.path}`);
-    return site.kit.engine.handle(request);
+    return operator.testEngine.engine.handle(request);
   });
   await expect.poll(() => requests).toContain('read rotation/plans/orders');
-  await site.controllers.stop();
+  await operator.controllers.stop();
   expect(requests.filter((request) => !/^(read|list)/.test(request))).toEqual([]);
   expect(resource()).toBe(before);
 
-  site.remove('RotationPolicy', 'orders');
+  operator.remove('RotationPolicy', 'orders');
   await expect.poll(resource).toBeUndefined();
-  site.controllers = site.runControllers();
-  await expect.poll(() => site.store.list('rotation/plans')).toEqual([]);
+  operator.controllers = operator.runControllers();
+  await expect.poll(() => operator.store.list('rotation/plans')).toEqual([]);
   await expect
-    .poll(async () => (await site.kit.keys()).filter((name) => name.includes('progress/')))
+    .poll(async () =>
+      (await operator.testEngine.keys()).filter((name) => name.includes('progress/')),
+    )
     .toEqual([]);
 });

@@ -6,27 +6,33 @@ import { NOTHING } from '../../../common/rotation/protocol.js';
 import { Load } from '../../../operator/http/load.js';
 import { Metrics } from '../../../operator/metrics.js';
 import { type Database, startDatabase } from '../../support/databases.js';
-import { podFor, resource, type Site, startSite, storeFor } from '../../support/site.js';
+import {
+  podFor,
+  resource,
+  type TestOperator,
+  startTestOperator,
+  storeFor,
+} from '../../support/operator.js';
 import { fileTarget, manage, NOW, sqlTarget, versionOf } from './support.js';
 
 let db: Database;
-let site: Site;
+let operator: TestOperator;
 beforeAll(async () => void (db = await startDatabase('postgres')));
 afterAll(() => db.stop());
 beforeEach(async () => {
   const keys = ['orders', 'other'];
-  site = await startSite(
+  operator = await startTestOperator(
     storeFor(keys),
     ...keys.map((name) => resource('TransitKey', name, {})),
     podFor('a'),
   );
-  await site.store.write('secret/data/db/postgres', { data: { url: db.url } });
+  await operator.store.write('secret/data/db/postgres', { data: { url: db.url } });
 });
-afterEach(() => site.close());
+afterEach(() => operator.close());
 
 async function writeOrder(name: string) {
-  const file = join(site.data('a'), name);
-  writeFileSync(file, (await site.encrypt('orders', ['card']))[0]!);
+  const file = join(operator.data('a'), name);
+  writeFileSync(file, (await operator.encrypt('orders', ['card']))[0]!);
   return file;
 }
 
@@ -40,8 +46,8 @@ async function tableOf(name: string, secrets: (string | null)[][]) {
 
 test('a glob with a typo blocks, alone and beside a right one', async () => {
   const file = await writeOrder('order.json');
-  await site.sidecar('a');
-  const policy = await manage(site, 'orders', {
+  await operator.sidecar('a');
+  const policy = await manage(operator, 'orders', {
     rewrap: [fileTarget(['/data/*.jsno'])],
     retire: NOW,
   });
@@ -58,13 +64,13 @@ test('a glob with a typo blocks, alone and beside a right one', async () => {
 });
 
 test("a wrong column blocks, also when it holds another key's ciphertexts", async () => {
-  await site.store.write('transit/keys/other/rotate');
-  const [ours] = await site.encrypt('orders', ['card']);
-  const [theirs] = await site.encrypt('other', ['note']);
+  await operator.store.write('transit/keys/other/rotate');
+  const [ours] = await operator.encrypt('orders', ['card']);
+  const [theirs] = await operator.encrypt('other', ['note']);
   await tableOf('wrong', [[ours!, theirs!]]);
-  await site.sidecar('a');
+  await operator.sidecar('a');
   const on = (...columns: string[]) => ({ rewrap: [sqlTarget('postgres', 'wrong', { columns })] });
-  const policy = await manage(site, 'orders', { ...on('note'), retire: NOW });
+  const policy = await manage(operator, 'orders', { ...on('note'), retire: NOW });
   await policy.rotate();
   expect(await policy.blocked('NothingFound')).toContain('in column note,');
 
@@ -78,8 +84,8 @@ test("a wrong column blocks, also when it holds another key's ciphertexts", asyn
 });
 
 test('an empty target goes on by itself once it holds data, and may then drain', async () => {
-  await site.sidecar('a');
-  const policy = await manage(site, 'orders', { rewrap: [fileTarget()], retire: NOW });
+  await operator.sidecar('a');
+  const policy = await manage(operator, 'orders', { rewrap: [fileTarget()], retire: NOW });
   await policy.rotate();
   await policy.blocked('NothingFound');
   const file = await writeOrder('order');
@@ -91,14 +97,16 @@ test('an empty target goes on by itself once it holds data, and may then drain',
 });
 
 test('what was found in one database proves nothing of another', async () => {
-  await tableOf('moved', [[(await site.encrypt('orders', ['card']))[0]!, null]]);
+  await tableOf('moved', [[(await operator.encrypt('orders', ['card']))[0]!, null]]);
   await db.query('CREATE SCHEMA empty; CREATE TABLE empty.moved (LIKE moved INCLUDING ALL)');
-  await site.sidecar('a');
+  await operator.sidecar('a');
   const pointAt = (schema: string) =>
-    site.store.write('secret/data/db/postgres', { data: { url: `${db.url}?schema=${schema}` } });
+    operator.store.write('secret/data/db/postgres', {
+      data: { url: `${db.url}?schema=${schema}` },
+    });
   await pointAt('public');
   const rewrap = [sqlTarget('postgres', 'moved')];
-  const policy = await manage(site, 'orders', { rewrap, retire: NOW });
+  const policy = await manage(operator, 'orders', { rewrap, retire: NOW });
   await policy.reaches({ targets: [{ state: 'Done' }] });
 
   await pointAt('empty');
@@ -107,15 +115,17 @@ test('what was found in one database proves nothing of another', async () => {
 });
 
 test('correcting the URL discards the passes over the wrong database', async () => {
-  const [card] = await site.encrypt('orders', ['card']);
+  const [card] = await operator.encrypt('orders', ['card']);
   await tableOf('cloned', [[card!, null]]);
   await db.query(`CREATE SCHEMA stage; CREATE TABLE stage.cloned (LIKE cloned INCLUDING ALL);
     INSERT INTO stage.cloned SELECT * FROM cloned`);
   const pointAt = (schema: string) =>
-    site.store.write('secret/data/db/postgres', { data: { url: `${db.url}?schema=${schema}` } });
+    operator.store.write('secret/data/db/postgres', {
+      data: { url: `${db.url}?schema=${schema}` },
+    });
   await pointAt('stage');
-  await site.sidecar('a');
-  const policy = await manage(site, 'orders', { rewrap: [sqlTarget('postgres', 'cloned')] });
+  await operator.sidecar('a');
+  const policy = await manage(operator, 'orders', { rewrap: [sqlTarget('postgres', 'cloned')] });
   await policy.rotate();
   await policy.reaches({ phase: 'Idle', targets: [{ state: 'Done', rewrapped: 1 }] });
 
@@ -125,7 +135,7 @@ test('correcting the URL discards the passes over the wrong database', async () 
 });
 
 test('retiring with no target at all needs consent', async () => {
-  const policy = await manage(site, 'orders', { retire: NOW });
+  const policy = await manage(operator, 'orders', { retire: NOW });
   await policy.rotate();
   expect(await policy.blocked('NoTargets')).toContain('spec.retire.allowEmpty: true');
   policy.edit({ retire: { ...NOW, allowEmpty: true } });
@@ -134,28 +144,28 @@ test('retiring with no target at all needs consent', async () => {
 
 test('a finished rotation shows what it rewrapped, and the next starts from zero', async () => {
   for (const name of ['a', 'b', 'c']) await writeOrder(name);
-  await site.sidecar('a');
-  const policy = await manage(site, 'orders', { rewrap: [fileTarget()], retire: NOW });
+  await operator.sidecar('a');
+  const policy = await manage(operator, 'orders', { rewrap: [fileTarget()], retire: NOW });
   for (const version of [2, 3]) {
     await policy.rotate();
     await policy.retired(version);
     const done = { targets: [{ state: 'Done', scanned: 3, rewrapped: 3 }] };
     expect(policy.status()).toMatchObject(done);
-    expect(await site.store.read('rotation/status/orders')).toMatchObject(done);
+    expect(await operator.store.read('rotation/status/orders')).toMatchObject(done);
   }
 });
 
 test("the app can reach no rewrap route, through the proxy or with the sidecar's token", async () => {
-  const { api } = await site.sidecar('a');
-  const policy = await manage(site, 'orders', {
+  const { api } = await operator.sidecar('a');
+  const policy = await manage(operator, 'orders', {
     rewrap: [fileTarget(['/data/absent'])],
     retire: NOW,
   });
   await policy.rotate();
   await policy.blocked('TargetFailed');
-  const [{ id }] = (await site.store.read<any>('rotation/plans/orders')).plan.rounds;
+  const [{ id }] = (await operator.store.read<any>('rotation/plans/orders')).plan.rounds;
   const self = (await api.call('GET', 'auth/token/lookup-self')).body.data;
-  const direct = site.store.with({ token: self.id });
+  const direct = operator.store.with({ token: self.id });
 
   for (const sidecar_key of [undefined, self.meta.sidecar_key_sha256]) {
     const tally = { ...NOTHING, foundIn: ['/data/absent'] };
@@ -171,29 +181,31 @@ test("the app can reach no rewrap route, through the proxy or with the sidecar's
 });
 
 test('a call that needs a retired version raises an alarm, whose command undoes it', async () => {
-  const [hidden] = await site.encrypt('orders', ['in a cache']);
-  const [foreign] = await site.encrypt('other', ['not ours']);
+  const [hidden] = await operator.encrypt('orders', ['in a cache']);
+  const [foreign] = await operator.encrypt('other', ['not ours']);
   await writeOrder('order');
-  const { api } = await site.sidecar('a');
+  const { api } = await operator.sidecar('a');
   const decrypt = async (ciphertext?: string) =>
     (await api.call('POST', 'transit/decrypt/orders', { ciphertext })).status;
-  const policy = await manage(site, 'orders', { rewrap: [fileTarget()], retire: NOW });
+  const policy = await manage(operator, 'orders', { rewrap: [fileTarget()], retire: NOW });
   await policy.rotate();
   await policy.retired(2);
   const { registry } = new Metrics({
-    ...{ load: new Load(site.kit.logger), isReady: async () => true },
-    ...{ leading: () => site.cluster, expiries: () => ({}) },
+    ...{ load: new Load(operator.testEngine.logger), isReady: async () => true },
+    ...{ leading: () => operator.cluster, expiries: () => ({}) },
   });
 
   expect(await decrypt(foreign)).toBe(400);
-  expect(await site.store.read('transit/keys/orders/usage')).toMatchObject({ refusals: [] });
+  expect(await operator.store.read('transit/keys/orders/usage')).toMatchObject({ refusals: [] });
   expect(await decrypt(hidden)).toBe(400);
   const alarm = () =>
     policy.status().conditions.find(({ type }) => type === 'RetiredVersionNeeded');
   await expect.poll(alarm).toMatchObject({ status: 'True' });
   const { message } = alarm();
   expect(message).toContain('pod a (ServiceAccount app) needed version 1, which is retired');
-  expect(site.kit.logs.filter((line) => line.includes('RetiredVersionNeeded"'))).toHaveLength(1);
+  expect(
+    operator.testEngine.logs.filter((line) => line.includes('RetiredVersionNeeded"')),
+  ).toHaveLength(1);
   expect(await registry.metrics()).toContain('\nkeyturn_retired_versions_needed 1\n');
 
   const patch = /kubectl -n shop patch ktrotation\/orders --type merge -p '(.*)'$/.exec(message);
@@ -205,9 +217,9 @@ test('a call that needs a retired version raises an alarm, whose command undoes 
 });
 
 test('keepFromVersion says so when the TransitKey forbids what it asks', async () => {
-  const policy = await manage(site, 'orders', {});
+  const policy = await manage(operator, 'orders', {});
   await policy.rotate();
-  site.apply(resource('TransitKey', 'orders', { minDecryptionVersion: 2 }));
+  operator.apply(resource('TransitKey', 'orders', { minDecryptionVersion: 2 }));
   await policy.retired(2);
   policy.edit({ keepFromVersion: 1 });
   await policy.reaches({ minDecryptionVersion: 2, blockedBy: [{ reason: 'CannotKeepVersion' }] });

@@ -8,8 +8,14 @@ import {
   SERVERS,
   startDatabase,
 } from '../../support/databases.js';
+import {
+  podFor,
+  resource,
+  type TestOperator,
+  startTestOperator,
+  storeFor,
+} from '../../support/operator.js';
 import { freePort } from '../../support/process.js';
-import { podFor, resource, type Site, startSite, storeFor } from '../../support/site.js';
 import { base64 } from '../../support/transit.js';
 import { manage, NOW, sqlTarget, versionOf } from './support.js';
 
@@ -19,7 +25,7 @@ describe.each(SERVERS)('%s', (server) => {
   const driver = driverOf(server);
   const isPostgres = driver === 'postgres';
   let db: Database;
-  let site: Site;
+  let operator: TestOperator;
   let ca: string;
 
   beforeAll(async () => {
@@ -30,7 +36,7 @@ describe.each(SERVERS)('%s', (server) => {
   });
   afterAll(() => db?.stop());
   beforeEach(async () => {
-    site = await startSite(
+    operator = await startTestOperator(
       storeFor(['orders', 'derived']),
       resource('TransitKey', 'orders', {}),
       resource('TransitKey', 'derived', { derived: true, convergentEncryption: true }),
@@ -39,22 +45,22 @@ describe.each(SERVERS)('%s', (server) => {
     await connectBy(db.url);
   });
   afterEach(async () => {
-    expect(site.kit.logs.join()).not.toMatch(/word-of-the-database/);
-    await site.close();
+    expect(operator.testEngine.logs.join()).not.toMatch(/word-of-the-database/);
+    await operator.close();
     await db.query('DROP TABLE IF EXISTS t');
   });
 
   const connectBy = (url: string, more = {}) =>
-    site.store.write(`secret/data/db/${driver}`, { data: { url, ...more } });
+    operator.store.write(`secret/data/db/${driver}`, { data: { url, ...more } });
   const policyOn = (sql = {}, key = 'orders', fields = {}) =>
-    manage(site, key, { rewrap: [sqlTarget(driver, 't', sql, fields)], retire: NOW });
+    manage(operator, key, { rewrap: [sqlTarget(driver, 't', sql, fields)], retire: NOW });
   const column = async (name = 'secret', table = 't') =>
     (await db.query(`SELECT ${name} AS v FROM ${table} ORDER BY id`)).map(
       ({ v }) => v && String(v),
     );
   async function fill(count: number, type = 'TEXT') {
     await db.query(`CREATE TABLE t (id INT PRIMARY KEY, secret ${type})`);
-    const secrets = await site.encrypt('orders', texts(count));
+    const secrets = await operator.encrypt('orders', texts(count));
     await db.insert(
       't',
       secrets.map((secret, id) => [id, secret]),
@@ -84,7 +90,7 @@ describe.each(SERVERS)('%s', (server) => {
       ],
     };
     if (isPostgres) await db.query("CREATE TYPE size AS ENUM ('s', 'm', 'l')");
-    const secrets = await site.encrypt('orders', texts(range.length));
+    const secrets = await operator.encrypt('orders', texts(range.length));
     const rewrap = [];
     for (const [name, [types, keys]] of Object.entries(kinds)) {
       const primaryKey = types.map((_, at) => `k${at}`);
@@ -98,9 +104,9 @@ describe.each(SERVERS)('%s', (server) => {
       );
       rewrap.push(sqlTarget(driver, `by_${name}`, { primaryKey, batchSize: 2 }, { name }));
     }
-    const policy = await manage(site, 'orders', { rewrap });
+    const policy = await manage(operator, 'orders', { rewrap });
     await policy.rotate();
-    await site.sidecar('a');
+    await operator.sidecar('a');
     await policy.reaches({
       phase: 'Idle',
       targets: rewrap.map(() => ({ scanned: 25, rewrapped: 25 })),
@@ -108,7 +114,7 @@ describe.each(SERVERS)('%s', (server) => {
     for (const name of Object.keys(kinds)) {
       const stored = await column('secret', `by_${name}`);
       expect(stored.map(versionOf), name).toEqual(range.map(() => 2));
-      expect(await site.decrypt('orders', stored)).toEqual(texts(25));
+      expect(await operator.decrypt('orders', stored)).toEqual(texts(25));
     }
   });
 
@@ -118,7 +124,7 @@ describe.each(SERVERS)('%s', (server) => {
     const stamp = isPostgres ? '' : 'ON UPDATE CURRENT_TIMESTAMP';
     await db.query(`CREATE TABLE ${quoted} (id INT PRIMARY KEY, "${odd}" TEXT,
       raw ${isPostgres ? 'BYTEA' : 'BLOB'}, doc ${isPostgres ? 'JSONB' : 'JSON'}, at TIMESTAMP ${stamp})`);
-    const [secret] = await site.encrypt('orders', ['x']);
+    const [secret] = await operator.encrypt('orders', ['x']);
     const then = '2020-01-01 00:00:00';
     await db.insert(quoted, [
       [1, `é ${secret} `, Buffer.from(secret!), `{"card": "${secret}", "n": "ü"}`, then],
@@ -128,7 +134,7 @@ describe.each(SERVERS)('%s', (server) => {
     const all = async () =>
       JSON.stringify(await db.query(`SELECT * FROM ${quoted} WHERE id > 1 ORDER BY id`));
     const before = await all();
-    await site.sidecar('a');
+    await operator.sidecar('a');
     const schema = isPostgres ? 'public' : 'shop';
     const policy = await policyOn({ schema, table, columns: [odd, 'raw', 'doc'] });
     await policy.rotate();
@@ -137,7 +143,7 @@ describe.each(SERVERS)('%s', (server) => {
     const [row] = await db.query(`SELECT * FROM ${quoted} WHERE id = 1 AND at = '${then}'`);
     const doc = isPostgres ? row.doc : JSON.parse(row.doc);
     const stored = [/^é (\S+) $/.exec(row[odd])![1], String(row.raw), doc.card];
-    expect(await site.decrypt('orders', stored)).toEqual(['x', 'x', 'x']);
+    expect(await operator.decrypt('orders', stored)).toEqual(['x', 'x', 'x']);
     expect([doc.n, await all()]).toEqual(['ü', before]);
   });
 
@@ -149,22 +155,22 @@ describe.each(SERVERS)('%s', (server) => {
         `CREATE TABLE t${part} PARTITION OF t FOR VALUES WITH (MODULUS 2, REMAINDER ${part})`,
       );
     }
-    const secrets = await site.encrypt('orders', texts(20));
+    const secrets = await operator.encrypt('orders', texts(20));
     await db.insert(
       't',
       secrets.map((secret, id) => [id, secret]),
     );
-    await site.sidecar('a');
+    await operator.sidecar('a');
     const policy = await policyOn({ batchSize: 3 });
     await policy.rotate();
     await policy.retired(2);
-    expect(await site.decrypt('orders', await column())).toEqual(texts(20));
+    expect(await operator.decrypt('orders', await column())).toEqual(texts(20));
   });
 
   test('a bad row is named, stops no other, and blocks retirement until it is mended', async () => {
     await fill(30);
     await db.query('UPDATE t SET secret = ? WHERE id = 7', [`vault:v1:${base64('x'.repeat(40))}`]);
-    await site.sidecar('a');
+    await operator.sidecar('a');
     const policy = await policyOn({ batchSize: 10 });
     await policy.rotate();
     expect(await policy.blocked('RowsFailed')).toMatch(
@@ -180,10 +186,10 @@ describe.each(SERVERS)('%s', (server) => {
   });
 
   test('a ciphertext that outgrows its column is not cut short', async () => {
-    const [sample] = await site.encrypt('orders', ['value 0']);
+    const [sample] = await operator.encrypt('orders', ['value 0']);
     const secrets = await fill(3, `VARCHAR(${sample!.length})`);
-    for (let turn = 0; turn < 9; turn++) await site.store.write('transit/keys/orders/rotate');
-    await site.sidecar('a');
+    for (let turn = 0; turn < 9; turn++) await operator.store.write('transit/keys/orders/rotate');
+    await operator.sidecar('a');
     const policy = await policyOn();
     expect(await policy.blocked('RowsFailed')).toContain('does not fit the column');
     expect(await column()).toEqual(secrets);
@@ -191,12 +197,12 @@ describe.each(SERVERS)('%s', (server) => {
 
   test("the app's write wins over a rewrap of what it replaced, and its locks are respected", async () => {
     await fill(10);
-    await site.store.write('transit/keys/orders/rotate');
-    const [newer] = await site.encrypt('orders', ['newer']);
+    await operator.store.write('transit/keys/orders/rotate');
+    const [newer] = await operator.encrypt('orders', ['newer']);
     const app = await db.session();
     await app.query('BEGIN');
     await app.query('UPDATE t SET secret = ? WHERE id = 9', [newer]);
-    await site.sidecar('a');
+    await operator.sidecar('a');
     const policy = await policyOn();
     // The sidecar has read the last row as it was, and has only that one left to write.
     await expect.poll(async () => versionOf((await column())[8])).toBe(2);
@@ -205,7 +211,7 @@ describe.each(SERVERS)('%s', (server) => {
     app.release();
     await policy.retired(2);
     const expected = ['newer', ...texts(9).slice(1), 'newer'];
-    expect(await site.decrypt('orders', await column())).toEqual(expected);
+    expect(await operator.decrypt('orders', await column())).toEqual(expected);
   });
 
   test('an update that a trigger undoes is a failure, and not progress', async () => {
@@ -217,7 +223,7 @@ describe.each(SERVERS)('%s', (server) => {
       await db.query(`CREATE TRIGGER keep BEFORE UPDATE ON t FOR EACH ROW
         SET NEW.secret = IF(OLD.id = 2, OLD.secret, NEW.secret)`);
     }
-    await site.sidecar('a');
+    await operator.sidecar('a');
     const policy = await policyOn();
     await policy.rotate();
     expect(await policy.blocked('RowsFailed')).toMatch(/^1 row.*id=2.*has no effect/);
@@ -228,7 +234,7 @@ describe.each(SERVERS)('%s', (server) => {
     await db.query(
       `CREATE TABLE t (id INT PRIMARY KEY, secret TEXT, part INT NOT NULL, maybe INT UNIQUE)`,
     );
-    await site.sidecar('a');
+    await operator.sidecar('a');
     const policy = await policyOn({ primaryKey: ['part'] });
     await policy.rotate();
     const blockedBy = async (sql: object, message: RegExp) => {
@@ -256,16 +262,16 @@ describe.each(SERVERS)('%s', (server) => {
 
   test('another pod goes on from the checkpoint', async () => {
     await fill(60);
-    site.apply(podFor('b'));
+    operator.apply(podFor('b'));
     const policy = await policyOn({ rowsPerSecond: 5 });
     await policy.rotate();
-    const first = await site.sidecar('a');
+    const first = await operator.sidecar('a');
     await expect.poll(() => policy.status().targets[0].scanned).toBeGreaterThan(0);
     await first.close();
     const done = (await column()).filter((value) => versionOf(value) === 2).length;
     expect(done).toBeLessThan(60);
     policy.edit({ retire: undefined });
-    await site.sidecar('b');
+    await operator.sidecar('b');
     // A pass that began again would count the rows that are done as scanned but not rewrapped.
     await policy.reaches({ phase: 'Idle', targets: [{ scanned: 60 }] });
     expect(policy.status().targets[0].rewrapped).toBeGreaterThanOrEqual(55);
@@ -276,12 +282,12 @@ describe.each(SERVERS)('%s', (server) => {
   test('a derived key takes its context from a column', async () => {
     await db.query('CREATE TABLE t (id INT PRIMARY KEY, secret TEXT, owner TEXT)');
     const owners = ['é', 'b', 'c'];
-    const secrets = await site.encrypt('derived', texts(3), owners);
+    const secrets = await operator.encrypt('derived', texts(3), owners);
     await db.insert(
       't',
       secrets.map((secret, id) => [id, secret, id === 2 ? null : owners[id]]),
     );
-    await site.sidecar('a');
+    await operator.sidecar('a');
     const policy = await policyOn({ contextColumn: 'owner' }, 'derived', {
       ignoreUnreadable: true,
     });
@@ -289,17 +295,17 @@ describe.each(SERVERS)('%s', (server) => {
     expect(await policy.blocked('RowsFailed')).toMatch(/^1 row.*id=2.*context/);
     await db.query("UPDATE t SET owner = 'c' WHERE id = 2");
     await policy.retired(2);
-    expect(await site.decrypt('derived', await column(), owners)).toEqual(texts(3));
+    expect(await operator.decrypt('derived', await column(), owners)).toEqual(texts(3));
   });
 
   test('an equality lookup on a convergent column finds its row all through a rewrap', async () => {
     await db.query('CREATE TABLE t (id INT PRIMARY KEY, secret VARCHAR(200) UNIQUE)');
-    const secrets = await site.encrypt('derived', texts(20), Array(20).fill('email'));
+    const secrets = await operator.encrypt('derived', texts(20), Array(20).fill('email'));
     await db.insert(
       't',
       secrets.map((secret, id) => [id, secret]),
     );
-    const { api } = await site.sidecar('a');
+    const { api } = await operator.sidecar('a');
     const context = base64('email');
     const encrypt = (text: string, key_version?: number) =>
       api.call('POST', 'transit/encrypt/derived', {
@@ -323,7 +329,7 @@ describe.each(SERVERS)('%s', (server) => {
       expect(rows).toMatchObject([{ id }]);
       return versionOf(rows[0].secret);
     }
-    await site.store.write('transit/keys/derived/rotate');
+    await operator.store.write('transit/keys/derived/rotate');
     versionsFound.add(await lookUp(19));
     const policy = await policyOn({ rowsPerSecond: 5 }, 'derived', { context });
     for (let turn = 0; policy.status().minDecryptionVersion !== 2; turn++) {
@@ -336,7 +342,7 @@ describe.each(SERVERS)('%s', (server) => {
   test('an unreachable database blocks retirement, and no password is shown', async () => {
     await fill(3);
     await connectBy(db.url.replace(/:\d+\//, `:${await freePort()}/`));
-    await site.sidecar('a');
+    await operator.sidecar('a');
     const policy = await policyOn();
     await policy.rotate();
     expect(await policy.blocked('TargetFailed')).toMatch(/^Pod a: .*ECONNREFUSED/);
@@ -352,7 +358,7 @@ describe.each(SERVERS)('%s', (server) => {
     const stranger = (await makeAuthority('stranger', Date.now())).cert;
     const caFrom = { path: `db/${driver}`, key: 'ca' };
     await connectBy(db.url, { ca: stranger });
-    await site.sidecar('a');
+    await operator.sidecar('a');
     const policy = await policyOn({ caFrom });
     await policy.rotate();
     expect(await policy.blocked('TargetFailed')).toMatch(/certificate/);

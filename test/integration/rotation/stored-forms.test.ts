@@ -3,38 +3,48 @@ import { join } from 'node:path';
 import { afterEach, beforeEach, expect, onTestFinished, test } from 'vitest';
 import { startDatabase } from '../../support/databases.js';
 import { formNamed } from '../../support/forms.js';
-import { podFor, resource, type Site, startSite, storeFor } from '../../support/site.js';
+import {
+  podFor,
+  resource,
+  type TestOperator,
+  startTestOperator,
+  storeFor,
+} from '../../support/operator.js';
 import { fileTarget, manage, NOW, sqlTarget, versionOf } from './support.js';
 
 const NAMES = ['plain', 'percent', 'base64', 'MIME', 'hex', 'UTF-16LE', 'gzip', 'base64 in gzip'];
 
-let site: Site;
+let operator: TestOperator;
 beforeEach(async () => {
-  site = await startSite(storeFor(['orders']), resource('TransitKey', 'orders', {}), podFor('a'));
+  operator = await startTestOperator(
+    storeFor(['orders']),
+    resource('TransitKey', 'orders', {}),
+    podFor('a'),
+  );
 });
-afterEach(() => site.close());
+afterEach(() => operator.close());
 
-const pathOf = (name: string) => join(site.data('a'), name);
+const pathOf = (name: string) => join(operator.data('a'), name);
 const read = (name: string) => fs.readFileSync(pathOf(name), 'latin1');
 const target = (files: object, fields = {}) =>
   fileTarget([], { files: { paths: ['/data/**'], ...files }, ...fields });
 
 /** Each file is named for its form, and holds that name as its plaintext. */
 async function storeFiles(names: string[]) {
-  const ciphertexts = await site.encrypt('orders', names);
+  const ciphertexts = await operator.encrypt('orders', names);
   for (const [at, name] of names.entries()) {
     fs.writeFileSync(pathOf(name), formNamed(name).store(ciphertexts[at]!), 'latin1');
   }
   return () =>
-    site.decrypt(
+    operator.decrypt(
       'orders',
       names.map((name) => formNamed(name).load(read(name))),
     );
 }
 
 async function rotate(...rewrap: object[]) {
-  await site.sidecar('a');
-  const policy = await manage(site, 'orders', { rewrap, retire: NOW });
+  await operator.sidecar('a');
+  const policy = await manage(operator, 'orders', { rewrap, retire: NOW });
   await policy.rotate();
   return policy;
 }
@@ -51,10 +61,10 @@ test('encoded files beside a plain one are rewrapped before their version is ret
 test('encoded cells beside a plain one are rewrapped, or block', async () => {
   const database = await startDatabase('postgres');
   onTestFinished(database.stop);
-  await site.store.write('secret/data/db/postgres', { data: { url: database.url } });
+  await operator.store.write('secret/data/db/postgres', { data: { url: database.url } });
   await database.query('CREATE TABLE cards (id int PRIMARY KEY, secret bytea)');
   const names = ['a JWT', ...NAMES];
-  const ciphertexts = await site.encrypt('orders', names);
+  const ciphertexts = await operator.encrypt('orders', names);
   await database.insert(
     'cards',
     names.map((name, id) => [id, Buffer.from(formNamed(name).store(ciphertexts[id]!), 'latin1')]),
@@ -67,7 +77,7 @@ test('encoded cells beside a plain one are rewrapped, or block', async () => {
   const loaded = rows.map(({ id, secret }) =>
     formNamed(names[id]!).load(secret.toString('latin1')),
   );
-  expect(await site.decrypt('orders', loaded)).toEqual(NAMES);
+  expect(await operator.decrypt('orders', loaded)).toEqual(NAMES);
 });
 
 test('an archive blocks until its risk is accepted', async () => {
@@ -90,12 +100,12 @@ test.each([
 });
 
 test('a writer without O_APPEND loses nothing when the version goes from 9 to 10', async () => {
-  for (let turn = 0; turn < 8; turn++) await site.store.write('transit/keys/orders/rotate');
+  for (let turn = 0; turn < 8; turn++) await operator.store.write('transit/keys/orders/rotate');
   const writer = fs.openSync(pathOf('log'), 'w');
   const plaintexts: string[] = [];
   const writeLine = async () => {
     plaintexts.push(`line ${plaintexts.length}`);
-    fs.writeSync(writer, `${await site.encrypt('orders', plaintexts.slice(-1))}\n`);
+    fs.writeSync(writer, `${await operator.encrypt('orders', plaintexts.slice(-1))}\n`);
   };
   const lines = () => read('log').trimEnd().split('\n');
   for (let count = 0; count < 5; count++) await writeLine();
@@ -106,11 +116,11 @@ test('a writer without O_APPEND loses nothing when the version goes from 9 to 10
   policy.edit({ rewrap: [target({ writeMode: 'InPlace' })] });
   expect(await policy.blocked('FilesFailed')).toMatch(/would grow.*allowGrowth: true/);
   await writeLine();
-  expect(await site.decrypt('orders', lines())).toEqual(plaintexts);
+  expect(await operator.decrypt('orders', lines())).toEqual(plaintexts);
 
   fs.closeSync(writer);
   policy.edit({ rewrap: [target({ writeMode: 'InPlace', allowGrowth: true })] });
   await policy.retired(10);
   expect(lines().map(versionOf)).toEqual(plaintexts.map(() => 10));
-  expect(await site.decrypt('orders', lines())).toEqual(plaintexts);
+  expect(await operator.decrypt('orders', lines())).toEqual(plaintexts);
 });

@@ -8,8 +8,8 @@ import { type Checkpoint, NOTHING } from '../../../common/rotation/protocol.js';
 import { KvReader } from '../../../sidecar/kv.js';
 import type { Driver } from '../../../sidecar/rewrap/drivers.js';
 import { Rewrapper } from '../../../sidecar/rewrap/rewrapper.js';
+import { podFor, resource, startTestOperatorAt, storeFor } from '../../support/operator.js';
 import { KEYTURN, start } from '../../support/process.js';
-import { podFor, resource, startSiteAt, storeFor } from '../../support/site.js';
 
 export type Shop = Awaited<ReturnType<typeof startShop>>;
 
@@ -25,10 +25,10 @@ export interface PassOptions {
   until?: (checkpoint: Checkpoint) => boolean;
 }
 
-/** A site with the keys `orders` and `derived`, and the pods `a` and `b`. */
+/** An operator with the keys `orders` and `derived`, and the pods `a` and `b`. */
 export async function startShop() {
   let skew = 0;
-  const site = await startSiteAt(
+  const operator = await startTestOperatorAt(
     () => Date.now() + skew,
     [
       storeFor(['orders', 'derived']),
@@ -39,23 +39,23 @@ export async function startShop() {
     ],
   );
   return {
-    ...site,
-    rotate: (key = 'orders') => site.store.write(`transit/keys/${key}/rotate`),
+    ...operator,
+    rotate: (key = 'orders') => operator.store.write(`transit/keys/${key}/rotate`),
     endLeases: () => (skew += MINUTE),
     async progress() {
-      const plan = await site.store.read<any>('rotation/plans/orders');
+      const plan = await operator.store.read<any>('rotation/plans/orders');
       return Object.values<any>(plan.progress).flat()[0];
     },
 
     /** A sidecar that can be killed. */
     sidecarProcess(pod: string) {
-      const token = join(site.dir, `${pod}.token`);
+      const token = join(operator.dir, `${pod}.token`);
       writeFileSync(token, pod);
       const annotations = encodeAnnotations(podFor(pod).metadata.annotations);
       const child = start(process.execPath, [
-        ...[KEYTURN, 'sidecar', '--engine', site.server.url, '--token-file', token],
+        ...[KEYTURN, 'sidecar', '--engine', operator.server.url, '--token-file', token],
         ...['--pod-namespace', 'shop', '--service-account', 'app', '--listen', '127.0.0.1:0'],
-        ...['--secrets-dir', site.dir, '--annotations', annotations],
+        ...['--secrets-dir', operator.dir, '--annotations', annotations],
       ]);
       onTestFinished(async () => void (await child.stop('SIGKILL')));
       return child;
@@ -64,9 +64,9 @@ export async function startShop() {
     /** One pass of a driver to the key's latest version, for races that must come out one way. */
     async pass<Spec>(driver: Driver<Spec>, spec: Spec, options: PassOptions = {}) {
       const { key = 'orders', from = { tally: NOTHING }, until } = options;
-      const version = (await site.store.read<any>(`transit/keys/${key}`)).latest_version;
+      const version = (await operator.store.read<any>(`transit/keys/${key}`)).latest_version;
       const target = { name: 'target', ignoreUnreadable: false };
-      const rewrapper = new Rewrapper(site.store, { key, otherKeys: [], version, target });
+      const rewrapper = new Rewrapper(operator.store, { key, otherKeys: [], version, target });
       const rewrap = rewrapper.rewrap.bind(rewrapper);
       rewrapper.rewrap = async (pieces) => {
         rewrapper.rewrap = rewrap;
@@ -74,15 +74,15 @@ export async function startShop() {
         return rewrap(pieces);
       };
       const { signal = new AbortController().signal } = options;
-      const job = { spec, kv: new KvReader(site.store), mounts: [], rewrapper, signal };
+      const job = { spec, kv: new KvReader(operator.store), mounts: [], rewrapper, signal };
       let last: Checkpoint = from;
       for await (last of driver(job, from)) if (until?.(last)) break;
       return last;
     },
 
     async close() {
-      expect(site.kit.logs.join()).not.toMatch(/word-of-the/);
-      await site.close();
+      expect(operator.testEngine.logs.join()).not.toMatch(/word-of-the/);
+      await operator.close();
     },
   };
 }

@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { resource, type Site } from '../../support/site.js';
+import { resource, type TestOperator } from '../../support/operator.js';
 
 export const podSelector = { matchLabels: { app: 'app' } };
 export const NOW = { keepVersions: 1, quietPeriod: '0s' };
@@ -28,15 +28,15 @@ export const fileTarget = (paths = ['/data/**'], fields = {}) => ({
 });
 
 /** Applies a policy for the key of the same name, and gives the means to drive it. */
-export async function manage(site: Site, name: string, initial: object) {
+export async function manage(operator: TestOperator, name: string, initial: object) {
   let spec = initial;
   let rotations = 0;
-  const apply = () => site.apply(policyFor(name, spec, rotations ? String(rotations) : ''));
-  const status = () => site.status('RotationPolicy', name);
+  const apply = () => operator.apply(policyFor(name, spec, rotations ? String(rotations) : ''));
+  const status = () => operator.status('RotationPolicy', name);
   const reaches = (expected: object) =>
     expect.poll(status, { timeout: 90_000 }).toMatchObject(expected);
   apply();
-  await site.ready('RotationPolicy', name);
+  await operator.ready('RotationPolicy', name);
   return {
     status,
     reaches,
@@ -55,7 +55,7 @@ export async function manage(site: Site, name: string, initial: object) {
       const find = () => status().blockedBy?.find((blocker) => blocker.reason === reason);
       await expect.poll(() => find() ?? status(), { timeout: 90_000 }).toMatchObject({ reason });
       const { message } = find();
-      expect(await site.store.read(`transit/keys/${name}`)).toMatchObject({
+      expect(await operator.store.read(`transit/keys/${name}`)).toMatchObject({
         min_decryption_version: 1,
       });
       return message;

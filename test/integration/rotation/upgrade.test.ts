@@ -11,8 +11,8 @@ import { Engine } from '../../../operator/engine/engine.js';
 import { openStore } from '../../../operator/engine/storage/open.js';
 import { startEtcd } from '../../support/etcd.js';
 import { http } from '../../support/http.js';
+import { podFor, resource, startTestOperator, storeFor } from '../../support/operator.js';
 import { freePort, start, temporaryFolder } from '../../support/process.js';
-import { podFor, resource, startSite, storeFor } from '../../support/site.js';
 import { fileOf } from '../../support/tools.js';
 import { fileTarget, manage, NOW, versionOf } from './support.js';
 
@@ -76,21 +76,25 @@ test('no new format is written while an old replica is live', async () => {
 
 test('an old sidecar still rewraps, but only a new one proves that a version is unused', async () => {
   const pod = podFor('a');
-  const site = await startSite(storeFor(['orders']), resource('TransitKey', 'orders', {}), pod);
-  onTestFinished(() => site.close());
-  const file = join(site.data('a'), 'order');
-  writeFileSync(file, (await site.encrypt('orders', ['card']))[0]!);
-  writeFileSync(join(site.dir, 'token'), 'a');
+  const operator = await startTestOperator(
+    storeFor(['orders']),
+    resource('TransitKey', 'orders', {}),
+    pod,
+  );
+  onTestFinished(() => operator.close());
+  const file = join(operator.data('a'), 'order');
+  writeFileSync(file, (await operator.encrypt('orders', ['card']))[0]!);
+  writeFileSync(join(operator.dir, 'token'), 'a');
   const old = startOld(
-    ...['sidecar', '--engine', site.server.url, '--token-file', join(site.dir, 'token')],
+    ...['sidecar', '--engine', operator.server.url, '--token-file', join(operator.dir, 'token')],
     ...['--pod-namespace', 'shop', '--service-account', 'app', '--listen', '127.0.0.1:0'],
-    ...['--secrets-dir', join(site.dir, 'secrets')],
+    ...['--secrets-dir', join(operator.dir, 'secrets')],
     ...['--annotations', encodeAnnotations(pod.metadata.annotations)],
-    ...['--rewrap-mounts', JSON.stringify([{ mountPath: '/data', dir: site.data('a') }])],
+    ...['--rewrap-mounts', JSON.stringify([{ mountPath: '/data', dir: operator.data('a') }])],
   );
 
   const unset = fileTarget(undefined, { files: { paths: ['/data/**'] } });
-  const policy = await manage(site, 'orders', { rewrap: [unset], retire: NOW });
+  const policy = await manage(operator, 'orders', { rewrap: [unset], retire: NOW });
   await policy.rotate();
   await policy.blocked('WriteModeUnset');
   expect(versionOf(readFileSync(file))).toBe(1);
@@ -99,14 +103,14 @@ test('an old sidecar still rewraps, but only a new one proves that a version is 
   expect(await policy.blocked('OldSidecar')).toContain('Restart the pod');
   expect(versionOf(readFileSync(file))).toBe(2);
   await old.stop();
-  await site.sidecar('a');
+  await operator.sidecar('a');
   await policy.retired(2);
 
   // From version 10 on, it would make the file longer without being allowed to.
   for (let version = 3; version <= 10; version++) {
-    await site.store.write('transit/keys/orders/rotate');
+    await operator.store.write('transit/keys/orders/rotate');
   }
   await expect
-    .poll(async () => (await site.store.read<any>('rotation/plans/orders')).plan.rounds)
+    .poll(async () => (await operator.store.read<any>('rotation/plans/orders')).plan.rounds)
     .toMatchObject([{ version: 10, target: { safeRewrap: true } }]);
 });

@@ -8,7 +8,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { usePods } from '../template/pods.js';
 
 const role = { allowedDomains: ['shop.svc'], allowSubdomains: true };
-const { site, start } = usePods(
+const { operator, start } = usePods(
   {
     pki: {
       root: { commonName: 'Shop' },
@@ -56,7 +56,7 @@ test('the folder serves mutual TLS under each kind of name', async () => {
     'CN=a.shop.svc',
     'DNS:a.shop.svc, DNS:b.shop.svc, IP Address:127.0.0.9, URI:spiffe://shop/a',
   ]);
-  expect(ca).toBe(site().status('SecretStore', 'main').pki.caCertificate);
+  expect(ca).toBe(operator().status('SecretStore', 'main').pki.caCertificate);
   expect(await handshake(folder(pod), 'b.shop.svc')).toBe('hello');
   expect(statSync(join(pod.dir, 'tls/tls.key')).mode & 0o777).toBe(0o640);
   const expiry = Date.parse(leaf.validTo) / 1000;
@@ -66,7 +66,7 @@ test('the folder serves mutual TLS under each kind of name', async () => {
 
 test('tls.crt carries the intermediate, and ca.crt only the root', async () => {
   const write = async (path: string, data: any): Promise<any> =>
-    (await site().store.write(`pki/${path}`, data)).data;
+    (await operator().store.write(`pki/${path}`, data)).data;
   const name = { common_name: 'Inner' };
   const { csr } = await write('intermediate/generate/internal', { ...name, key_type: 'ec' });
   const { certificate } = await write('root/sign-intermediate', { ...name, csr, ttl: '100h' });
@@ -77,7 +77,7 @@ test('tls.crt carries the intermediate, and ca.crt only the root', async () => {
   await pod.ready;
   const { cert, ca, leaf } = folder(pod);
   expect([leaf.issuer, cert!.match(/BEGIN/g)!.length]).toEqual(['CN=Inner', 2]);
-  expect(ca).toBe(site().status('SecretStore', 'main').pki.caCertificate);
+  expect(ca).toBe(operator().status('SecretStore', 'main').pki.caCertificate);
   expect(await handshake(folder(pod), 'a.shop.svc')).toBe('hello');
 });
 
@@ -103,7 +103,7 @@ test('it is renewed with a new key, and the app is told', async () => {
 });
 
 test('templates share a certificate, keep it over other changes, and replace a revoked one', async () => {
-  const put = (n: number) => site().store.write('secret/data/db/n', { data: { n } });
+  const put = (n: number) => operator().store.write('secret/data/db/n', { data: { n } });
   await put(1);
   const pod = await start({
     'template-crt': `{{ (pkiCert "pki/issue/web" "common_name=a.shop.svc" "ttl=1h").Cert }}
@@ -116,7 +116,7 @@ test('templates share a certificate, keep it over other changes, and replace a r
   await put(2);
   await pod.holds('crt', `${first}2`);
 
-  await site().store.write('pki/revoke', { certificate: first });
+  await operator().store.write('pki/revoke', { certificate: first });
   await put(3);
   await expect.poll(() => pod.read('crt')).toMatch(/3$/);
   expect(pod.read('crt')).not.toContain(first);

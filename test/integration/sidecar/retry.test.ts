@@ -6,7 +6,13 @@ import { LANES } from '../../../common/api/http.js';
 import { webSocketSubscribe } from '../../../common/api/websocket.js';
 import { MINUTE, SECOND } from '../../../common/duration.js';
 import { http } from '../../support/http.js';
-import { podFor, resource, type Site, startSite, storeFor } from '../../support/site.js';
+import {
+  podFor,
+  resource,
+  type TestOperator,
+  startTestOperator,
+  storeFor,
+} from '../../support/operator.js';
 
 type Fault = (response: ServerResponse, forward: () => Promise<unknown>) => unknown;
 
@@ -27,7 +33,7 @@ const FAULTS: Record<string, Fault> = {
 const ENCRYPT = ['POST', 'transit/encrypt/orders', { plaintext: '' }] as const;
 const WRITE = ['POST', 'secret/data/db/main', { data: { a: 'b' } }] as const;
 
-let site: Site;
+let operator: TestOperator;
 let engine: Endpoint;
 let address: string;
 /** What becomes of the app's next calls, on their way from the sidecar to the engine. */
@@ -45,32 +51,33 @@ const relay = createServer(async (incoming, response) => {
 
 beforeEach(async () => {
   const store = storeFor(['orders'], { kv: { read: ['db/*'], write: ['db/*'] } });
-  site = await startSite(store, resource('TransitKey', 'orders', {}), podFor('a'));
-  engine = new Endpoint({ address: site.server.url });
+  operator = await startTestOperator(store, resource('TransitKey', 'orders', {}), podFor('a'));
+  engine = new Endpoint({ address: operator.server.url });
   address = `http://127.0.0.1:${(await listen(relay, { host: '127.0.0.1', port: 0 })).port}`;
   faults = [];
 });
 afterEach(async () => {
-  await site.close();
+  await operator.close();
   engine.close();
   relay.closeAllConnections();
   await new Promise((resolve) => relay.close(resolve));
 });
 
-const versions = async () => (await site.store.read<any>('secret/data/db/main')).metadata.version;
+const versions = async () =>
+  (await operator.store.read<any>('secret/data/db/main')).metadata.version;
 const refuse: Fault = (response) => response.writeHead(503).end('{"errors": ["no quorum"]}');
 
 describe.each(Object.keys(FAULTS))('when the answer %s', (name) => {
   const fault = FAULTS[name]!;
 
   test('an encryption is repeated', async () => {
-    const { api } = await site.sidecar('a', { address });
+    const { api } = await operator.sidecar('a', { address });
     faults = [fault, fault];
     expect((await api.call(...ENCRYPT)).status).toBe(200);
   });
 
   test('a KV write gets its answer, and is applied once', async () => {
-    const { api } = await site.sidecar('a', { address });
+    const { api } = await operator.sidecar('a', { address });
     for (const cas of [0, 1]) {
       faults = [fault, fault];
       const { data } = await api.must('POST', WRITE[1], { ...WRITE[2], options: { cas } });
@@ -79,15 +86,15 @@ describe.each(Object.keys(FAULTS))('when the answer %s', (name) => {
   });
 
   test("a write with the app's own token is not repeated", async () => {
-    const { url } = await site.sidecar('a', { address });
+    const { url } = await operator.sidecar('a', { address });
     faults = [fault];
-    const { text } = await http(url, { token: site.kit.rootToken }).call(...WRITE);
+    const { text } = await http(url, { token: operator.testEngine.rootToken }).call(...WRITE);
     expect(text).toMatch(/may have been applied|unknown outcome/);
     expect(await versions()).toBe(1);
   });
 
   test('refusals of the later copies do not pass for "nothing was written"', async () => {
-    const { api, ready } = await site.sidecar('a', { address, deadline: 300 });
+    const { api, ready } = await operator.sidecar('a', { address, deadline: 300 });
     await ready;
     faults = [fault, ...Array(1000).fill(refuse)];
     expect(await api.call(...WRITE)).toMatchObject({
@@ -98,12 +105,12 @@ describe.each(Object.keys(FAULTS))('when the answer %s', (name) => {
 });
 
 test('a write is not sent again with a new token, which would have no receipt', async () => {
-  const { api } = await site.sidecar('a', { address });
+  const { api } = await operator.sidecar('a', { address });
   faults = [
     async (response, forward) => {
       await forward();
       const token = String(response.req.headers['x-vault-token']);
-      await site.store.with({ token }).write('auth/token/revoke-self');
+      await operator.store.with({ token }).write('auth/token/revoke-self');
       // This makes the sidecar log in again.
       await api.must('GET', 'auth/token/lookup-self');
       response.destroy();
@@ -114,7 +121,7 @@ test('a write is not sent again with a new token, which would have no receipt', 
 });
 
 test('a copy of a write that arrives after later writes is refused', async () => {
-  const { api } = await site.sidecar('a', { address });
+  const { api } = await operator.sidecar('a', { address });
   let deliver: () => Promise<any>;
   faults = [(response, forward) => ((deliver = forward), response.destroy())];
   await api.must(...WRITE);
@@ -124,7 +131,7 @@ test('a copy of a write that arrives after later writes is refused', async () =>
 });
 
 test('with every lane taken, a further write is sent once', async () => {
-  const { url } = await site.sidecar('a', { address });
+  const { url } = await operator.sidecar('a', { address });
   const held: (() => unknown)[] = [];
   faults = Array(LANES + 1).fill(((response, forward) => {
     held.push(() => forward().then(() => response.destroy()));
@@ -139,20 +146,20 @@ test('with every lane taken, a further write is sent once', async () => {
 });
 
 test('a write that the engine turned away is repeated', async () => {
-  const { api } = await site.sidecar('a', { address });
+  const { api } = await operator.sidecar('a', { address });
   faults = [refuse, refuse, refuse];
   expect((await api.call(...WRITE)).status).toBe(200);
   expect([faults, await versions()]).toEqual([[], 1]);
 });
 
 test('a replica that says nothing is given up for another', async () => {
-  const { api } = await site.sidecar('a', { address });
+  const { api } = await operator.sidecar('a', { address });
   faults = [() => undefined];
   expect((await api.call(...ENCRYPT)).status).toBe(200);
 });
 
 test("at the deadline the app gets the engine's own answer", async () => {
-  const { api, ready } = await site.sidecar('a', { address, deadline: 300 });
+  const { api, ready } = await operator.sidecar('a', { address, deadline: 300 });
   await ready;
   faults = Array(1000).fill(refuse);
   expect(await api.call(...ENCRYPT)).toMatchObject({
@@ -162,13 +169,13 @@ test("at the deadline the app gets the engine's own answer", async () => {
 });
 
 test('a stream that misses its pings is ended', async () => {
-  const request = { namespace: '', token: site.kit.rootToken, eventType: '*' };
+  const request = { namespace: '', token: operator.testEngine.rootToken, eventType: '*' };
   const stream = await webSocketSubscribe(engine, 100)(request, () => undefined);
   expect(await stream.closed).toBe('the engine fell silent');
 });
 
 test('of its idle connections, a sidecar keeps one from each resync to the next', async () => {
-  const endpoint = new Endpoint({ address: site.server.url, staysConnected: true });
+  const endpoint = new Endpoint({ address: operator.server.url, staysConnected: true });
   const call = () => endpoint.send({ method: 'GET', target: '/v1/sys/health', headers: {} });
   const timeouts = () =>
     Object.values(endpoint.agent.freeSockets).flatMap((idle) => idle!.map((each) => each.timeout));

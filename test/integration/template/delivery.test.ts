@@ -9,12 +9,12 @@ import { listen } from '../../../common/address.js';
 import { freePort, start as startProcess } from '../../support/process.js';
 import { field, usePods } from './pods.js';
 
-const { site, start, put } = usePods();
+const { operator, start, put } = usePods();
 const modeOf = (...path: string[]) => (fs.statSync(join(...path)).mode & 0o7777).toString(8);
 
 test("files get their modes, and folders hand on the volume's group", async () => {
   await put('db/modes', { key: 'first' });
-  const dir = fs.mkdtempSync(join(site().dir, 'volume-'));
+  const dir = fs.mkdtempSync(join(operator().dir, 'volume-'));
   // As the kubelet prepares a volume for an fsGroup.
   const group = process.getuid!() === 0 ? 4242 : process.getgroups!().at(-1)!;
   fs.chownSync(dir, -1, group);
@@ -122,7 +122,7 @@ test('metrics count what happens, and name no secret', async () => {
 test('files stay while the engine is away, and then the sidecar logs in and catches up', async () => {
   await put('db/away', { key: 'before' });
   const port = await freePort();
-  const server = await site().kit.listen(port);
+  const server = await operator().testEngine.listen(port);
   const pod = await start(
     { 'secret-a': 'db/away#key', 'template-b': field('db/away', 'key') },
     { address: server.url },
@@ -134,12 +134,12 @@ test('files stay while the engine is away, and then the sidecar logs in and catc
   await server.close();
   await pod.reports('event_stream_open 0');
   await put('db/away', { key: 'after' });
-  await site().store.write('auth/token/revoke-accessor', { accessor });
+  await operator().store.write('auth/token/revoke-accessor', { accessor });
   await pod.logs('the event stream is closed');
   expect([pod.read('a'), pod.read('b')]).toEqual(['before', 'before']);
   expect((await fetch(`${pod.probeUrl}/ready`)).status).toBe(200);
 
-  await site().kit.listen(port);
+  await operator().testEngine.listen(port);
   await pod.holds('a', 'after');
   await pod.holds('b', 'after');
   await pod.reports('logins_total{result="success"} 2');

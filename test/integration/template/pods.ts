@@ -3,17 +3,27 @@ import { join } from 'node:path';
 import { afterAll, beforeEach, expect, onTestFinished } from 'vitest';
 import { parseAnnotations } from '../../../common/annotations/index.js';
 import { createLogger } from '../../../common/logger.js';
-import { podFor, resource, type Site, startSite, storeFor } from '../../support/site.js';
+import {
+  podFor,
+  resource,
+  type TestOperator,
+  startTestOperator,
+  storeFor,
+} from '../../support/operator.js';
 
 /** A store in which the pod may read `db/*` and `team/*`, and a way to start sidecars on it. */
 export function usePods(storeSpec = {}, grant = {}) {
-  let site: Site;
+  let operator: TestOperator;
   let count = 0;
   beforeEach(async () => {
     const store = storeFor(['orders'], { kv: { read: ['db/*', 'team/*'] }, ...grant }, storeSpec);
-    site ??= await startSite(store, resource('TransitKey', 'orders', {}), podFor('app'));
+    operator ??= await startTestOperator(
+      store,
+      resource('TransitKey', 'orders', {}),
+      podFor('app'),
+    );
   });
-  afterAll(() => site.close());
+  afterAll(() => operator.close());
 
   /** A name with no prefix is Keyturn's, or with `agent: true` Vault Agent's. */
   async function start(given: Record<string, string>, { agent = false, ...options }: any = {}) {
@@ -25,9 +35,15 @@ export function usePods(storeSpec = {}, grant = {}) {
     const logger = createLogger('debug', {
       write: (line) => void (log += Object.values(JSON.parse(line)).join(' ') + '\n'),
     });
-    const dir = options.dir ?? join(site.dir, `pod-${count++}`);
+    const dir = options.dir ?? join(operator.dir, `pod-${count++}`);
     const probeListen = { host: '127.0.0.1', port: 0 };
-    const sidecar = await site.sidecar('app', { settings, logger, dir, probeListen, ...options });
+    const sidecar = await operator.sidecar('app', {
+      settings,
+      logger,
+      dir,
+      probeListen,
+      ...options,
+    });
     onTestFinished(() => sidecar.close());
     const read = (file: string) => readFileSync(join(dir, file), 'utf8');
     const metrics = async () => (await fetch(`${sidecar.probeUrl}/metrics`)).text();
@@ -39,8 +55,8 @@ export function usePods(storeSpec = {}, grant = {}) {
     };
   }
 
-  const put = (path: string, data: any) => site.store.write(`secret/data/${path}`, { data });
-  return { site: () => site, start, put };
+  const put = (path: string, data: any) => operator.store.write(`secret/data/${path}`, { data });
+  return { operator: () => operator, start, put };
 }
 
 export const field = (path: string, key: string) => `{{ (secret "${path}").Data.data.${key} }}`;

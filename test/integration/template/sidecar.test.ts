@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { http } from '../../support/http.js';
 import { field, usePods } from './pods.js';
 
-const { site, start, put } = usePods();
+const { operator, start, put } = usePods();
 const files = (dir: string) => fs.readdirSync(dir).sort();
 
 test('a template follows every secret that it read, also one that it only later comes to', async () => {
@@ -35,7 +35,7 @@ test('a listing follows the secrets that come and go', async () => {
   await pod.holds('all', 'b');
   await put('db/users/a/deep', {});
   await pod.holds('all', 'a/,b');
-  await site().store.delete('secret/metadata/db/users/b');
+  await operator().store.delete('secret/metadata/db/users/b');
   await pod.holds('all', 'a/');
 });
 
@@ -52,7 +52,7 @@ test('a missing key or secret is named, and the last good files stay', async () 
   await pod.logs('cannot render a: line 3: at <.Data.data.password>: key "password" is missing');
   await pod.holds('b', 'second');
   await pod.reports('file_current{file="a"} 0');
-  await site().store.delete('secret/data/db/gone');
+  await operator().store.delete('secret/data/db/gone');
   await pod.logs('secret "db/gone" (here secret/data/db/gone) does not exist');
   expect(['a', 'side', 'b'].map(pod.read)).toEqual(['\nhunter2', 'first', 'second']);
   expect(pod.log()).not.toContain('hunter2');
@@ -84,7 +84,7 @@ test('a path or parameter that came from a secret stays out of the log', async (
 
 test('transit decrypts in a template, and a ciphertext does not change at each render', async () => {
   await put('db/card', { note: 'first' });
-  const [ciphertext] = await site().encrypt('orders', ['4242']);
+  const [ciphertext] = await operator().encrypt('orders', ['4242']);
   const pod = await start({
     'template-plain': `{{ (secret "transit/decrypt/orders" "ciphertext=${ciphertext}").Data.plaintext | base64Decode }}`,
     'template-sealed': `{{ (secret "transit/encrypt/orders" "plaintext=${btoa('a')}").Data.ciphertext }} ${field('db/card', 'note')}`,
@@ -125,7 +125,7 @@ describe("the sidecar's own credentials", () => {
   });
 
   test('cannot pass for a template file by way of a link', async () => {
-    const dir = join(site().dir, 'linked');
+    const dir = join(operator().dir, 'linked');
     const templates = join(dir, 'volumes/agent-templates/config');
     fs.mkdirSync(templates, { recursive: true });
     fs.writeFileSync(join(dir, 'jwt'), 'hunter2');
@@ -157,7 +157,7 @@ test('writeToFile appends within one render, and follows no link', async () => {
   expect(fs.statSync(join(pod.dir, 'tls/chain')).mode & 0o777).toBe(0o600);
   await pod.close();
 
-  const elsewhere = fs.mkdtempSync(join(site().dir, 'elsewhere-'));
+  const elsewhere = fs.mkdtempSync(join(operator().dir, 'elsewhere-'));
   fs.symlinkSync(elsewhere, join(pod.dir, 'link'));
   const again = await start(
     { 'template-a': write('tls/chain') + write('link/a') },
@@ -205,7 +205,7 @@ describe("with Vault Agent's annotations", () => {
     const pod = await startAgent({ 'agent-inject-token': 'true' });
     await pod.ready;
     const call = (method: string, path: string) =>
-      http(site().server.url, { namespace: 'shop/main' }).call(
+      http(operator().server.url, { namespace: 'shop/main' }).call(
         method,
         `auth/token/${path}`,
         undefined,
@@ -220,14 +220,14 @@ describe("with Vault Agent's annotations", () => {
 });
 
 describe('on KV version 1', () => {
-  const { site, start } = usePods({ kv: { version: 1 } });
+  const { operator, start } = usePods({ kv: { version: 1 } });
 
   test('keys are right below .Data, and changes are pushed', async () => {
-    await site().store.write('secret/team/api', { user: 'first' });
+    await operator().store.write('secret/team/api', { user: 'first' });
     const pod = await start({ 'agent-inject-secret-a': 'team/api' }, { agent: true });
     await pod.holds('a', 'user: first\n');
     for (const user of ['second', 'third']) {
-      await site().store.write('secret/team/api', { user });
+      await operator().store.write('secret/team/api', { user });
       await pod.holds('a', `user: ${user}\n`);
     }
   });

@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest';
 import { Threads } from '../../../operator/engine/backends/secrets/transit/crypto/threads.js';
 import { base64, CIPHERS } from '../../support/transit.js';
-import { plaintext, startTransit } from './fixture.js';
+import { plaintext, startTransit } from './support.js';
 
 test.each(CIPHERS)('a large batch of %s keeps each plaintext in its place', async (type) => {
   const { key } = await startTransit({ type });

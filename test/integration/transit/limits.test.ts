@@ -6,7 +6,7 @@ import { MAX_BATCH } from '../../../operator/engine/backends/secrets/transit/bat
 import { MAX_VERSIONS } from '../../../operator/engine/backends/secrets/transit/records.js';
 import { StoreError } from '../../../operator/engine/storage/store.js';
 import { base64, PORTABLE, wrapForImport } from '../../support/transit.js';
-import { plaintext, startTransit } from './fixture.js';
+import { plaintext, startTransit } from './support.js';
 
 type Transit = Awaited<ReturnType<typeof startTransit>>;
 

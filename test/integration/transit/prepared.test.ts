@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { HOUR, MINUTE } from '../../../common/duration.js';
-import { plaintext, startTransit } from './fixture.js';
+import { plaintext, startTransit } from './support.js';
 
 async function withBackups(settings = {}) {
   const transit = await startTransit(settings);

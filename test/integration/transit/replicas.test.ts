@@ -3,7 +3,7 @@ import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { type Etcd, startEtcd } from '../../support/etcd.js';
 import { http, initialize } from '../../support/http.js';
 import { onEtcd, startServer } from '../../support/server.js';
-import { plaintext } from './fixture.js';
+import { plaintext } from './support.js';
 
 let etcd: Etcd;
 beforeAll(async () => void (etcd = await startEtcd()));

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import type { ApiEvent } from '../../../common/api/types.js';
 import { DAY, HOUR } from '../../../common/duration.js';
 import { PORTABLE } from '../../support/transit.js';
-import { orders, startTransit } from './fixture.js';
+import { orders, startTransit } from './support.js';
 
 test('of racing rotations with one cas, exactly one happens', async () => {
   const { client, replica, key } = await startTransit();

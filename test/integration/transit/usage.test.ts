@@ -2,7 +2,7 @@ import { expect, test, vi } from 'vitest';
 import { DAY, HOUR, MINUTE, SECOND } from '../../../common/duration.js';
 import { StoreError } from '../../../operator/engine/storage/store.js';
 import { PORTABLE } from '../../support/transit.js';
-import { orders, plaintext, startTransit } from './fixture.js';
+import { orders, plaintext, startTransit } from './support.js';
 
 const RETIRE = { min_decryption_version: 2, quiet_period: '1h' };
 

@@ -4,7 +4,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { baoCommand, startBao } from '../../support/bao.js';
 import { startEngine } from '../../support/engine.js';
 import { base64, wrapForImport } from '../../support/transit.js';
-import { plaintext } from './fixture.js';
+import { plaintext } from './support.js';
 
 /** Runs a command line that must succeed, and gives what it printed. */
 function shell(url: string, token: string) {

@@ -38,7 +38,7 @@ const workload = (kind: string, replicas: number, claimTemplates: string[] = [],
 });
 
 /** A key just rotated to version 2, whose policy keeps one version after an hour's quiet. */
-function world(rewrap: object[], pods = [pod('p')]) {
+function rotatedKey(rewrap: object[], pods = [pod('p')]) {
   let ids = 0;
   const facts: any = {
     spec: DEFINITIONS.RotationPolicy.spec.parse({
@@ -89,7 +89,7 @@ function world(rewrap: object[], pods = [pod('p')]) {
 }
 
 test('retiring takes a rewrap, a quiet period, and a clean pass begun after it', () => {
-  const { look, finish, last } = world([TABLE]);
+  const { look, finish, last } = rotatedKey([TABLE]);
   expect(look(MINUTE)).toEqual(['Rewrapping', 'NoReport', 'QuietPeriod']);
   finish('table', { oldest: 1 });
   expect(look()).toEqual(['Verifying', 'QuietPeriod']);
@@ -101,14 +101,14 @@ test('retiring takes a rewrap, a quiet period, and a clean pass begun after it',
 });
 
 test('a clean pass that began before the quiet period ended does not count', () => {
-  const { look, finish, facts } = world([TABLE]);
+  const { look, finish, facts } = rotatedKey([TABLE]);
   facts.now += 2 * HOUR;
   finish('table');
   expect(look()).toEqual(['Verifying', 'NoReport']);
 });
 
 test('an old value found while verifying starts the quiet period again', () => {
-  const { look, finish } = world([TABLE]);
+  const { look, finish } = rotatedKey([TABLE]);
   finish('table');
   look(2 * HOUR);
   finish('table', { oldest: 1 });
@@ -117,7 +117,7 @@ test('an old value found while verifying starts the quiet period again', () => {
 });
 
 test('a decryption after the pass began voids it, even one that is long ago by now', () => {
-  const { look, finish, facts } = world([TABLE]);
+  const { look, finish, facts } = rotatedKey([TABLE]);
   finish('table');
   look(2 * HOUR);
   facts.usage.last_used[1] = rfc3339(facts.now + MINUTE);
@@ -128,7 +128,7 @@ test('a decryption after the pass began voids it, even one that is long ago by n
 });
 
 test('the use of a version that is kept blocks nothing', () => {
-  const { settle, facts } = world([TABLE]);
+  const { settle, facts } = rotatedKey([TABLE]);
   facts.usage.latest_version = 3;
   facts.spec.retire.keepVersions = 2;
   facts.usage.last_used[2] = rfc3339(999 * HOUR);
@@ -136,14 +136,14 @@ test('the use of a version that is kept blocks nothing', () => {
 });
 
 test('a pass over what a target used to be does not count', () => {
-  const { look, settle, facts } = world([TABLE]);
+  const { look, settle, facts } = rotatedKey([TABLE]);
   expect(settle()).toEqual(['Retiring']);
   facts.spec.rewrap[0].sql.columns.push('d');
   expect(look()).toEqual(['Rewrapping', 'NoReport']);
 });
 
 test('a new pod must report on its own files, and need not on the table', () => {
-  const { look, settle, facts, last } = world([TABLE, FILES]);
+  const { look, settle, facts, last } = rotatedKey([TABLE, FILES]);
   settle();
   facts.around.pods.push(pod('q'));
   expect(look()).toEqual(['Verifying', 'NoReport']);
@@ -153,7 +153,7 @@ test('a new pod must report on its own files, and need not on the table', () => 
 });
 
 test('a pass that grew old while another target was blocked is done again', () => {
-  const { look, finish } = world([TABLE, FILES]);
+  const { look, finish } = rotatedKey([TABLE, FILES]);
   ['table', 'files'].forEach((name) => finish(name));
   look(2 * HOUR);
   finish('table');
@@ -165,7 +165,7 @@ test('a pass that grew old while another target was blocked is done again', () =
 });
 
 test('frequent rotations neither restart a running pass nor move the floor', () => {
-  const { look, report, finish, facts, last } = world([TABLE]);
+  const { look, report, finish, facts, last } = rotatedKey([TABLE]);
   const { id } = last().rounds[0]!;
   report('table', 'p', { state: 'running', heldUntil: HOUR });
   facts.usage.latest_version = 5;
@@ -178,7 +178,7 @@ test('frequent rotations neither restart a running pass nor move the floor', () 
 });
 
 test('rotations that come faster than passes end do not put retirement off', () => {
-  const { look, report, finish, facts, last } = world([TABLE, FILES]);
+  const { look, report, finish, facts, last } = rotatedKey([TABLE, FILES]);
   ['table', 'files'].forEach((name) => finish(name));
   look(2 * HOUR);
   report('table', 'p', { state: 'running', heldUntil: 9 * HOUR });
@@ -193,7 +193,7 @@ test('rotations that come faster than passes end do not put retirement off', () 
 });
 
 test('raising keepVersions calls a retirement off, and so does removing retire', () => {
-  const { look, settle, facts } = world([TABLE]);
+  const { look, settle, facts } = rotatedKey([TABLE]);
   settle();
   facts.spec.retire.keepVersions = 2;
   expect(look()).toEqual(['Idle']);
@@ -243,7 +243,7 @@ describe('however long it lasts, retirement is blocked by', () => {
   };
   test.each(Object.keys(cases))('%s', (name) => {
     const [target, around, reason, message] = cases[name]!;
-    const { settle, facts, last } = world([target]);
+    const { settle, facts, last } = rotatedKey([target]);
     const before = facts.around;
     facts.around = { ...before, ...around };
     expect(settle()).toEqual(['Rewrapping', reason]);
@@ -254,7 +254,7 @@ describe('however long it lasts, retirement is blocked by', () => {
 
   test('a part of a shared volume that only an idle workload mounts', () => {
     const at = (path: string) => ({ claims: { data: 'x' }, subPaths: { data: [path] } });
-    const { settle, facts } = world([FILES], [pod('q', at('web'))]);
+    const { settle, facts } = rotatedKey([FILES], [pod('q', at('web'))]);
     const idle = workload('CronJob', 1, [], { data: 'x' });
     const mount = (path: string) => [{ ...idle, template: { ...idle.template, ...at(path) } }];
     facts.around = { ...facts.around, claims: [claim('x')], workloads: mount('web-jobs') };
@@ -264,7 +264,7 @@ describe('however long it lasts, retirement is blocked by', () => {
   });
 
   test('a volume that only the memory of a pod leads to', () => {
-    const { look, settle, facts } = world([FILES], [pod('q', { claims: { data: 'x' } })]);
+    const { look, settle, facts } = rotatedKey([FILES], [pod('q', { claims: { data: 'x' } })]);
     facts.around.claims = [claim('x')];
     look();
     facts.around.pods = [pod('p')];
@@ -276,13 +276,13 @@ describe('however long it lasts, retirement is blocked by', () => {
     [{ state: 'interrupted', error: 'refused' }, 'TargetFailed'],
     [{ result: { tally: { ...NOTHING, failed: 1 }, finishedAt: 0 } }, 'RowsFailed'],
   ])('the report %j', (progress, reason) => {
-    const { look, report } = world([TABLE]);
+    const { look, report } = rotatedKey([TABLE]);
     report('table', 'p', progress);
     expect(look(999 * HOUR)).toEqual(['Rewrapping', reason]);
   });
 
   test('suspend, and a second policy for the key', () => {
-    const { settle, facts } = world([TABLE]);
+    const { settle, facts } = rotatedKey([TABLE]);
     facts.rivals = ['other'];
     facts.spec.suspend = true;
     expect(settle()).toEqual(['Verifying', 'ConflictingPolicy', 'Suspended']);
@@ -290,7 +290,7 @@ describe('however long it lasts, retirement is blocked by', () => {
 });
 
 test('a version that no backup holds is neither rewrapped to nor counted as kept', () => {
-  const { look, settle, facts, last } = world([TABLE]);
+  const { look, settle, facts, last } = rotatedKey([TABLE]);
   settle();
   Object.assign(facts.usage, { latest_version: 3, min_decryption_version: 2 });
   facts.usage.backup = 'NotBackedUp';
@@ -305,7 +305,7 @@ test('a version that no backup holds is neither rewrapped to nor counted as kept
 });
 
 test('an empty target is looked at again after ever longer pauses, and stays blocked meanwhile', () => {
-  const { look, finish, last } = world([TABLE]);
+  const { look, finish, last } = rotatedKey([TABLE]);
   for (const pause of [5, 10, 20]) {
     const { id } = last().rounds[0]!;
     finish('table', { foundIn: [] });
@@ -317,7 +317,7 @@ test('an empty target is looked at again after ever longer pauses, and stays blo
 
 test('nothing is retired, and no new kind of target is planned, beside an old replica', () => {
   const app = { name: 'app', podSelector, app: { port: 8080 } };
-  const { settle, facts, last } = world([TABLE]);
+  const { settle, facts, last } = rotatedKey([TABLE]);
   facts.usage.upgrading = true;
   expect(settle()).toEqual(['Verifying', 'Upgrading']);
   facts.spec = DEFINITIONS.RotationPolicy.spec.parse({ ...facts.spec, rewrap: [TABLE, app] });
@@ -328,14 +328,17 @@ test('nothing is retired, and no new kind of target is planned, beside an old re
 test("an app's own data may lie in any volume of its pods", () => {
   const app = { name: 'app', podSelector, app: { port: 8080 }, allowEmpty: true };
   const annotations = { 'keyturn.dev/store': 'main' };
-  const { settle, facts } = world([app], [pod('p', { annotations, claims: { db: 'db-db-0' } })]);
+  const { settle, facts } = rotatedKey(
+    [app],
+    [pod('p', { annotations, claims: { db: 'db-db-0' } })],
+  );
   facts.around.workloads = [workload('StatefulSet', 1, ['db'])];
   facts.around.claims = [claim('db-db-0'), claim('db-db-1')];
   expect(settle()).toEqual(['Rewrapping', 'VolumeWithoutPod']);
 });
 
 test.each(['suspend', 'another target'])('a pass that has waited for %s is done again', (cause) => {
-  const { look, finish, report, facts } = world([TABLE, FILES]);
+  const { look, finish, report, facts } = rotatedKey([TABLE, FILES]);
   ['table', 'files'].forEach((name) => finish(name));
   look(2 * HOUR);
   finish('table');
@@ -350,7 +353,7 @@ test.each(['suspend', 'another target'])('a pass that has waited for %s is done 
 });
 
 test('a skipped version is not one of those that are kept', () => {
-  const { settle, facts, last } = world([TABLE]);
+  const { settle, facts, last } = rotatedKey([TABLE]);
   facts.spec.retire.keepVersions = 2;
   Object.assign(facts.usage, { latest_version: 3, skipped_versions: [2] });
   expect(settle()).toEqual(['Idle']);

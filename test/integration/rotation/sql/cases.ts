@@ -1,7 +1,7 @@
 /** Tries many SQL targets in one policy, which takes no longer than trying one. */
 import { expect, onTestFinished } from 'vitest';
 import type { Database } from '../../../support/databases.js';
-import { podFor, resource, startSite, storeFor } from '../../../support/site.js';
+import { podFor, resource, startTestOperator, storeFor } from '../../../support/operator.js';
 import { manage, NOW, sqlTarget, versionOf } from '../support.js';
 
 export interface Case {
@@ -16,28 +16,28 @@ export interface Case {
 const FIELDS = { url: 'urlFrom', ca: 'caFrom', cert: 'clientCertFrom', key: 'clientKeyFrom' };
 
 export async function startCases(db: Database) {
-  const site = await startSite(
+  const operator = await startTestOperator(
     storeFor(['orders']),
     resource('TransitKey', 'orders', {}),
     podFor('a'),
   );
   onTestFinished(async () => {
-    await site.close();
-    expect(site.kit.logs.join()).not.toMatch(/word-of-the-database|PRIVATE KEY/);
+    await operator.close();
+    expect(operator.testEngine.logs.join()).not.toMatch(/word-of-the-database|PRIVATE KEY/);
   });
-  const [secret] = (await site.encrypt('orders', ['value'])) as [string];
+  const [secret] = (await operator.encrypt('orders', ['value'])) as [string];
 
   async function targetOf([name, { secret: data, sql }]: [string, Case]) {
     const path = `db/${name}`;
     const stored = { url: db.url, ...data };
-    await site.store.write(`secret/data/${path}`, { data: stored });
+    await operator.store.write(`secret/data/${path}`, { data: stored });
     const from = Object.keys(stored).map((key) => [(FIELDS as any)[key], { path, key }]);
     const fields = { ...Object.fromEntries(from), ...sql };
     return sqlTarget(db.driver, name.replaceAll('-', '_'), fields, { name });
   }
 
   return {
-    site,
+    operator,
     /** A ciphertext of `value`, of version 1. */
     secret,
     /** Makes a table with that in one row. */
@@ -52,9 +52,9 @@ export async function startCases(db: Database) {
     async rotate(cases: Record<string, Case>) {
       const entries = Object.entries(cases);
       const rewrap = await Promise.all(entries.map(targetOf));
-      const policy = await manage(site, 'orders', { rewrap, retire: NOW });
+      const policy = await manage(operator, 'orders', { rewrap, retire: NOW });
       await policy.rotate();
-      await site.sidecar('a');
+      await operator.sidecar('a');
       const outcomes = () => {
         const { targets = [], blockedBy = [] } = policy.status();
         const messageOf = (name: string) =>

@@ -28,10 +28,10 @@ describe.each(SERVERS)('%s', (server) => {
   }
 
   test('work is bounded by bytes, whatever the size of the cells', async () => {
-    const { site, secret, rotate } = await startCases(db);
+    const { operator, secret, rotate } = await startCases(db);
     const sizes = { small: [500, 9000], medium: [500, 30_000], large: [12, 1_000_000] } as const;
     for (const [name, [rows, bytes]] of Object.entries(sizes)) {
-      const [large] = await site.encrypt('orders', ['x'.repeat(bytes * 0.75)]);
+      const [large] = await operator.encrypt('orders', ['x'.repeat(bytes * 0.75)]);
       await db.query(`CREATE TABLE ${name} (id INT PRIMARY KEY, secret ${LONG})`);
       await db.insert(
         name,
@@ -55,12 +55,12 @@ describe.each(SERVERS)('%s', (server) => {
     for (const [name, [rows, bytes]] of Object.entries(sizes)) {
       expect(await versionsIn(name)).toEqual(Array(rows).fill(2));
       const [last] = await db.query(`SELECT secret FROM ${name} ORDER BY id DESC LIMIT 1`);
-      expect(await site.decrypt('orders', [last.secret])).toEqual(['x'.repeat(bytes * 0.75)]);
+      expect(await operator.decrypt('orders', [last.secret])).toEqual(['x'.repeat(bytes * 0.75)]);
     }
     const stored = (await db.query('SELECT * FROM mixed ORDER BY id')).map(Object.values);
     const cellsOf = (rows: any[][]) => rows.flatMap((row) => row.slice(1)).filter(Boolean);
     const heads = cellsOf(stored).map((cell) => cell.slice(0, secret.length));
-    expect(await site.decrypt('orders', heads)).toEqual(Array(15).fill('value'));
+    expect(await operator.decrypt('orders', heads)).toEqual(Array(15).fill('value'));
     const rest = (rows: any[][]) => cellsOf(rows).map((cell) => cell.slice(secret.length));
     expect(rest(stored).join() === rest(mixed).join()).toBe(true);
   });
@@ -192,7 +192,7 @@ describe.each(SERVERS)('%s', (server) => {
   }
 
   test('any character set is read, and bytes that it cannot map are kept', async () => {
-    const { site, secret, table, rotate } = await startCases(db);
+    const { operator, secret, table, rotate } = await startCases(db);
     const wide = ['utf16', 'utf16le', 'utf32', 'ucs2'];
     for (const charset of [...wide, 'cp1250']) {
       await table(`in_${charset}`, `TEXT CHARACTER SET ${charset}`);
@@ -201,7 +201,7 @@ describe.each(SERVERS)('%s', (server) => {
     await rotate(Object.fromEntries([...wide, 'cp1250'].map((name) => [`in-${name}`, {}])));
     for (const charset of wide) {
       const [row] = await db.query(`SELECT secret FROM in_${charset}`);
-      expect(await site.decrypt('orders', [row.secret])).toEqual(['value']);
+      expect(await operator.decrypt('orders', [row.secret])).toEqual(['value']);
     }
     const [{ bytes }] = await db.query('SELECT CAST(secret AS BINARY) AS bytes FROM in_cp1250');
     expect([versionOf(bytes), bytes.subarray(secret.length).toString('hex')]).toEqual([
@@ -254,7 +254,7 @@ describe.each(SERVERS)('%s', (server) => {
   });
 
   test('a server that turns read-only during a pass blocks', async () => {
-    const { site, secret, rotate } = await startCases(db);
+    const { operator, secret, rotate } = await startCases(db);
     await db.query('CREATE TABLE frozen (id INT PRIMARY KEY, secret TEXT)');
     await db.insert(
       'frozen',
@@ -266,7 +266,7 @@ describe.each(SERVERS)('%s', (server) => {
     await expect.poll(async () => (await versionsIn('frozen'))[0]).toBe(2);
     await setGlobal('read_only', 1);
     await blocked;
-    expect(site.status('RotationPolicy', 'orders').phase).toBe('Rewrapping');
+    expect(operator.status('RotationPolicy', 'orders').phase).toBe('Rewrapping');
   });
 
   test('a writable replica blocks, unless the target accepts it', async () => {

@@ -5,7 +5,7 @@ import { backendTypes } from '../../../operator/engine/backends.js';
 import { startEngine } from '../../support/engine.js';
 import type { Values } from './values.js';
 
-export type World = Awaited<ReturnType<typeof startWorld>>;
+export type SeededEngine = Awaited<ReturnType<typeof startSeededEngine>>;
 
 const AUTHORITY = { common_name: 'a.test', key_type: 'ec' };
 
@@ -46,14 +46,14 @@ export const SEEDS: [path: string, data: object][] = [
   ['pki/issuer/a/issue/a', { common_name: 'a.test' }],
 ];
 
-export async function startWorld(values: Values) {
-  const kit = await startEngine({
+export async function startSeededEngine(values: Values) {
+  const testEngine = await startEngine({
     tokenReviewer: async (jwt) =>
       jwt === 'a' ? { namespace: 'a', name: 'a', uid: 'a' } : undefined,
   });
   const send = async (operation: Operation, path: string, data: any = {}, wrapTtl?: number) => {
-    const request = { operation, namespace: '', path, data, token: kit.rootToken, wrapTtl };
-    const response: ApiResponse = await kit.engine.handle({
+    const request = { operation, namespace: '', path, data, token: testEngine.rootToken, wrapTtl };
+    const response: ApiResponse = await testEngine.engine.handle({
       ...request,
       remoteAddress: '127.0.0.1',
     });
@@ -76,7 +76,7 @@ export async function startWorld(values: Values) {
   };
   const original = await mounts();
   return {
-    kit,
+    testEngine,
     send,
     /** False once a request has sealed it, revoked the root token or removed a mount. */
     async isWhole() {

@@ -3,15 +3,15 @@ import { DAY } from '../../common/duration.js';
 import { withConsole } from '../../operator/console/serve.js';
 import { serveApi } from '../../operator/http/server.js';
 import { policyOf } from '../integration/access/support.js';
-import { startSiteAt } from '../support/site.js';
+import { startTestOperatorAt } from '../support/operator.js';
 import { visit } from './browser.js';
 
 const ASSETS = new URL('../../dist/operator/console/assets/', import.meta.url);
 
-/** A site that serves the console. Its clock starts `daysAgo`, so that a test can give it a past. */
-export async function consoleSite(manifests: object[], daysAgo = 0) {
-  const site = await startSiteAt(() => Date.now() - daysAgo * DAY, manifests);
-  const { engine, logger, rootToken } = site.kit;
+/** An operator that serves the console. Its clock starts `daysAgo`, so that a test can give it a past. */
+export async function startConsole(manifests: object[], daysAgo = 0) {
+  const operator = await startTestOperatorAt(() => Date.now() - daysAgo * DAY, manifests);
+  const { engine, logger, rootToken } = operator.testEngine;
   const serve = (port: number) =>
     serveApi({
       engine,
@@ -22,11 +22,11 @@ export async function consoleSite(manifests: object[], daysAgo = 0) {
   let server = await serve(0);
   onTestFinished(async () => {
     await server.close();
-    await site.close();
+    await operator.close();
   });
   let policies = 0;
   return {
-    ...site,
+    ...operator,
     url: server.url,
     travel: (days: number) => void (daysAgo = days),
     async whileAway(work: () => Promise<unknown>) {
@@ -37,8 +37,9 @@ export async function consoleSite(manifests: object[], daysAgo = 0) {
     /** A token of the store, with these grants and the default policy. */
     async tokenWith(rules: Record<string, string>): Promise<string> {
       const name = `policy-${++policies}`;
-      await site.store.write(`sys/policies/acl/${name}`, { policy: policyOf(rules) });
-      return (await site.store.write('auth/token/create', { policies: [name] })).auth!.client_token;
+      await operator.store.write(`sys/policies/acl/${name}`, { policy: policyOf(rules) });
+      return (await operator.store.write('auth/token/create', { policies: [name] })).auth!
+        .client_token;
     },
     /** Follows a link into the store, and logs in there. */
     async open(view: string, params = {}, token = rootToken) {

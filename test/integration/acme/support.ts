@@ -10,11 +10,11 @@ import { startEngine } from '../../support/engine.js';
 export const problemOf = ({ status, body }: AcmeReply) =>
   `${status} ${body?.type?.replace('urn:ietf:params:acme:error:', '')}`;
 
-export type World = Awaited<ReturnType<typeof startWorld>>;
+export type AcmeServer = Awaited<ReturnType<typeof startAcmeServer>>;
 
 /** An engine, and the DNS and web servers that it validates against. Every name is 127.0.0.1. */
-export async function startWorld() {
-  const site = await startEngine();
+export async function startAcmeServer() {
+  const testEngine = await startEngine();
   const texts = new Map<string, string[]>();
   const pages = new Map<string, RequestListener>();
   const dns = await startDns((name, type) => {
@@ -40,8 +40,8 @@ export async function startWorld() {
   async function settled(client: AcmeClient, url: string, step = 0) {
     let body: any;
     const status = async () => {
-      site.advance(step);
-      await site.engine.runDueJobs();
+      testEngine.advance(step);
+      await testEngine.engine.runDueJobs();
       return ({ body } = await client.post(url)).body.status;
     };
     await expect.poll(status, { interval: 10, timeout: 60_000 }).not.toBe('pending');
@@ -64,15 +64,15 @@ export async function startWorld() {
   }
 
   return {
-    ...site,
+    ...testEngine,
     ...{ texts, pages, port, challenge, settled, ready },
     /** A new mount with a root, the role `web` for names under shop.test, and ACME on. */
     async mount(config: object = {}, namespace = '') {
       const path = `${namespace}pki-${++mounts}`;
       const write = async (to: string, data: any = {}) =>
-        (await site.client.write<any>(`${path}/${to}`, data)).data;
+        (await testEngine.client.write<any>(`${path}/${to}`, data)).data;
       const mount = { type: 'pki', config: { max_lease_ttl: '87600h' } };
-      await site.client.write(`${namespace}sys/mounts/pki-${mounts}`, mount);
+      await testEngine.client.write(`${namespace}sys/mounts/pki-${mounts}`, mount);
       const root = { common_name: 'Root', issuer_name: 'root', key_type: 'ec', ttl: '80000h' };
       await write('root/generate/internal', root);
       const role = { allowed_domains: 'shop.test', allow_subdomains: true, key_type: 'any' };
@@ -80,13 +80,13 @@ export async function startWorld() {
       await write('config/cluster', { path: ORIGIN + path });
       await write('config/acme', { enabled: true, dns_resolver: dns.address, ...config });
       const client = (directory = '') =>
-        new AcmeClient(`${ORIGIN}${path}/${directory}acme`, into(site.engine));
+        new AcmeClient(`${ORIGIN}${path}/${directory}acme`, into(testEngine.engine));
       const account = async (directory = '') => {
         const made = client(directory);
         expect((await made.register()).status).toBe(201);
         return made;
       };
-      const read = (from: string) => site.client.read<any>(`${path}/${from}`);
+      const read = (from: string) => testEngine.client.read<any>(`${path}/${from}`);
       return { path, write, read, client, account };
     },
     async issue(client: AcmeClient, names: string[], options?: Parameters<typeof csrFor>[1]) {
@@ -98,7 +98,7 @@ export async function startWorld() {
       return { order, chain, leaf, certificate: leaf.raw.toString('base64url') };
     },
     async close() {
-      await site.close();
+      await testEngine.close();
       vi.unstubAllEnvs();
       dns.close();
       web.close().closeAllConnections();

@@ -11,7 +11,7 @@ import { http } from './http.js';
 import { temporaryFolder } from './process.js';
 import { base64 } from './transit.js';
 
-export type Site = Awaited<ReturnType<typeof startSite>>;
+export type TestOperator = Awaited<ReturnType<typeof startTestOperator>>;
 
 export const resource = (kind: string, name: string, spec: object, annotations = {}) => ({
   apiVersion: 'keyturn.dev/v1alpha1',
@@ -105,21 +105,22 @@ export function transitOf(client: ApiClient) {
  * The engine, the controllers on a folder of manifests, and sidecars that the test starts and
  * stops, all in this process. A pod's ServiceAccount token is its name.
  */
-export const startSite = (...manifests: object[]) => startSiteAt(Date.now, manifests);
+export const startTestOperator = (...manifests: object[]) =>
+  startTestOperatorAt(Date.now, manifests);
 
-export async function startSiteAt(clock: () => number, manifests: object[]) {
+export async function startTestOperatorAt(clock: () => number, manifests: object[]) {
   const dir = temporaryFolder();
   const folder = join(dir, 'manifests');
   writeManifests(folder, ...manifests);
-  const kit = await startEngine({
+  const testEngine = await startEngine({
     clock,
     async tokenReviewer(jwt) {
       const pod = (await cluster.listPods('shop')).find(({ name }) => name === jwt);
       return pod && { namespace: 'shop', name: pod.serviceAccountName, uid: 'uid', pod };
     },
   });
-  const { engine, logger } = kit;
-  const server = await kit.listen();
+  const { engine, logger } = testEngine;
+  const server = await testEngine.listen();
   const stateFile = join(dir, 'state.json');
   const { cluster, follow } = await openFolder({
     paths: [folder],
@@ -138,12 +139,22 @@ export async function startSiteAt(clock: () => number, manifests: object[]) {
       subscribe: (request, listener) => engine.subscribe({ ...request, token }, listener),
     });
   const sidecars: { close(): Promise<void> }[] = [];
-  const store = kit.client.with({ namespace: 'shop/main/' });
+  const store = testEngine.client.with({ namespace: 'shop/main/' });
   const status = (kind: any, name: string): any =>
     cluster.get(kind, { namespace: 'shop', name })?.status;
 
-  const site = {
-    ...{ kit, server, cluster, dir, folder, store, status, runControllers, ...transitOf(store) },
+  const operator = {
+    ...{
+      testEngine,
+      server,
+      cluster,
+      dir,
+      folder,
+      store,
+      status,
+      runControllers,
+      ...transitOf(store),
+    },
     controllers: runControllers(),
     apply: (...objects: object[]) => writeManifests(folder, ...objects),
     remove: (kind: string, name: string) => rmSync(join(folder, `${kind}-${name}.yaml`)),
@@ -179,13 +190,13 @@ export async function startSiteAt(clock: () => number, manifests: object[]) {
     async close() {
       await Promise.all(sidecars.map((sidecar) => sidecar.close()));
       stop.abort();
-      await Promise.all([following, site.controllers.stop()]);
-      await kit.close();
+      await Promise.all([following, operator.controllers.stop()]);
+      await testEngine.close();
       rmSync(dir, { recursive: true, force: true });
     },
   };
   for (const { kind, metadata } of manifests as any[]) {
-    if (kind !== 'Pod') await site.ready(kind, metadata.name);
+    if (kind !== 'Pod') await operator.ready(kind, metadata.name);
   }
-  return site;
+  return operator;
 }
