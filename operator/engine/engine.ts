@@ -6,6 +6,7 @@ import type { Clock } from '../../common/time.js';
 import { backendOf, backendTypes } from './backends.js';
 import { Auditor } from './core/audit/auditor.js';
 import type { Replica } from './core/context.js';
+import { OutboundClient, type OutboundSettings } from './core/outbound/client.js';
 import { checkPath } from './core/path.js';
 import { Presence } from './core/presence.js';
 import { scopeOf } from './core/scope.js';
@@ -37,6 +38,7 @@ export interface EngineOptions extends Seals {
   readonly clock?: Clock;
   /** Without one, the Kubernetes auth method refuses every login. */
   readonly tokenReviewer?: TokenReviewer;
+  readonly outbound?: OutboundSettings;
 }
 
 interface Unsealed {
@@ -176,7 +178,10 @@ export class Engine {
     };
     const auditor = new Auditor(clock, logger);
     const recorder = new Recorder(database, clock, logger);
-    const services = { database, clock, callers, replica, auditor, recorder, presence, logger };
+    const services: Services = {
+      ...{ database, clock, callers, replica, auditor, recorder, presence, logger },
+      outbound: ({ path }) => new OutboundClient(this.options.outbound, path),
+    };
     const events = new EventHub(services, logger);
     const jobs = new JobRunner(services, logger);
     const keyring = new KeyringKeeper(database, clock, logger);

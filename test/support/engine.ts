@@ -10,7 +10,10 @@ import { temporaryFolder } from './process.js';
 
 export type TestEngine = Awaited<ReturnType<typeof startEngine>>;
 
-export interface TestEngineOptions extends Pick<EngineOptions, 'tokenReviewer' | 'clock'> {
+export interface TestEngineOptions extends Pick<
+  EngineOptions,
+  'tokenReviewer' | 'clock' | 'outbound'
+> {
   /** By default, the embedded store in a new folder. */
   storage?: StoreOptions;
 }

@@ -112,6 +112,7 @@ export class JobRunner {
     return () =>
       next({
         signal: stopping.signal,
+        outbound: services.outbound(job.namespace),
         autonomously: (it) => autonomously(services, job.namespace, mount, it),
       });
   }

@@ -18,6 +18,7 @@ import type { Token } from '../core/tokens/token.js';
 import { wrapResponse } from '../core/wrapping.js';
 import type { Mount, Namespace, Result } from '../sdk/context.js';
 import { badRequest, permissionDenied } from '../sdk/errors.js';
+import type { Outbound } from '../sdk/outbound.js';
 import { placeholdersIn } from '../sdk/placeholders.js';
 import { findRoute, inputOf, type Match, unsupported, warningsAbout } from '../sdk/router.js';
 import type { Database } from '../storage/database.js';
@@ -39,6 +40,7 @@ export interface Services {
   readonly auditor: Auditor;
   readonly recorder: Recorder;
   readonly presence: Presence;
+  readonly outbound: (namespace: Namespace) => Outbound;
   readonly logger: Logger;
 }
 
@@ -257,6 +259,7 @@ class Attempt {
       placeholder: (name) => this.placeholder(name),
       once: (name, work) => this.once(name, work),
       countClient: (other) => void scope.clients.push(otherClient(other, namespace, mount.id)),
+      outbound: services.outbound(namespace),
       autonomously: (work) => autonomously(services, namespace, mount, work),
     };
   }

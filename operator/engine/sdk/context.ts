@@ -8,6 +8,7 @@ import type {
 import type { JsonObject } from '../../../common/json.js';
 import type { Storage } from '../storage/table.js';
 import type { NewLease } from './leases.js';
+import type { Outbound } from './outbound.js';
 
 export interface Namespace {
   /** Random, and never used again. The root's is `root`. */
@@ -138,6 +139,7 @@ export interface RequestContext extends MountContext {
   /** For slow work that reads no storage, such as making a key: a retry gets the first result. */
   readonly once: <T>(name: string, work: () => Promise<T>) => Promise<T>;
   readonly replicas: () => Replicas;
+  readonly outbound: Outbound;
   /** Counts it as active this month, if the request commits. */
   readonly countClient: (client: OtherClient) => void;
   /**

@@ -63,7 +63,7 @@ export const route = routesFor<RequestContext>();
  * schedules itself again. `signal` aborts when the replica seals or stops.
  */
 export type FollowUp = (
-  outside: Pick<RequestContext, 'autonomously'> & { readonly signal: AbortSignal },
+  outside: Pick<RequestContext, 'autonomously' | 'outbound'> & { readonly signal: AbortSignal },
 ) => Promise<void>;
 
 // eslint-disable-next-line @typescript-eslint/no-invalid-void-type
