@@ -1,11 +1,12 @@
 import { mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect } from 'vitest';
+import { afterAll, beforeAll, beforeEach, expect } from 'vitest';
 import { parseAnnotations } from '../../common/annotations/index.js';
-import { ApiClient } from '../../common/api/client.js';
+import type { ApiClient } from '../../common/api/client.js';
+import type { ApiRequest } from '../../common/api/types.js';
 import { openFolder } from '../../operator/cluster/folder/open.js';
-import { CONTROLLER_POLICY, startControllers } from '../../operator/controllers/index.js';
 import { startLocalSidecar, volumeDir } from '../../sidecar/local.js';
+import { controllersOn, namespaceIn } from './controllers.js';
 import { startEngine } from './engine.js';
 import { http } from './http.js';
 import { temporaryFolder } from './process.js';
@@ -103,7 +104,8 @@ export function transitOf(client: ApiClient) {
 
 /**
  * The engine, the controllers on a folder of manifests, and sidecars that the test starts and
- * stops, all in this process. A pod's ServiceAccount token is its name.
+ * stops, all in this process. A ServiceAccount token is the name of a pod in `shop`, or
+ * `<namespace>:<account>`.
  */
 export const startTestOperator = (...manifests: object[]) =>
   startTestOperatorAt(Date.now, manifests);
@@ -115,6 +117,8 @@ export async function startTestOperatorAt(clock: () => number, manifests: object
   const testEngine = await startEngine({
     clock,
     async tokenReviewer(jwt) {
+      const [namespace, account] = jwt.split(':');
+      if (account) return { namespace, name: account, uid: jwt };
       const pod = (await cluster.listPods('shop')).find(({ name }) => name === jwt);
       return pod && { namespace: 'shop', name: pod.serviceAccountName, uid: 'uid', pod };
     },
@@ -131,12 +135,13 @@ export async function startTestOperatorAt(clock: () => number, manifests: object
   });
   const stop = new AbortController();
   const following = follow(async () => undefined, stop.signal);
-  const token = engine.grantLocal('controllers', CONTROLLER_POLICY);
+  /** Every request of the controllers. `intercept` can answer one in the engine's place. */
+  const requests: ApiRequest[] = [];
+  const hooks: { intercept(request: ApiRequest): any } = { intercept: () => undefined };
   const runControllers = (transport = engine.handle) =>
-    startControllers({
-      ...{ cluster, logger, clock },
-      api: new ApiClient(transport, { token }),
-      subscribe: (request, listener) => engine.subscribe({ ...request, token }, listener),
+    controllersOn(testEngine, cluster, async (request) => {
+      requests.push(request);
+      return (await hooks.intercept(request)) ?? transport(request);
     });
   const sidecars: { close(): Promise<void> }[] = [];
   const store = testEngine.client.with({ namespace: 'shop/main/' });
@@ -144,18 +149,20 @@ export async function startTestOperatorAt(clock: () => number, manifests: object
     cluster.get(kind, { namespace: 'shop', name })?.status;
 
   const operator = {
-    ...{
-      testEngine,
-      server,
-      cluster,
-      dir,
-      folder,
-      store,
-      status,
-      runControllers,
-      ...transitOf(store),
-    },
+    ...{ testEngine, server, cluster, dir, folder, store, status, requests, hooks },
+    ...transitOf(store),
+    runControllers,
     controllers: runControllers(),
+    /** Runs `action` while no controller does. */
+    async whileStopped(action: () => unknown = () => undefined) {
+      await operator.controllers.stop();
+      try {
+        await action();
+      } finally {
+        operator.controllers = runControllers();
+      }
+    },
+    namespace: (name: string) => namespaceIn(testEngine, cluster, name),
     apply: (...objects: object[]) => writeManifests(folder, ...objects),
     remove: (kind: string, name: string) => rmSync(join(folder, `${kind}-${name}.yaml`)),
     async ready(kind: string, name: string) {
@@ -199,4 +206,22 @@ export async function startTestOperatorAt(clock: () => number, manifests: object
     if (kind !== 'Pod') await operator.ready(kind, metadata.name);
   }
   return operator;
+}
+
+/** One operator for a test file, and in it a new namespace for each test, with a Ready store. */
+export function useNamespacePerTest() {
+  const current = {} as {
+    operator: TestOperator;
+    ns: ReturnType<TestOperator['namespace']>;
+  };
+  let tests = 0;
+  beforeAll(async () => void (current.operator = await startTestOperator()));
+  afterAll(() => current.operator.close());
+  beforeEach(async () => {
+    current.operator.hooks.intercept = () => undefined;
+    current.ns = current.operator.namespace(`team-${++tests}`);
+    current.ns.apply('SecretStore', 'main');
+    await current.ns.reaches('SecretStore', 'main');
+  });
+  return current;
 }

@@ -1,13 +1,13 @@
 /** A KvSecret with `syncTo`, under the real controllers. */
 import { expect, onTestFinished, test } from 'vitest';
 import { HOUR } from '../../../common/duration.js';
-import { startInMemoryOperator } from '../../support/controllers.js';
+import { startTestOperatorAt } from '../../support/operator.js';
 import { COUNTERS, counts } from './support.js';
 
 const data = { user: { value: 'app' } };
 
 async function setUp(clock = Date.now) {
-  const operator = await startInMemoryOperator(clock);
+  const operator = await startTestOperatorAt(clock, []);
   onTestFinished(() => operator.close());
   const team = operator.namespace('shop');
   team.apply('SecretStore', 'main');
@@ -59,5 +59,5 @@ test('a secret is synced although it cannot be counted', async () => {
     path.includes('secret-syncs') ? { status: 500, body: { errors: ['broken'] } } : undefined;
   await apply('main', 'mirror');
   expect((await team.readSecret('mirror'))!.data.user!.toString()).toBe('app');
-  expect(operator.engine.logs.join('')).toContain('cannot count the synced secret');
+  expect(operator.testEngine.logs.join('')).toContain('cannot count the synced secret');
 });

@@ -1,7 +1,7 @@
 import { createPublicKey, generateKeyPairSync } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
 import { encryptValue } from '../../../crds/encrypted-value.js';
-import { useNamespacePerTest } from '../../support/controllers.js';
+import { useNamespacePerTest } from '../../support/operator.js';
 
 const it = useNamespacePerTest();
 const BASIC = { user: { value: 'app' }, password: { generate: {} } };
@@ -33,7 +33,7 @@ test('all four sources make one version, and no value reaches a status or the lo
     apiKey: 'from-a-secret',
     license: 'from-git',
   });
-  const visible = JSON.stringify([it.ns.get('KvSecret', 'db').status, it.operator.engine.logs]);
+  const visible = JSON.stringify([it.ns.get('KvSecret', 'db').status, it.operator.testEngine.logs]);
   for (const value of Object.values<string>(data)) expect(visible).not.toContain(value);
 });
 
@@ -184,7 +184,7 @@ describe('an encrypted value', () => {
 
   test('stays readable after the key rotates and the store is made anew', async () => {
     const [before, firstKey] = [encrypt('before'), publicKey()];
-    await it.operator.engine.client.write('keyturn_manifests/keys/values/rotate');
+    await it.operator.testEngine.client.write('keyturn_manifests/keys/values/rotate');
     it.ns.apply('SecretStore', 'main', { deletionPolicy: 'Delete' });
     await it.ns.reaches('SecretStore', 'main');
     await it.ns.remove('SecretStore', 'main');

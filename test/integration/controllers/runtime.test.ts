@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { FINALIZER } from '../../../crds/definition.js';
 import { KINDS } from '../../../crds/index.js';
-import { useNamespacePerTest } from '../../support/controllers.js';
+import { useNamespacePerTest } from '../../support/operator.js';
 
 const it = useNamespacePerTest();
 

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { check } from '../../../crds/problems.js';
 import { secretStore } from '../../../crds/secret-store.js';
-import { useNamespacePerTest } from '../../support/controllers.js';
+import { useNamespacePerTest } from '../../support/operator.js';
 
 const it = useNamespacePerTest();
 
@@ -81,7 +81,7 @@ describe('grants', () => {
     await grant(app({ kv: { read: ['db/*'] } }));
     const token = (await (await ns.login('app')).read('auth/token/lookup-self'))!.id as string;
     const heard: string[] = [];
-    const subscription = await operator.engine.engine.subscribe(
+    const subscription = await operator.testEngine.engine.subscribe(
       { namespace: `${ns.name}/main/`, token, eventType: '*' },
       ({ data }) => heard.push(data.event.metadata.path),
     );
@@ -231,7 +231,7 @@ describe('deleting a store', () => {
 
     await ns.remove('SecretStore', 'main');
     expect(
-      await operator.engine.client.with({ namespace: ns.name }).list('sys/namespaces/'),
+      await operator.testEngine.client.with({ namespace: ns.name }).list('sys/namespaces/'),
     ).toEqual([]);
     await ns.remove('TransitKey', 'k');
     await ns.remove('KvSecret', 's');

@@ -1,7 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { KEY_ALGORITHMS } from '../../../crds/store-pki.js';
-import { useNamespacePerTest } from '../../support/controllers.js';
+import { useNamespacePerTest } from '../../support/operator.js';
 
 const it = useNamespacePerTest();
 const root = { commonName: 'Shop' };

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { transitKey } from '../../../crds/transit-key.js';
-import { useNamespacePerTest } from '../../support/controllers.js';
+import { useNamespacePerTest } from '../../support/operator.js';
 
 const it = useNamespacePerTest();
 const PATH = 'transit/keys/k';
