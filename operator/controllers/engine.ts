@@ -67,7 +67,7 @@ export function ensureMount(
   );
 }
 
-/** Passes for different resources can race to make the same thing, and losing is no failure. */
+/** Reconciles of different resources can race to make the same thing, and losing is no failure. */
 async function ensure(find: () => Promise<unknown>, create: () => Promise<unknown>): Promise<void> {
   if (await find()) return;
   try {

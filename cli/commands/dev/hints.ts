@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import type { PodFile } from '../../../common/annotations/files.js';
 import { ROTATE_ANNOTATION } from '../../../crds/rotation-policy.js';
 import type { Cluster } from '../../../operator/cluster/port.js';
-import { parseResource } from '../../../operator/controllers/runtime/pass.js';
+import { parseResource } from '../../../operator/controllers/runtime/context.js';
 import { volumeDir } from '../../../sidecar/local.js';
 import type { RunningSidecar } from './sidecars.js';
 

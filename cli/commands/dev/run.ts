@@ -99,7 +99,7 @@ async function run(context: Context): Promise<void> {
   });
   atExit(() => controllers.stop());
   // A sidecar that starts before its store exists only fills the screen with refusals.
-  await patiently(() => hasSettled(cluster), 20 * SECOND, signal);
+  await waitUntil(() => hasSettled(cluster), 20 * SECOND, signal);
 
   if (paths.length > 0) await makePrivateFolder('--out', out);
   const sidecars = new Sidecars({ engineUrl: url, out, identities, logger, vaultAgentStore });
@@ -111,7 +111,7 @@ async function run(context: Context): Promise<void> {
   for (const { sidecar } of sidecars.all()) void sidecar.ready.then(() => unrendered--);
   const waiting = (): number =>
     unrendered + conditionsOf(cluster).filter((ready) => ready?.status !== 'True').length;
-  await patiently(() => waiting() === 0, 3 * SECOND, signal);
+  await waitUntil(() => waiting() === 0, 3 * SECOND, signal);
   const [first] = sidecars.all();
   const hints = first ? hintsFor(cluster, first) : [];
   if (hints.length > 0)
@@ -176,7 +176,7 @@ function conditionsOf(cluster: Cluster): ReturnType<typeof readyCondition>[] {
   );
 }
 
-/** Every resource has had its turn, and none is only waiting for another. */
+/** Every resource has been reconciled, and none is only waiting for another. */
 function hasSettled(cluster: Cluster): boolean {
   const conditions = conditionsOf(cluster);
   const stuck = conditions.some((ready) => ready?.reason === 'DataLost');
@@ -184,7 +184,7 @@ function hasSettled(cluster: Cluster): boolean {
 }
 
 /** Gives up without a word: the log says what is in the way. */
-async function patiently(done: () => boolean, limit: number, signal: AbortSignal): Promise<void> {
+async function waitUntil(done: () => boolean, limit: number, signal: AbortSignal): Promise<void> {
   const deadline = performance.now() + limit;
   while (!done() && !signal.aborted && performance.now() < deadline) await sleep(20, signal);
 }

@@ -2,10 +2,10 @@
 import { resolve, sep } from 'node:path';
 import { SECOND } from '../../../common/duration.js';
 import type { FolderCluster } from './cluster.js';
-import type { Ledger } from './ledger.js';
 import type { Located, Reading } from './manifests.js';
 import type { Problem } from './problem.js';
 import { idOf } from './resources.js';
+import type { StateFile } from './state-file.js';
 
 /** An editor can empty a file while it saves, and a resource can be on its way to another file. */
 export const REMOVAL_DELAY = 2 * SECOND;
@@ -23,11 +23,11 @@ export class Applier {
 
   constructor(
     private readonly cluster: FolderCluster,
-    private readonly ledger: Ledger,
+    private readonly stateFile: StateFile,
     paths: readonly string[],
   ) {
     // What came from other folders in earlier runs keeps its status.
-    for (const [id, { file }] of ledger.entries) {
+    for (const [id, { file }] of stateFile.entries) {
       if (paths.some((path) => isWithin(file, path))) this.tracked.set(id, { file });
     }
   }
@@ -54,7 +54,7 @@ export class Applier {
       if (declared.has(id)) continue;
       // What is missing may be in the text that could not be read. Where removing it would delete
       // data, a problem in any file is doubt enough.
-      const deletesData = (this.ledger.entries.get(id)?.finalizers.length ?? 0) > 0;
+      const deletesData = (this.stateFile.entries.get(id)?.finalizers.length ?? 0) > 0;
       const inDoubt = reading.problems.some(
         ({ file }) => deletesData || isWithin(entry.file, file),
       );

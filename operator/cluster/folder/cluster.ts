@@ -14,10 +14,10 @@ import {
   type Workload,
   type WorkloadKey,
 } from '../port.js';
-import type { Ledger } from './ledger.js';
 import { isResource, type Located, type WorkloadManifest } from './manifests.js';
 import type { Problem } from './problem.js';
 import { idOf, ResourceTable } from './resources.js';
+import type { StateFile } from './state-file.js';
 
 /** The same after a restart, as a StatefulSet's pod is: its folders are. */
 export function podOf(workload: WorkloadManifest): Pod {
@@ -37,11 +37,11 @@ export class FolderCluster implements Cluster {
   private secretVersion = 0;
 
   constructor(
-    ledger: Ledger,
+    stateFile: StateFile,
     clock: Clock,
     private readonly logger: Logger,
   ) {
-    this.resources = new ResourceTable(ledger, clock, ({ kind, metadata }, removed) => {
+    this.resources = new ResourceTable(stateFile, clock, ({ kind, metadata }, removed) => {
       for (const secret of removed ? this.secrets.values() : []) {
         if (secret.ownerUid === metadata.uid) this.setSecret(secret, undefined);
       }

@@ -2,9 +2,9 @@ import type { Logger } from '../../../common/logger.js';
 import { type Clock, sleep } from '../../../common/time.js';
 import { Applier } from './applier.js';
 import { FolderCluster } from './cluster.js';
-import { Ledger } from './ledger.js';
 import { formatProblem } from './problem.js';
 import { Scanner } from './scanner.js';
+import { StateFile } from './state-file.js';
 
 const SCAN_INTERVAL = 200;
 
@@ -28,19 +28,19 @@ export interface ManifestFolder {
 /** Resolves with the manifests applied. Each problem is logged once, for as long as it stands. */
 export async function openFolder(options: FolderOptions): Promise<ManifestFolder> {
   const { paths, logger, clock } = options;
-  const ledger = await Ledger.open(options.stateFile);
-  const cluster = new FolderCluster(ledger, clock, logger);
+  const stateFile = await StateFile.open(options.stateFile);
+  const cluster = new FolderCluster(stateFile, clock, logger);
   const scanner = new Scanner(paths, options.ignored);
-  const applier = new Applier(cluster, ledger, paths);
+  const applier = new Applier(cluster, stateFile, paths);
   let reported = new Set<string>();
 
   async function scan(): Promise<boolean> {
     const { problems, changed } = applier.update(await scanner.scan(), clock());
-    const standing = new Set(problems.map(formatProblem));
-    for (const problem of standing) if (!reported.has(problem)) logger.error(problem);
-    if (reported.size > 0 && standing.size === 0) logger.info('Every manifest is valid again.');
-    reported = standing;
-    if (changed) await ledger.save();
+    const current = new Set(problems.map(formatProblem));
+    for (const problem of current) if (!reported.has(problem)) logger.error(problem);
+    if (reported.size > 0 && current.size === 0) logger.info('Every manifest is valid again.');
+    reported = current;
+    if (changed) await stateFile.save();
     return changed;
   }
 

@@ -6,9 +6,9 @@ import { isJsonObject } from '../../../common/json.js';
 import { type Clock, rfc3339 } from '../../../common/time.js';
 import type { Kind, StoredResource } from '../../../crds/index.js';
 import { ConflictError, type ObjectKey } from '../port.js';
-import type { Entry, Ledger } from './ledger.js';
 import type { Located, ResourceManifest } from './manifests.js';
 import type { Problem } from './problem.js';
+import type { Entry, StateFile } from './state-file.js';
 
 export function idOf(kind: string, { namespace, name }: ObjectKey): string {
   return `${kind}/${namespace}/${name}`;
@@ -19,7 +19,7 @@ export class ResourceTable {
   private version = 0;
 
   constructor(
-    private readonly ledger: Ledger,
+    private readonly stateFile: StateFile,
     private readonly clock: Clock,
     private readonly changed: (resource: StoredResource, removed: boolean) => void,
   ) {}
@@ -39,7 +39,7 @@ export class ResourceTable {
   apply({ manifest, file, lineOf }: Located<ResourceManifest>): Problem[] {
     const { kind, namespace, name, labels, annotations, spec, fixed } = manifest;
     const id = idOf(kind, manifest);
-    const before = this.ledger.entries.get(id);
+    const before = this.stateFile.entries.get(id);
     const altered = Object.entries(before?.fixed ?? {}).filter(([at, was]) => fixed[at] !== was);
     if (altered.length > 0) {
       return altered.map(([field, was]) => ({
@@ -61,7 +61,7 @@ export class ResourceTable {
       specDigest,
       fixed,
     };
-    this.ledger.entries.set(id, entry);
+    this.stateFile.entries.set(id, entry);
 
     // A manifest that comes back calls off a deletion that has not finished.
     const { creationTimestamp, generation, finalizers, status } = entry;
@@ -83,7 +83,7 @@ export class ResourceTable {
       this.publish({ ...resource, metadata: { ...metadata, deletionTimestamp } });
       return;
     }
-    this.ledger.entries.delete(id);
+    this.stateFile.entries.delete(id);
     this.stored.delete(id);
     if (resource) this.changed(resource, true);
   }
@@ -93,18 +93,18 @@ export class ResourceTable {
     change: Partial<Pick<Entry, 'status' | 'finalizers'>>,
   ): Promise<StoredResource> {
     const id = idOf(resource.kind, resource.metadata);
-    const before = this.ledger.entries.get(id);
+    const before = this.stateFile.entries.get(id);
     const current = this.stored.get(id)?.metadata.resourceVersion;
     if (!before || current !== resource.metadata.resourceVersion) {
       throw new ConflictError(`${id} has changed`);
     }
     const entry = { ...before, ...change };
     if (isDeepStrictEqual(entry, before)) return resource;
-    this.ledger.entries.set(id, entry);
+    this.stateFile.entries.set(id, entry);
     const metadata = { ...resource.metadata, finalizers: entry.finalizers };
     const updated = this.publish({ ...resource, metadata, status: entry.status });
     if (metadata.deletionTimestamp) this.remove(id);
-    await this.ledger.save();
+    await this.stateFile.save();
     return updated;
   }
 

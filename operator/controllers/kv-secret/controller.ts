@@ -2,8 +2,8 @@ import { isDeepStrictEqual } from 'node:util';
 import { KV_MOUNT } from '../../../common/names.js';
 import type { Resource } from '../../../crds/index.js';
 import { findMount, findStore } from '../engine.js';
-import { parseResource } from '../runtime/pass.js';
-import { type Controller, type Pass, Stalled } from '../runtime/types.js';
+import { parseResource } from '../runtime/context.js';
+import { type Controller, type ReconcileContext, Stalled } from '../runtime/types.js';
 import { countSync } from './count.js';
 import { KvEntry } from './entry.js';
 import { generatedValues } from './generated.js';
@@ -15,20 +15,20 @@ type KvSecret = Resource<'KvSecret'>;
 export const kvSecretController: Controller<'KvSecret'> = {
   kind: 'KvSecret',
 
-  async reconcile(pass) {
-    const { resource, status } = pass;
+  async reconcile(context) {
+    const { resource, status } = context;
     const { storeRef, path, data: sources } = resource.spec;
-    const store = pass.openStore(storeRef.name);
-    requireOwnership(pass);
+    const store = context.openStore(storeRef.name);
+    requireOwnership(context);
     store.follow(`${KV_MOUNT}/${path}`);
 
-    const declared = await declaredValues(pass);
+    const declared = await declaredValues(context);
     const entry = new KvEntry(store.api, store.kvVersion, path);
     let current = await entry.current();
     // Declared values can be written again. Generated ones have no other copy.
     if (current.recoverable && Object.values(sources).some(({ generate }) => generate)) {
       await entry.undelete(current.number);
-      pass.event({ type: 'Warning', reason: 'Undeleted', message: 'Undeleted the secret.' });
+      context.event({ type: 'Warning', reason: 'Undeleted', message: 'Undeleted the secret.' });
       current = await entry.current();
     }
 
@@ -36,15 +36,19 @@ export const kvSecretController: Controller<'KvSecret'> = {
     const data = { ...declared, ...generated };
     if (!current.data || !isDeepStrictEqual({ ...current.data }, data)) {
       current = await entry.write(data, current.number);
-      pass.event({ type: 'Normal', reason: 'Written', message: 'Made the secret match its spec.' });
+      context.event({
+        type: 'Normal',
+        reason: 'Written',
+        message: 'Made the secret match its spec.',
+      });
     }
     status.version = current.number;
     status.versionTime = current.createdTime;
     status.generatedKeys = Object.keys(generated).sort();
 
-    await syncSecret(pass, data);
-    const countIn = resource.spec.syncTo && (await countSync(pass, store.api));
-    const expiresIn = current.expiresAt && current.expiresAt - pass.clock();
+    await syncSecret(context, data);
+    const countIn = resource.spec.syncTo && (await countSync(context, store.api));
+    const expiresIn = current.expiresAt && current.expiresAt - context.clock();
     const version = current.number > 0 ? `, as version ${current.number}` : '';
     return {
       message: `The secret is at ${KV_MOUNT}/${path}${version}.`,
@@ -52,19 +56,19 @@ export const kvSecretController: Controller<'KvSecret'> = {
     };
   },
 
-  async deleteData(pass) {
-    const { metadata, spec, status } = pass.resource;
+  async deleteData(context) {
+    const { metadata, spec, status } = context.resource;
     // The data is not this resource's if it never managed it, or if another still declares it.
-    if (status.version === undefined || rivals(pass).length > 0) return;
+    if (status.version === undefined || rivals(context).length > 0) return;
     const key = { namespace: metadata.namespace, name: spec.storeRef.name };
-    const store = await findStore(pass.api, key);
+    const store = await findStore(context.api, key);
     const mount = store && (await findMount(store, 'sys/mounts', KV_MOUNT));
     if (mount) await new KvEntry(store, Number(mount.options?.version ?? 1), spec.path).destroy();
   },
 };
 
-/** Not `pass.list`, which would wake every KvSecret of a namespace whenever one of them changes. */
-function rivals({ cluster, resource }: Pass<'KvSecret'>): KvSecret[] {
+/** Not `context.list`, which would wake every KvSecret of a namespace whenever one of them changes. */
+function rivals({ cluster, resource }: ReconcileContext<'KvSecret'>): KvSecret[] {
   return cluster
     .list('KvSecret', resource.metadata.namespace)
     .flatMap((stored) => parseResource<'KvSecret'>(stored).value ?? [])
@@ -78,14 +82,14 @@ function rivals({ cluster, resource }: Pass<'KvSecret'>): KvSecret[] {
 }
 
 /** One owner for a path: the one that already manages it, or else the oldest. */
-function requireOwnership(pass: Pass<'KvSecret'>): void {
+function requireOwnership(context: ReconcileContext<'KvSecret'>): void {
   const rank = ({ metadata, status }: KvSecret): string =>
     `${status.version === undefined ? 1 : 0} ${metadata.creationTimestamp} ${metadata.name}`;
-  const ahead = rivals(pass).filter((rival) => rank(rival) < rank(pass.resource));
+  const ahead = rivals(context).filter((rival) => rank(rival) < rank(context.resource));
   const [owner] = ahead.sort((a, b) => (rank(a) < rank(b) ? -1 : 1));
   if (!owner) return;
   // Looking it up brings this resource back when the owner goes.
-  pass.get('KvSecret', owner.metadata.name);
+  context.get('KvSecret', owner.metadata.name);
   throw new Stalled(
     'PathConflict',
     `KvSecret "${owner.metadata.name}" already manages ${owner.spec.path}. Delete one of the two.`,

@@ -2,23 +2,26 @@
 import type { ApiClient } from '../../../common/api/client.js';
 import { HOUR, MINUTE, SECOND } from '../../../common/duration.js';
 import { KV_MOUNT, SECRET_SYNCS_PATH } from '../../../common/names.js';
-import type { Pass } from '../runtime/types.js';
+import type { ReconcileContext } from '../runtime/types.js';
 
-interface Standing {
+interface CountStatus {
   readonly due: boolean;
   readonly month_ends_in: number;
 }
 
 /** Gives the time until it should be called again. The sync does not fail with its count. */
-export async function countSync(pass: Pass<'KvSecret'>, store: ApiClient): Promise<number> {
-  const route = `${SECRET_SYNCS_PATH}/${KV_MOUNT}/${pass.resource.spec.path}`;
+export async function countSync(
+  context: ReconcileContext<'KvSecret'>,
+  store: ApiClient,
+): Promise<number> {
+  const route = `${SECRET_SYNCS_PATH}/${KV_MOUNT}/${context.resource.spec.path}`;
   try {
-    const standing = await store.read<Standing>(route);
-    if (standing?.due) await store.write(route);
+    const count = await store.read<CountStatus>(route);
+    if (count?.due) await store.write(route);
     // No event tells that counting was switched on again.
-    return Math.min((standing?.month_ends_in ?? Infinity) * SECOND, HOUR);
+    return Math.min((count?.month_ends_in ?? Infinity) * SECOND, HOUR);
   } catch (error) {
-    pass.logger.warn({ err: error }, 'cannot count the synced secret as a client');
+    context.logger.warn({ err: error }, 'cannot count the synced secret as a client');
     return MINUTE;
   }
 }

@@ -4,17 +4,22 @@ import { member } from '../../../common/json.js';
 import { parseEncryptedValue } from '../../../crds/encrypted-value.js';
 import type { Source } from '../../../crds/kv-secret.js';
 import { decryptValue } from '../manifest-key.js';
-import { NotReady, type Pass, Stalled } from '../runtime/types.js';
+import { NotReady, type ReconcileContext, Stalled } from '../runtime/types.js';
 
 /** Throws if any source fails, so that no version ever holds only some of the keys. */
-export async function declaredValues(pass: Pass<'KvSecret'>): Promise<Record<string, string>> {
+export async function declaredValues(
+  context: ReconcileContext<'KvSecret'>,
+): Promise<Record<string, string>> {
   const values: [string, string][] = [];
-  for (const [key, { value, secretKeyRef, encrypted }] of Object.entries(pass.resource.spec.data)) {
+  for (const [key, { value, secretKeyRef, encrypted }] of Object.entries(
+    context.resource.spec.data,
+  )) {
     const field = `spec.data.${key}`;
     if (value !== undefined) values.push([key, value]);
-    if (secretKeyRef) values.push([key, text(field, await fromSecret(pass, field, secretKeyRef))]);
+    if (secretKeyRef)
+      values.push([key, text(field, await fromSecret(context, field, secretKeyRef))]);
     if (encrypted !== undefined)
-      values.push([key, text(field, await open(pass, field, encrypted))]);
+      values.push([key, text(field, await open(context, field, encrypted))]);
   }
   return Object.fromEntries(values);
 }
@@ -28,11 +33,11 @@ function text(field: string, bytes: Buffer): string {
 }
 
 async function fromSecret(
-  pass: Pass<'KvSecret'>,
+  context: ReconcileContext<'KvSecret'>,
   field: string,
   { name, key }: NonNullable<Source['secretKeyRef']>,
 ): Promise<Buffer> {
-  const secret = await pass.readSecret(name);
+  const secret = await context.readSecret(name);
   const value = secret && member(secret.data, key);
   if (value) return value;
   const missing = secret
@@ -41,8 +46,12 @@ async function fromSecret(
   throw new NotReady('SourceNotFound', `${field}: ${missing}. Add it, or correct secretKeyRef.`);
 }
 
-async function open(pass: Pass<'KvSecret'>, field: string, encrypted: string): Promise<Buffer> {
-  const { namespace } = pass.resource.metadata;
+async function open(
+  context: ReconcileContext<'KvSecret'>,
+  field: string,
+  encrypted: string,
+): Promise<Buffer> {
+  const { namespace } = context.resource.metadata;
   const refusal = (cause: string): Stalled =>
     new Stalled(
       'CannotDecrypt',
@@ -53,7 +62,7 @@ async function open(pass: Pass<'KvSecret'>, field: string, encrypted: string): P
   const value = parseEncryptedValue(encrypted);
   if (!value) throw refusal('this is not the whole output of "keyturn encrypt"');
   if (value.namespace !== namespace) throw refusal('it was encrypted for another namespace');
-  const result = await decryptValue(pass.api, value);
+  const result = await decryptValue(context.api, value);
   if (result === 'unknown key') throw refusal('it was encrypted for a key that this engine lacks');
   if (result === 'altered') throw refusal('it was altered after it was encrypted');
   return result;

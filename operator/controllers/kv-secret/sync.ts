@@ -1,15 +1,18 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type JsonObject, stringifyJson } from '../../../common/json.js';
-import { type Pass, Stalled } from '../runtime/types.js';
+import { type ReconcileContext, Stalled } from '../runtime/types.js';
 
 /** Mirrors the data into the Secret that `syncTo` names, and only ever touches one that it made. */
-export async function syncSecret(pass: Pass<'KvSecret'>, values: JsonObject): Promise<void> {
-  const { cluster, resource, status } = pass;
+export async function syncSecret(
+  context: ReconcileContext<'KvSecret'>,
+  values: JsonObject,
+): Promise<void> {
+  const { cluster, resource, status } = context;
   const { uid } = resource.metadata;
   const name = resource.spec.syncTo?.name;
 
   if (status.syncedSecret !== undefined && status.syncedSecret !== name) {
-    const former = await pass.readSecret(status.syncedSecret);
+    const former = await context.readSecret(status.syncedSecret);
     if (former?.ownerUid === uid) await cluster.deleteSecret(former);
   }
   status.syncedSecret = name;
@@ -21,7 +24,7 @@ export async function syncSecret(pass: Pass<'KvSecret'>, values: JsonObject): Pr
       Buffer.from(typeof value === 'string' ? value : stringifyJson(value)),
     ]),
   );
-  const secret = await pass.readSecret(name);
+  const secret = await context.readSecret(name);
   if (!secret) {
     await cluster.createSecret(resource, name, data);
   } else if (secret.ownerUid !== uid) {

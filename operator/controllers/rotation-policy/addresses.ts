@@ -5,7 +5,7 @@ import { traitsOf } from '../../../common/rotation/targets.js';
 import type { RewrapTarget } from '../../../crds/rotation-policy.js';
 import { KvEntry } from '../kv-secret/entry.js';
 import type { OpenStore } from '../runtime/types.js';
-import { digestOf } from './ledger.js';
+import { digestOf } from './record.js';
 
 /** Digests, by the target's name. */
 export async function readAddresses(

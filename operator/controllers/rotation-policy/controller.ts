@@ -7,33 +7,38 @@ import type { SpecOf, StatusOf, StoredResource } from '../../../crds/index.js';
 import { ROTATE_ANNOTATION } from '../../../crds/rotation-policy.js';
 import type { ObjectKey } from '../../cluster/port.js';
 import { isAlarm } from '../runtime/conditions.js';
-import { type Controller, type Pass, type Services, Stalled } from '../runtime/types.js';
+import {
+  type Controller,
+  type ReconcileContext,
+  type Services,
+  Stalled,
+} from '../runtime/types.js';
 import { nextRotation } from './due.js';
-import { Ledger, PLANS } from './ledger.js';
+import { PolicyRecord, PLANS } from './record.js';
 import { restartWorkloads } from './restart.js';
 import { rewrapAndRetire } from './rewrap.js';
 import { rotateIfDue } from './rotate.js';
 import { openSubject } from './subject.js';
 
-type PolicyPass = Pass<'RotationPolicy'>;
+type PolicyContext = ReconcileContext<'RotationPolicy'>;
 
 export const rotationPolicyController: Controller<'RotationPolicy'> = {
   kind: 'RotationPolicy',
 
-  async reconcile(pass) {
-    const { status } = pass;
-    const { metadata, spec } = pass.resource;
+  async reconcile(context) {
+    const { status } = context;
+    const { metadata, spec } = context.resource;
     const annotation = metadata.annotations?.[ROTATE_ANNOTATION] ?? '';
     // The value that a policy is created with is no request, and any later one is, also when it
     // comes before the target is ready.
     status.observedTrigger ??= annotation;
-    const rivals = rivalsOf(pass);
-    const subject = openSubject(pass);
-    const first = { uid: metadata.uid, trigger: status.observedTrigger, anchor: pass.clock() };
-    const ledger = await Ledger.open(subject.store.api, metadata.name, first);
+    const rivals = rivalsOf(context);
+    const subject = openSubject(context);
+    const first = { uid: metadata.uid, trigger: status.observedTrigger, anchor: context.clock() };
+    const record = await PolicyRecord.open(subject.store.api, metadata.name, first);
 
-    const { current, waitsFor } = await rotateIfDue(pass, subject, ledger, annotation);
-    const { trigger, anchor, rotatedAt } = ledger.state;
+    const { current, waitsFor } = await rotateIfDue(context, subject, record, annotation);
+    const { trigger, anchor, rotatedAt } = record.state;
     const next = nextRotation(spec, anchor);
     status.observedTrigger = trigger;
     status.latestVersion = current.version;
@@ -43,13 +48,13 @@ export const rotationPolicyController: Controller<'RotationPolicy'> = {
     const { key } = current;
     if (!key) status.phase = 'Idle';
     const { nextLook, problem } = key
-      ? await rewrapAndRetire(pass, { store: subject.store, key, ledger, rivals, waitsFor })
+      ? await rewrapAndRetire(context, { store: subject.store, key, record, rivals, waitsFor })
       : {};
-    await restartWorkloads(pass, ledger, current.mark());
+    await restartWorkloads(context, record, current.mark());
 
-    const times = [next, nextLook, ...(ledger.state.restarts ?? []).map(({ at }) => at)];
+    const times = [next, nextLook, ...(record.state.restarts ?? []).map(({ at }) => at)];
     const soonest = Math.min(...times.map((time) => time ?? Infinity));
-    const requeueAfter = Math.max(soonest - pass.clock(), 0);
+    const requeueAfter = Math.max(soonest - context.clock(), 0);
     if (problem) throw new Stalled(problem.reason, problem.message, requeueAfter);
     return { message: headline(status), requeueAfter };
   },
@@ -60,13 +65,13 @@ export const rotationPolicyController: Controller<'RotationPolicy'> = {
     }
   },
 
-  async traces(services) {
-    const traces: ObjectKey[] = [];
+  async listInEngine(services) {
+    const policies: ObjectKey[] = [];
     for (const { namespace, api } of storesOf(services)) {
       const names = (await api.list(PLANS).catch(unlessUnmounted)) ?? [];
-      traces.push(...names.map((name) => ({ namespace, name })));
+      policies.push(...names.map((name) => ({ namespace, name })));
     }
-    return traces;
+    return policies;
   },
 };
 
@@ -89,7 +94,7 @@ function headline({
 }
 
 /** The other policies for the same target. Only the oldest acts, so this throws for the rest. */
-function rivalsOf({ cluster, resource: { metadata, spec } }: PolicyPass): string[] {
+function rivalsOf({ cluster, resource: { metadata, spec } }: PolicyContext): string[] {
   // One whose spec is not valid counts too: it may be the one that names a table.
   const rivals = cluster.list('RotationPolicy', metadata.namespace).filter((other) => {
     const target = (other.spec as Partial<SpecOf<'RotationPolicy'>> | undefined)?.targetRef;

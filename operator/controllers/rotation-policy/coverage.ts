@@ -7,18 +7,18 @@ import type { LabelSelector } from '../../../crds/fields.js';
 import type { Blocker, RewrapTarget } from '../../../crds/rotation-policy.js';
 import type { Pod, VolumeClaim, Workload } from '../../cluster/port.js';
 
-export interface Surroundings {
+export interface ClusterObjects {
   readonly store: string;
   readonly pods: readonly Pod[];
   readonly workloads: readonly Workload[];
-  readonly claims: readonly VolumeClaim[];
+  readonly volumeClaims: readonly VolumeClaim[];
 }
 
 export interface Coverage {
   /** Live, with a sidecar of this store. */
   readonly pods: readonly Pod[];
-  /** To remember: a claim outlives the pods and workloads that lead to it. */
-  readonly claims: readonly string[];
+  /** To remember: a PersistentVolumeClaim outlives the pods and workloads that lead to it. */
+  readonly volumeClaims: readonly string[];
   readonly gaps: readonly Blocker[];
 }
 
@@ -40,13 +40,13 @@ export function selects(selector: LabelSelector, { labels }: Labelled): boolean 
 
 export function cover(
   target: RewrapTarget,
-  around: Surroundings,
+  objects: ClusterObjects,
   remembered: readonly string[],
 ): Coverage {
   const isSelected = (object: Labelled): boolean => selects(target.podSelector, object);
-  const selected = around.pods.filter(isSelected);
+  const selected = objects.pods.filter(isSelected);
   const live = selected.filter(({ phase }) => phase !== 'Succeeded' && phase !== 'Failed');
-  const hasSidecar = (pod: Pod): boolean => pod.annotations[STORE_ANNOTATION] === around.store;
+  const hasSidecar = (pod: Pod): boolean => pod.annotations[STORE_ANNOTATION] === objects.store;
   const pods = live.filter(hasSidecar).sort((a, b) => (a.name < b.name ? -1 : 1));
   const gaps: Blocker[] = [];
   const gap = (reason: string, names: readonly string[], problem: string): void => {
@@ -54,15 +54,15 @@ export function cover(
     gaps.push({ reason, target: target.name, message: `${some(names)}: ${problem}` });
   };
   if (pods.length === 0) {
-    const message = `No live pod matches podSelector and has ${STORE_ANNOTATION}: ${around.store}.`;
+    const message = `No live pod matches podSelector and has ${STORE_ANNOTATION}: ${objects.store}.`;
     gaps.push({ reason: 'NoLivePod', target: target.name, message });
   }
-  if (traitsOf(target).isShared()) return { pods, claims: [], gaps };
+  if (traitsOf(target).isShared()) return { pods, volumeClaims: [], gaps };
 
   const volumesOf = target.files ? rewrapVolumes : allVolumes;
   const claimsOf = (template: Template): string[] => claimsIn(template, volumesOf);
   const partsOf = (template: Template): string[] => partsIn(template, volumesOf);
-  const workloads = around.workloads.filter(({ template }) => isSelected(template));
+  const workloads = objects.workloads.filter(({ template }) => isSelected(template));
   const templates = [...selected, ...workloads.map(({ template }) => template)];
   const volumes = new Set([
     ...templates.flatMap(volumesOf),
@@ -79,7 +79,7 @@ export function cover(
     if (prefixes.includes(prefix)) return true;
     return isSelected(claim) && [...volumes].some((volume) => prefix.startsWith(`${volume}-`));
   };
-  const claims = around.claims
+  const volumeClaims = objects.volumeClaims
     .filter((claim) => known.has(claim.name) || isOfStatefulSet(claim))
     .map(({ name }) => name)
     .sort();
@@ -103,10 +103,10 @@ export function cover(
   );
   gap(
     'VolumeWithoutPod',
-    claims.filter(isMissed).map((name) => `PersistentVolumeClaim ${name}`),
+    volumeClaims.filter(isMissed).map((name) => `PersistentVolumeClaim ${name}`),
     'no selected pod has it, or one of its subPaths, as a rewrap volume. Run one that does, or delete the claim.',
   );
-  return { pods, claims, gaps };
+  return { pods, volumeClaims, gaps };
 }
 
 type Volumes = (template: Template) => string[];

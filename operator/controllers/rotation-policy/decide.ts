@@ -10,6 +10,7 @@ import { passes } from '../../../common/rotation/status.js';
 import { rfc3339 } from '../../../common/time.js';
 import type { SpecOf, StatusOf } from '../../../crds/index.js';
 import type { Blocker, TargetStatus } from '../../../crds/rotation-policy.js';
+import type { PassResult } from './assessment.js';
 import {
   CHECKING_RESTORE,
   holdsOnRetirement,
@@ -17,20 +18,19 @@ import {
   notBackedUp,
   rewrapVersionOf,
 } from './holds.js';
-import type { Retirement, State } from './ledger.js';
+import type { Retirement, PolicyState } from './record.js';
 import {
-  again,
+  nextRound,
   isDueForRecheck,
   markStale,
-  type Place,
+  type Survey,
   type RoundFacts,
   roundOf,
-  survey,
+  surveyTarget,
 } from './rounds.js';
-import type { Result } from './standing.js';
 
-type Memory = Pick<
-  State,
+type DecidedState = Pick<
+  PolicyState,
   | 'rounds'
   | 'claims'
   | 'findings'
@@ -46,7 +46,7 @@ export interface Facts extends Omit<RoundFacts, 'version'> {
     SpecOf<'RotationPolicy'>,
     'rewrap' | 'retire' | 'suspend' | 'rewrapBeforeBackup' | 'keepFromVersion'
   >;
-  readonly state: Memory;
+  readonly state: DecidedState;
   /** Other policies for the same key. They may know of places that this one does not. */
   readonly rivals: readonly string[];
   /** Trouble with the key itself. Nothing is retired meanwhile. */
@@ -56,7 +56,7 @@ export interface Facts extends Omit<RoundFacts, 'version'> {
 }
 
 export interface Decision {
-  readonly state: Memory;
+  readonly state: DecidedState;
   readonly rounds: readonly Round[];
   readonly phase: NonNullable<StatusOf<'RotationPolicy'>['phase']>;
   readonly targets: readonly TargetStatus[];
@@ -73,11 +73,11 @@ export function decide(given: Facts): Decision {
   const { spec, state, usage, now, waitsFor } = given;
   const version = rewrapVersionOf(spec, state, usage);
   const facts = { ...given, version };
-  let places = spec.rewrap.map((target) => survey(facts, target));
-  const isChecked = places.every(({ standing }) => standing.checked);
-  const lostVersion = lostVersionOf(facts, places, isChecked);
+  let surveys = spec.rewrap.map((target) => surveyTarget(facts, target));
+  const isChecked = surveys.every(({ assessment }) => assessment.checked);
+  const lostVersion = lostVersionOf(facts, surveys, isChecked);
 
-  let retirement = nextRetirement(facts, version, places);
+  let retirement = nextRetirement(facts, version, surveys);
   const quiet = retirement && quietPeriod(facts, retirement);
   const isQuiet = quiet !== undefined && quiet.until <= now;
   const holds = [
@@ -86,60 +86,61 @@ export function decide(given: Facts): Decision {
   ];
   const isAllowed = isQuiet && holds.length === 0;
   const isBlocked =
-    holds.length > 0 || places.some(({ standing }) => standing.status.state === 'Blocked');
+    holds.length > 0 || surveys.some(({ assessment }) => assessment.status.state === 'Blocked');
   if (retirement && isBlocked) {
-    places = places.map(markStale);
+    surveys = surveys.map(markStale);
     retirement = { ...retirement, refreshed: undefined };
   }
-  const isProof = ({ round, standing }: Place): boolean =>
-    standing.done &&
+  const isProof = ({ round, assessment }: Survey): boolean =>
+    assessment.done &&
     (isBlocked || !round.isStale) &&
     round.startedAt >= (quiet?.until ?? Infinity) &&
-    !standing.results.some((result) => sawBelow(result, retirement?.floor ?? 0));
+    !assessment.results.some((result) => sawBelow(result, retirement?.floor ?? 0));
 
   // Rotations can come faster than passes end. So a pass that is under way may finish, and a proof
   // is kept while the rest of it is being gathered.
   const isGathering =
-    isAllowed && places.every((place) => isProof(place) || place.standing.underWay);
-  const isOutdated = (place: Place): boolean =>
-    (place.round.version !== version && !place.standing.underWay && !isGathering) ||
-    (isQuiet && place.standing.done && !isProof(place)) ||
-    isDueForRecheck(place, now);
-  places = places.map((place) => (isOutdated(place) ? again(facts, place) : place));
+    isAllowed && surveys.every((survey) => isProof(survey) || survey.assessment.underWay);
+  const isOutdated = (survey: Survey): boolean =>
+    (survey.round.version !== version && !survey.assessment.underWay && !isGathering) ||
+    (isQuiet && survey.assessment.done && !isProof(survey)) ||
+    isDueForRecheck(survey, now);
+  surveys = surveys.map((survey) => (isOutdated(survey) ? nextRound(facts, survey) : survey));
 
-  const mayRetire = (): boolean => isAllowed && places.every(isProof);
-  const isOld = ({ standing }: Place): boolean =>
-    standing.results.some(({ finishedAt }) => now - finishedAt > OLD_AFTER);
-  if (retirement && !retirement.refreshed && mayRetire() && places.some(isOld)) {
-    places = places.map((place) => (isOld(place) ? again(facts, place) : place));
+  const mayRetire = (): boolean => isAllowed && surveys.every(isProof);
+  const isOld = ({ assessment }: Survey): boolean =>
+    assessment.results.some(({ finishedAt }) => now - finishedAt > OLD_AFTER);
+  if (retirement && !retirement.refreshed && mayRetire() && surveys.some(isOld)) {
+    surveys = surveys.map((survey) => (isOld(survey) ? nextRound(facts, survey) : survey));
     retirement = { ...retirement, refreshed: true };
   }
 
   const isUnchecked = state.isUnchecked === true && !isChecked;
-  const needsBackup = version < usage.latest_version && (places.length > 0 || !!spec.retire);
+  const needsBackup = version < usage.latest_version && (surveys.length > 0 || !!spec.retire);
   const phase = (): Decision['phase'] => {
     if (mayRetire()) return 'Retiring';
     if (waitsFor) return 'Rotating';
-    if (needsBackup || places.some(({ round }) => round.doneVersion < version)) return 'Rewrapping';
+    if (needsBackup || surveys.some(({ round }) => round.doneVersion < version))
+      return 'Rewrapping';
     return (retirement ?? isUnchecked) ? 'Verifying' : 'Idle';
   };
-  const byTarget = <T>(pick: (place: Place) => T): Record<string, T> =>
-    Object.fromEntries(places.map((place) => [place.target.name, pick(place)]));
+  const byTarget = <T>(pick: (survey: Survey) => T): Record<string, T> =>
+    Object.fromEntries(surveys.map((survey) => [survey.target.name, pick(survey)]));
   // What needs a person comes first: `kubectl get` shows only that one.
   const blockers = [
     ...holds,
     ...(waitsFor && !holds.some(({ reason }) => reason === waitsFor.reason) ? [waitsFor] : []),
     ...(isUnchecked && !waitsFor ? [CHECKING_RESTORE] : []),
     ...(needsBackup ? [notBackedUp(usage.latest_version)] : []),
-    ...places.flatMap(({ standing }) => standing.blockers),
-    ...places.flatMap((place) => relapse(place, retirement?.floor ?? 0)),
+    ...surveys.flatMap(({ assessment }) => assessment.blockers),
+    ...surveys.flatMap((survey) => oldValuesWritten(survey, retirement?.floor ?? 0)),
     ...keptBack(facts, version),
     ...(quiet && !isQuiet ? [quiet.blocker] : []),
   ].sort((a, b) => Number(passes(a)) - Number(passes(b)));
   return {
     state: {
       rounds: byTarget(({ round }) => round),
-      claims: byTarget(({ coverage }) => coverage.claims),
+      claims: byTarget(({ coverage }) => coverage.volumeClaims),
       findings: byTarget(({ findings }) => findings),
       retirement,
       rewrapVersion: version,
@@ -148,12 +149,12 @@ export function decide(given: Facts): Decision {
       restoredFloor:
         (state.restoredFloor ?? 0) > usage.min_decryption_version ? state.restoredFloor : undefined,
     },
-    rounds: places
+    rounds: surveys
       .filter(({ target }) => !isTooNewToStore(target, usage))
-      .map((place) => roundOf(place, usage)),
+      .map((survey) => roundOf(survey, usage)),
     phase: phase(),
     // A pass for the version before says nothing of the one that waits for its backup.
-    targets: places.map(({ standing: { status } }) =>
+    targets: surveys.map(({ assessment: { status } }) =>
       needsBackup && status.state === 'Done' ? { ...status, state: 'Waiting' } : status,
     ),
     blockers,
@@ -164,22 +165,22 @@ export function decide(given: Facts): Decision {
 /** Once seen, it is remembered until every target has been passed without meeting it. */
 function lostVersionOf(
   { state, usage }: Facts,
-  places: readonly Place[],
+  surveys: readonly Survey[],
   isChecked: boolean,
 ): number | undefined {
-  const seen = places.map(({ standing }) => standing.lostVersion ?? 0);
+  const seen = surveys.map(({ assessment }) => assessment.lostVersion ?? 0);
   const highest = Math.max(isChecked ? 0 : (state.lostVersion ?? 0), ...seen);
   return highest > (usage.prepared_version ?? usage.latest_version) ? highest : undefined;
 }
 
-function sawBelow({ tally }: Result, floor: number): boolean {
+function sawBelow({ tally }: PassResult, floor: number): boolean {
   return (tally.oldest ?? Infinity) < floor;
 }
 
 /** Says why a target that was rewrapped has started the quiet period again. */
-function relapse({ target, round, standing }: Place, floor: number): Blocker[] {
-  const isBack = standing.results.some((result) => sawBelow(result, floor));
-  if (!isBack || !standing.done || round.doneBefore < floor) return [];
+function oldValuesWritten({ target, round, assessment }: Survey, floor: number): Blocker[] {
+  const isBack = assessment.results.some((result) => sawBelow(result, floor));
+  if (!isBack || !assessment.done || round.doneBefore < floor) return [];
   const message =
     `Values below version ${floor} were found again after a rewrap. If this goes on, something ` +
     'encrypts with an old key_version, or writes back what it read long ago.';
@@ -209,7 +210,7 @@ function keptBack(facts: Facts, version: number): Blocker[] {
 function nextRetirement(
   facts: Facts,
   version: number,
-  places: readonly Place[],
+  surveys: readonly Survey[],
 ): Retirement | undefined {
   const { spec, state, usage, now } = facts;
   const wanted = Math.min(oldestToKeep(facts, version), spec.keepFromVersion ?? Infinity);
@@ -220,8 +221,8 @@ function nextRetirement(
       ? known
       : { floor: wanted, quietSince: now };
   // Whoever read such a value before it was rewrapped may yet write it back.
-  const quietSince = places
-    .flatMap(({ standing }) => standing.results)
+  const quietSince = surveys
+    .flatMap(({ assessment }) => assessment.results)
     .filter((result) => sawBelow(result, current.floor))
     .reduce((latest, { finishedAt }) => Math.max(latest, finishedAt), current.quietSince);
   return { ...current, quietSince };

@@ -2,7 +2,7 @@
 import { parseDuration } from '../../../common/duration.js';
 import type { SpecOf } from '../../../crds/index.js';
 import { nextScheduled } from '../../../crds/schedule.js';
-import type { State } from './ledger.js';
+import type { PolicyState } from './record.js';
 
 type Timing = Pick<SpecOf<'RotationPolicy'>, 'interval' | 'schedule' | 'timeZone' | 'suspend'>;
 
@@ -20,10 +20,10 @@ export function nextRotation(spec: Timing, anchor: number): number | undefined {
  */
 export function dueRotation(
   spec: Timing,
-  state: Pick<State, 'trigger' | 'anchor'>,
+  state: Pick<PolicyState, 'trigger' | 'anchor'>,
   annotation: string,
   now: number,
-): Pick<State, 'trigger' | 'anchor'> | undefined {
+): Pick<PolicyState, 'trigger' | 'anchor'> | undefined {
   // Removing the annotation is not a new value, and neither is putting the same one back.
   const trigger = annotation === '' ? state.trigger : annotation;
   const due = trigger !== state.trigger || (nextRotation(spec, state.anchor) ?? Infinity) <= now;

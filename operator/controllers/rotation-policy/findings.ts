@@ -5,7 +5,7 @@
 import type { Progress } from '../../../common/rotation/protocol.js';
 import { traitsOf } from '../../../common/rotation/targets.js';
 import type { RewrapTarget } from '../../../crds/rotation-policy.js';
-import { digestOf, type Findings } from './ledger.js';
+import { digestOf, type Findings } from './record.js';
 
 export function updateFindings(
   target: RewrapTarget,

@@ -3,7 +3,7 @@ import type { KeyUsage } from '../../../common/rotation/key-usage.js';
 import { traitsOf } from '../../../common/rotation/targets.js';
 import type { SpecOf } from '../../../crds/index.js';
 import type { Blocker, RewrapTarget } from '../../../crds/rotation-policy.js';
-import type { State } from './ledger.js';
+import type { PolicyState } from './record.js';
 
 type Spec = SpecOf<'RotationPolicy'>;
 
@@ -36,7 +36,7 @@ export function isTooNewToStore(target: RewrapTarget, { upgrading }: KeyUsage): 
 /** The version that data is moved to: the latest, unless losing storage would lose that one. */
 export function rewrapVersionOf(
   spec: Pick<Spec, 'rewrapBeforeBackup'>,
-  state: Pick<State, 'rewrapVersion' | 'rounds'>,
+  state: Pick<PolicyState, 'rewrapVersion' | 'rounds'>,
   usage: KeyUsage,
 ): number {
   if (usage.backup !== 'NotBackedUp' || spec.rewrapBeforeBackup) return usage.latest_version;
@@ -75,7 +75,7 @@ export function holdsOnRetirement(
 
 export interface RotationFacts {
   readonly spec: Pick<Spec, 'suspend'>;
-  readonly state: Pick<State, 'intent' | 'isUnchecked'>;
+  readonly state: Pick<PolicyState, 'intent' | 'isUnchecked'>;
   readonly usage: KeyUsage;
   readonly hasLostVersions: boolean;
 }

@@ -7,8 +7,8 @@ import { createHash } from 'node:crypto';
 import { RESTART_ANNOTATION } from '../../../common/annotations/index.js';
 import { SECOND } from '../../../common/duration.js';
 import { rfc3339 } from '../../../common/time.js';
-import type { Pass } from '../runtime/types.js';
-import type { Ledger, Restart, State } from './ledger.js';
+import type { ReconcileContext } from '../runtime/types.js';
+import type { PolicyRecord, Restart, PolicyState } from './record.js';
 
 const SLOT_EVERY = 10 * SECOND;
 /** Time for a mirrored Kubernetes Secret to follow, before new pods read it. */
@@ -18,7 +18,7 @@ type Workload = Omit<Restart, 'at'>;
 
 export function planRestarts(
   workloads: readonly Workload[],
-  { seen, restarts = [] }: Pick<State, 'seen' | 'restarts'>,
+  { seen, restarts = [] }: Pick<PolicyState, 'seen' | 'restarts'>,
   mark: string,
   now: number,
 ): Restart[] {
@@ -41,25 +41,25 @@ function slotAfter({ kind, name }: Workload, time: number): number {
 }
 
 export async function restartWorkloads(
-  pass: Pass<'RotationPolicy'>,
-  ledger: Ledger,
+  context: ReconcileContext<'RotationPolicy'>,
+  record: PolicyRecord,
   mark: string,
 ): Promise<void> {
-  const { metadata, spec } = pass.resource;
-  const now = pass.clock();
-  const restarts = planRestarts(spec.restart, ledger.state, mark, now);
-  await ledger.save({ seen: mark, restarts });
+  const { metadata, spec } = context.resource;
+  const now = context.clock();
+  const restarts = planRestarts(spec.restart, record.state, mark, now);
+  await record.save({ seen: mark, restarts });
 
   for (const workload of spec.restart) {
     const due = restarts.find((restart) => isSame(restart, workload) && restart.at <= now);
     if (!due) continue;
     const key = { ...workload, namespace: metadata.namespace };
     const name = `${workload.kind} ${workload.name}`;
-    pass.event(
-      (await pass.cluster.rollWorkload(key, { [RESTART_ANNOTATION]: rfc3339(due.at) }))
+    context.event(
+      (await context.cluster.rollWorkload(key, { [RESTART_ANNOTATION]: rfc3339(due.at) }))
         ? { type: 'Normal', reason: 'Restarted', message: `Rolled ${name}.` }
         : { type: 'Warning', reason: 'WorkloadNotFound', message: `There is no ${name} to roll.` },
     );
   }
-  await ledger.save({ restarts: restarts.filter(({ at }) => at > now) });
+  await record.save({ restarts: restarts.filter(({ at }) => at > now) });
 }

@@ -5,18 +5,18 @@ import { TRANSIT_MOUNT } from '../../../common/names.js';
 import type { KeyUsage } from '../../../common/rotation/key-usage.js';
 import type { Resource } from '../../../crds/index.js';
 import type { Blocker } from '../../../crds/rotation-policy.js';
-import type { Pass } from '../runtime/types.js';
-import { rethrowAsConflict } from './ledger.js';
+import type { ReconcileContext } from '../runtime/types.js';
+import { rethrowAsConflict } from './record.js';
 
-type PolicyPass = Pass<'RotationPolicy'>;
+type PolicyContext = ReconcileContext<'RotationPolicy'>;
 
 /** The engine checks the quiet period again, in the transaction that retires. */
-export async function retire(pass: PolicyPass, api: ApiClient, floor: number): Promise<void> {
-  const { targetRef, retire: { quietPeriod = '0' } = {} } = pass.resource.spec;
+export async function retire(context: PolicyContext, api: ApiClient, floor: number): Promise<void> {
+  const { targetRef, retire: { quietPeriod = '0' } = {} } = context.resource.spec;
   const path = `${TRANSIT_MOUNT}/keys/${targetRef.name}`;
-  await pass.saveStatus();
+  await context.saveStatus();
   // A target or `suspend` may just have been added.
-  await pass.confirmCurrent();
+  await context.confirmCurrent();
   const limit = (await api.read<{ min_encryption_version: number }>(path))?.min_encryption_version;
   await api
     .write(`${path}/config`, {
@@ -26,27 +26,27 @@ export async function retire(pass: PolicyPass, api: ApiClient, floor: number): P
       quiet_period: parseDuration(quietPeriod) > 0 ? quietPeriod : undefined,
     })
     .catch(rethrowAsConflict);
-  pass.status.minDecryptionVersion = floor;
+  context.status.minDecryptionVersion = floor;
   const message = `Versions below ${floor} no longer decrypt.`;
-  pass.event({ type: 'Normal', reason: 'Retired', message });
+  context.event({ type: 'Normal', reason: 'Retired', message });
 }
 
 /** Honours `keepFromVersion` as far as it can, and says what is in the way of the rest. */
 export async function bringBack(
-  pass: PolicyPass,
+  context: PolicyContext,
   api: ApiClient,
   key: Resource<'TransitKey'>,
   usage: KeyUsage,
 ): Promise<Blocker | undefined> {
-  const { keepFromVersion: wanted } = pass.resource.spec;
+  const { keepFromVersion: wanted } = context.resource.spec;
   if (wanted === undefined || wanted >= usage.min_decryption_version) return undefined;
   const floor = Math.max(wanted, key.spec.minDecryptionVersion ?? 0, usage.min_available_version);
   if (floor < usage.min_decryption_version) {
-    await pass.confirmCurrent();
+    await context.confirmCurrent();
     const path = `${TRANSIT_MOUNT}/keys/${key.metadata.name}/config`;
     await api.write(path, { min_decryption_version: floor });
     const message = `Versions from ${floor} on decrypt again.`;
-    pass.event({ type: 'Normal', reason: 'Unretired', message });
+    context.event({ type: 'Normal', reason: 'Unretired', message });
   }
   if (floor === wanted) return undefined;
   const cause =

@@ -7,18 +7,18 @@ import type { KeyUsage } from '../../../common/rotation/key-usage.js';
 import { passes } from '../../../common/rotation/status.js';
 import { traitsOf } from '../../../common/rotation/targets.js';
 import type { Blocker } from '../../../crds/rotation-policy.js';
-import type { OpenStore, Pass } from '../runtime/types.js';
+import type { OpenStore, ReconcileContext } from '../runtime/types.js';
 import { readUsage, reportLostVersion } from '../transit-key/usage.js';
 import { readAddresses } from './addresses.js';
 import { newerDataProblem, refusalAlarm, WITNESS } from './alarms.js';
-import type { Surroundings } from './coverage.js';
+import type { ClusterObjects } from './coverage.js';
 import { decide, type Decision } from './decide.js';
-import type { Ledger } from './ledger.js';
+import type { PolicyRecord } from './record.js';
 import { bringBack, retire } from './retire.js';
 import type { KeyObservation } from './subject.js';
 import { summarise } from './summary.js';
 
-type PolicyPass = Pass<'RotationPolicy'>;
+type PolicyContext = ReconcileContext<'RotationPolicy'>;
 
 const MAX_OTHER_KEYS = 100;
 /** Nothing announces a new pod, a running pass's counts, a backup, or the use of an old version. */
@@ -28,7 +28,7 @@ const LOOK_WHILE_WAITING = 10 * SECOND;
 export interface KeyWork {
   readonly store: OpenStore;
   readonly key: KeyObservation;
-  readonly ledger: Ledger;
+  readonly record: PolicyRecord;
   readonly rivals: readonly string[];
   /** Why a rotation that is due has not happened yet. */
   readonly waitsFor?: Blocker;
@@ -41,36 +41,36 @@ export interface KeyOutcome {
   readonly problem?: Blocker;
 }
 
-export async function rewrapAndRetire(pass: PolicyPass, work: KeyWork): Promise<KeyOutcome> {
-  const { store, key, ledger, rivals, waitsFor } = work;
-  const { metadata, spec } = pass.resource;
+export async function rewrapAndRetire(context: PolicyContext, work: KeyWork): Promise<KeyOutcome> {
+  const { store, key, record, rivals, waitsFor } = work;
+  const { metadata, spec } = context.resource;
   const { name } = spec.targetRef;
   store.follow(`${ROTATION_MOUNT}/${metadata.name}`);
-  const cannotKeep = await bringBack(pass, store.api, key.resource, key.usage);
-  const [usage, around, addresses, keys] = await Promise.all([
+  const cannotKeep = await bringBack(context, store.api, key.resource, key.usage);
+  const [usage, objects, addresses, keys] = await Promise.all([
     readUsage(store.api, name),
-    surroundings(pass, key.resource.spec.storeRef.name),
+    readObjects(context, key.resource.spec.storeRef.name),
     readAddresses(store, spec.rewrap),
     spec.rewrap.length > 0 ? store.api.list(`${TRANSIT_MOUNT}/keys`) : [],
   ]);
-  const now = pass.clock();
-  const { state, progress } = ledger;
+  const now = context.clock();
+  const { state, progress } = record;
   const holds = [key.loss, cannotKeep].flatMap((hold) => hold ?? []);
-  const facts = { spec, state, progress, usage, around, addresses, rivals, holds, waitsFor };
+  const facts = { spec, state, progress, usage, objects, addresses, rivals, holds, waitsFor };
   const decision = decide({ ...facts, now, newId: randomUUID });
   const otherKeys = keys.filter((other) => other !== name).slice(0, MAX_OTHER_KEYS);
   const summary = summarise(spec, state, usage.latest_version, decision);
   const plan = { key: name, otherKeys, rounds: decision.rounds };
   const { lostVersion } = decision.state;
-  await protectLostVersion(pass, store.api, usage, lostVersion);
-  await ledger.save({ ...decision.state, summary }, plan);
+  await protectLostVersion(context, store.api, usage, lostVersion);
+  await record.save({ ...decision.state, summary }, plan);
 
-  describe(pass, usage, decision);
-  const alarm = refusalAlarm(pass.resource, key.resource, usage);
-  pass.setAlarms(alarm ? [alarm] : []);
+  describe(context, usage, decision);
+  const alarm = refusalAlarm(context.resource, key.resource, usage);
+  context.setAlarms(alarm ? [alarm] : []);
   const floor = decision.state.retirement?.floor;
   if (decision.phase === 'Retiring' && floor !== undefined) {
-    await retire(pass, store.api, floor);
+    await retire(context, store.api, floor);
     return { nextLook: now };
   }
   const problem = lostVersion === undefined ? key.loss : newerDataProblem(lostVersion, usage);
@@ -79,7 +79,7 @@ export async function rewrapAndRetire(pass: PolicyPass, work: KeyWork): Promise<
 
 /** Without a restore, such a ciphertext is as likely junk, which must not stop a leak's rotation. */
 function protectLostVersion(
-  { resource: { spec } }: PolicyPass,
+  { resource: { spec } }: PolicyContext,
   api: ApiClient,
   usage: KeyUsage,
   version: number | undefined,
@@ -100,27 +100,27 @@ function nextLook(decision: Decision, usage: KeyUsage, now: number): number | un
   return isSettled && !isWaiting ? undefined : Math.min(now + LOOK_WHILE_WAITING, quietUntil);
 }
 
-async function surroundings(pass: PolicyPass, store: string): Promise<Surroundings> {
-  const { cluster, resource } = pass;
+async function readObjects(context: PolicyContext, store: string): Promise<ClusterObjects> {
+  const { cluster, resource } = context;
   const { rewrap } = resource.spec;
   const { namespace } = resource.metadata;
   const hasOwnData = rewrap.some((target) => !traitsOf(target).isShared());
-  // Claims come last, so that the claim of a pod that has just appeared is among them.
+  // Volume claims come last, so that the claim of a pod that has just appeared is among them.
   const pods = rewrap.length > 0 ? await cluster.listPods(namespace) : [];
   const workloads = hasOwnData ? await cluster.listWorkloads(namespace) : [];
-  const claims = hasOwnData ? await cluster.listVolumeClaims(namespace) : [];
-  return { store, pods, workloads, claims };
+  const volumeClaims = hasOwnData ? await cluster.listVolumeClaims(namespace) : [];
+  return { store, pods, workloads, volumeClaims };
 }
 
-function describe(pass: PolicyPass, usage: KeyUsage, decision: Decision): void {
+function describe(context: PolicyContext, usage: KeyUsage, decision: Decision): void {
   const { phase, targets, blockers, state } = decision;
-  const { status } = pass;
+  const { status } = context;
   const known = status.phase === 'Idle' ? [] : (status.blockedBy ?? []);
   for (const { reason, target, message } of blockers.filter((blocker) => !passes(blocker))) {
     const isNew = !known.some((old) => old.reason === reason && old.target === target);
     // The Ready condition reports DataLost, with an Event of its own.
     if (isNew && phase !== 'Idle' && reason !== 'DataLost')
-      pass.event({ type: 'Warning', reason, message });
+      context.event({ type: 'Warning', reason, message });
   }
   const done = targets.filter((target) => target.state === 'Done').length;
   status.phase = phase;

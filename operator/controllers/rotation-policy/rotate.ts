@@ -1,13 +1,13 @@
 /** Rotates the subject when it is due, exactly once. */
 import type { Blocker } from '../../../crds/rotation-policy.js';
-import type { Pass } from '../runtime/types.js';
+import type { ReconcileContext } from '../runtime/types.js';
 import { WITNESS } from './alarms.js';
 import { dueRotation } from './due.js';
 import { holdOnRotation, waitForBackup } from './holds.js';
-import type { Ledger } from './ledger.js';
+import type { PolicyRecord } from './record.js';
 import type { Observation, Subject } from './subject.js';
 
-type PolicyPass = Pass<'RotationPolicy'>;
+type PolicyContext = ReconcileContext<'RotationPolicy'>;
 
 export interface Rotation {
   readonly current: Observation;
@@ -20,67 +20,67 @@ export interface Rotation {
  * compares with what the intent saw, so whoever picks it up after a crash cannot rotate twice.
  */
 export async function rotateIfDue(
-  pass: PolicyPass,
+  context: PolicyContext,
   subject: Subject,
-  ledger: Ledger,
+  record: PolicyRecord,
   annotation: string,
 ): Promise<Rotation> {
-  const { spec } = pass.resource;
+  const { spec } = context.resource;
   let current = await subject.observe();
-  await noticeRestore(pass, ledger, current);
+  await noticeRestore(context, record, current);
   const isOwed = (): boolean => {
-    const { intent } = ledger.state;
+    const { intent } = record.state;
     // A key that is no longer generated will never change.
     const applies = intent?.keys?.some((key) => subject.keys?.includes(key)) ?? true;
     return applies && intent?.mark === current.mark(intent?.keys);
   };
 
-  const due = dueRotation(spec, ledger.state, annotation, pass.clock());
+  const due = dueRotation(spec, record.state, annotation, context.clock());
   // A prepared version with no intent is left from a restore, or from an earlier policy.
   if (due ?? (current.key?.usage.prepared_version && !isOwed())) {
     const { keys } = subject;
-    const { trigger, intent, seen = current.mark() } = ledger.state;
+    const { trigger, intent, seen = current.mark() } = record.state;
     const isAskedFor = (due && due.trigger !== trigger) ?? false;
     const isScheduled = !isAskedFor && (!isOwed() || intent?.isScheduled === true);
     // To a controller with an old copy of the policy, the last trigger but one looks new.
-    await pass.confirmCurrent();
-    await ledger.save({ ...due, seen, intent: { mark: current.mark(keys), keys, isScheduled } });
+    await context.confirmCurrent();
+    await record.save({ ...due, seen, intent: { mark: current.mark(keys), keys, isScheduled } });
   }
-  const { state } = ledger;
+  const { state } = record;
   if (!state.intent) return { current };
 
   if (isOwed()) {
-    pass.status.phase = 'Rotating';
+    context.status.phase = 'Rotating';
     const hold = current.key && holdOnRotation({ spec, state, ...current.key });
     if (hold) return { current, waitsFor: hold };
     await subject.rotate(current, state.intent.isScheduled === true);
     current = await subject.observe();
     if (current.key && isOwed()) return { current, waitsFor: waitForBackup(current.key.usage) };
   }
-  await ledger.save({ intent: undefined, rotatedAt: pass.clock() });
+  await record.save({ intent: undefined, rotatedAt: context.clock() });
   const message = current.version > 0 ? `Rotated to version ${current.version}.` : 'Rotated.';
-  pass.event({ type: 'Normal', reason: 'Rotated', message });
+  context.event({ type: 'Normal', reason: 'Rotated', message });
   return { current };
 }
 
 /** The policy's memory was restored with the key, and says nothing of what the data has become. */
 async function noticeRestore(
-  pass: PolicyPass,
-  ledger: Ledger,
+  context: PolicyContext,
+  record: PolicyRecord,
   { key }: Observation,
 ): Promise<void> {
   const restore = key?.usage.restore?.id;
-  const { state } = ledger;
+  const { state } = record;
   if (!key || restore === state.restore) return;
-  const floor = pass.status.minDecryptionVersion ?? 0;
+  const floor = context.status.minDecryptionVersion ?? 0;
   const isUndone = floor > key.usage.min_decryption_version;
   if (isUndone) {
     const message =
       `The restore has brought back versions below ${floor}, which were retired. With spec.retire, ` +
       'they are retired again after a clean pass.';
-    pass.event({ type: 'Warning', reason: 'RetirementUndone', message });
+    context.event({ type: 'Warning', reason: 'RetirementUndone', message });
   }
-  await ledger.save({
+  await record.save({
     restore,
     restoredFloor: isUndone ? floor : state.restoredFloor,
     isUnchecked: true,
@@ -89,7 +89,7 @@ async function noticeRestore(
     rewrapVersion: undefined,
     lostVersion: key.usage.lost_reports?.[WITNESS],
     // The resource was not restored. A trigger that it has seen acted on must not look new.
-    trigger: pass.status.observedTrigger ?? state.trigger,
+    trigger: context.status.observedTrigger ?? state.trigger,
     intent: state.intent && { ...state.intent, isScheduled: true },
   });
 }

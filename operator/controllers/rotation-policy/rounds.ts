@@ -5,36 +5,36 @@ import type { KeyUsage } from '../../../common/rotation/key-usage.js';
 import { type Progress, type Round, sumOf } from '../../../common/rotation/protocol.js';
 import { traitsOf } from '../../../common/rotation/targets.js';
 import type { RewrapTarget } from '../../../crds/rotation-policy.js';
-import { cover, type Surroundings } from './coverage.js';
+import { type Evidence, type Assessment, assess } from './assessment.js';
+import { cover, type ClusterObjects } from './coverage.js';
 import { emptyParts, updateFindings } from './findings.js';
 import { refusalOf } from './holds.js';
-import { digestOf, type Findings, type RoundState, type State } from './ledger.js';
-import { type Evidence, type Standing, standingOf } from './standing.js';
+import { digestOf, type Findings, type RoundState, type PolicyState } from './record.js';
 
 export interface RoundFacts {
-  readonly state: Pick<State, 'rounds' | 'claims' | 'findings'>;
+  readonly state: Pick<PolicyState, 'rounds' | 'claims' | 'findings'>;
   readonly progress: Readonly<Record<string, readonly Progress[]>>;
   readonly usage: KeyUsage;
   /** The version that data is moved to. */
   readonly version: number;
-  readonly around: Surroundings;
+  readonly objects: ClusterObjects;
   /** By target, a digest of where its URL leads. */
   readonly addresses: Readonly<Record<string, string>>;
   readonly now: number;
   readonly newId: () => string;
 }
 
-export interface Place extends Evidence {
+export interface Survey extends Evidence {
   readonly findings: Findings;
-  readonly standing: Standing;
+  readonly assessment: Assessment;
 }
 
 const FIRST_RECHECK = 5 * SECOND;
 const LAST_RECHECK = HOUR;
 
-export function survey(facts: RoundFacts, target: RewrapTarget): Place {
-  const { state, usage, around, now } = facts;
-  const coverage = cover(target, around, member(state.claims ?? {}, target.name) ?? []);
+export function surveyTarget(facts: RoundFacts, target: RewrapTarget): Survey {
+  const { state, usage, objects, now } = facts;
+  const coverage = cover(target, objects, member(state.claims ?? {}, target.name) ?? []);
   const refusal = refusalOf(target, usage);
   const fingerprint = digestOf(target);
   const address = member(facts.addresses, target.name);
@@ -53,36 +53,39 @@ export function survey(facts: RoundFacts, target: RewrapTarget): Place {
   const round = isCurrent
     ? known
     : begin(facts, before, known && rewrappedIn(facts, known, reports));
-  const standing = standingOf({ ...base, round, progress }, now);
-  const doneVersion = standing.rewrapped ? round.version : round.doneVersion;
-  return { ...base, round: { ...round, address, doneVersion }, progress, standing };
+  const assessment = assess({ ...base, round, progress }, now);
+  const doneVersion = assessment.rewrapped ? round.version : round.doneVersion;
+  return { ...base, round: { ...round, address, doneVersion }, progress, assessment };
 }
 
-export function again(facts: RoundFacts, place: Place): Place {
-  const { round: before, progress, standing } = place;
-  const isRecheck = standing.inconclusive && before.version === facts.version;
+export function nextRound(facts: RoundFacts, survey: Survey): Survey {
+  const { round: before, progress, assessment } = survey;
+  const isRecheck = assessment.inconclusive && before.version === facts.version;
   const round = {
     ...begin(facts, before, rewrappedIn(facts, before, progress)),
     rechecks: isRecheck ? (before.rechecks ?? 0) + 1 : undefined,
   };
-  const next = { ...place, round, progress: [] };
-  return { ...next, standing: standingOf(next, facts.now) };
+  const next = { ...survey, round, progress: [] };
+  return { ...next, assessment: assess(next, facts.now) };
 }
 
 /** A block can last for weeks, and people suspend a policy in order to restore their data. */
-export function markStale(place: Place): Place {
-  const hasCleanPass = place.standing.results.some(({ tally }) => tally.failed === 0);
-  return hasCleanPass ? { ...place, round: { ...place.round, isStale: true } } : place;
+export function markStale(survey: Survey): Survey {
+  const hasCleanPass = survey.assessment.results.some(({ tally }) => tally.failed === 0);
+  return hasCleanPass ? { ...survey, round: { ...survey.round, isStale: true } } : survey;
 }
 
 /** The app may store its first ciphertext at any time, and nothing announces that. */
-export function isDueForRecheck({ round, standing }: Place, now: number): boolean {
+export function isDueForRecheck({ round, assessment }: Survey, now: number): boolean {
   const pause = Math.min(FIRST_RECHECK * 2 ** (round.rechecks ?? 0), LAST_RECHECK);
-  const hasRested = standing.results.every(({ finishedAt }) => now - finishedAt >= pause);
-  return standing.inconclusive && hasRested;
+  const hasRested = assessment.results.every(({ finishedAt }) => now - finishedAt >= pause);
+  return assessment.inconclusive && hasRested;
 }
 
-export function roundOf({ target: spec, round, coverage, refusal }: Place, usage: KeyUsage): Round {
+export function roundOf(
+  { target: spec, round, coverage, refusal }: Survey,
+  usage: KeyUsage,
+): Round {
   const { podSelector, allowEmpty, ...target } = spec;
   // An old sidecar moves data to the latest version, whichever one its round names.
   const awaitsBackup = usage.backup === 'NotBackedUp' && round.version < usage.latest_version;

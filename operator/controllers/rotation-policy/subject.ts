@@ -8,9 +8,9 @@ import type { Blocker } from '../../../crds/rotation-policy.js';
 import { KvEntry } from '../kv-secret/entry.js';
 import { generatedKeysOf } from '../kv-secret/generate.js';
 import { regenerate } from '../kv-secret/regenerate.js';
-import { NotReady, type OpenStore, type Pass, Stalled } from '../runtime/types.js';
+import { NotReady, type OpenStore, type ReconcileContext, Stalled } from '../runtime/types.js';
 import { readUsage } from '../transit-key/usage.js';
-import { rethrowAsConflict } from './ledger.js';
+import { rethrowAsConflict } from './record.js';
 
 export interface Observation {
   readonly version: number;
@@ -38,9 +38,9 @@ export interface Subject {
   rotate(from: Observation, isScheduled: boolean): Promise<void>;
 }
 
-export function openSubject(pass: Pass<'RotationPolicy'>): Subject {
-  const { kind, name } = pass.resource.spec.targetRef;
-  const target = pass.get(kind, name);
+export function openSubject(context: ReconcileContext<'RotationPolicy'>): Subject {
+  const { kind, name } = context.resource.spec.targetRef;
+  const target = context.get(kind, name);
   if (!target || target.metadata.deletionTimestamp) {
     const message = `There is no valid ${kind} "${name}". Create it, or correct targetRef.`;
     throw new NotReady('TargetNotFound', message);
@@ -51,10 +51,10 @@ export function openSubject(pass: Pass<'RotationPolicy'>): Subject {
     const cause = ready ? `, which reports ${ready.reason}` : '';
     throw new NotReady('TargetNotReady', `Waiting for ${kind} "${name}"${cause}.`);
   }
-  const store = pass.openStore(target.spec.storeRef.name);
+  const store = context.openStore(target.spec.storeRef.name);
   return kind === 'TransitKey'
     ? keySubject(store, target as Resource<'TransitKey'>)
-    : secretSubject(store, target as Resource<'KvSecret'>, pass.resource.metadata.uid);
+    : secretSubject(store, target as Resource<'KvSecret'>, context.resource.metadata.uid);
 }
 
 function keySubject(store: OpenStore, resource: Resource<'TransitKey'>): Subject {
@@ -78,7 +78,7 @@ function keySubject(store: OpenStore, resource: Resource<'TransitKey'>): Subject
   };
 }
 
-/** Just after a restore, the TransitKey's own controller may not have had its turn. */
+/** Just after a restore, the TransitKey's own controller may not have reconciled it yet. */
 function lossOf(
   { metadata, status }: Resource<'TransitKey'>,
   usage: KeyUsage,

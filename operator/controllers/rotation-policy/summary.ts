@@ -4,11 +4,11 @@ import type { Summary } from '../../../common/rotation/status.js';
 import type { SpecOf } from '../../../crds/index.js';
 import type { Decision } from './decide.js';
 import { nextRotation } from './due.js';
-import type { State } from './ledger.js';
+import type { PolicyState } from './record.js';
 
 export function summarise(
   spec: SpecOf<'RotationPolicy'>,
-  before: Pick<State, 'anchor' | 'summary' | 'restore'>,
+  before: Pick<PolicyState, 'anchor' | 'summary' | 'restore'>,
   version: number,
   { phase, state, quietUntil, targets, blockers }: Decision,
 ): Summary {

@@ -1,4 +1,4 @@
-/** Which resources looked at which topics in their last pass. */
+/** Which resources looked at which topics in their last reconcile. */
 export class Interests {
   private readonly keysByTopic = new Map<string, Set<string>>();
   private readonly topicsByKey = new Map<string, Set<string>>();

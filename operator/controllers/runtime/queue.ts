@@ -1,14 +1,14 @@
 import { MINUTE, SECOND } from '../../../common/duration.js';
 import { backoff, MAX_TIMER } from '../../../common/time.js';
 
-/** What the worker wants next: a retry with backoff, another turn after a time, or nothing. */
+/** What the worker wants next: a retry with backoff, another run after a time, or nothing. */
 export type Next = 'retry' | { readonly after: number } | 'forget';
 
 const WORKERS = 4;
 const FIRST_RETRY = 100;
 const LONGEST_RETRY = MINUTE;
 
-/** A key gets this many turns at once, and then one each REFILL: a fight cannot become a spin. */
+/** A key gets this many runs at once, and then one each REFILL: a fight cannot become a spin. */
 const BURST = 20;
 const REFILL = SECOND;
 
@@ -51,7 +51,7 @@ export class WorkQueue {
     queueMicrotask(() => this.startWorkers());
   }
 
-  /** Resolves when the turns that had begun are over. */
+  /** Resolves when the runs that had begun are over. */
   async stop(): Promise<void> {
     this.stopped = true;
     this.waiting.clear();
@@ -68,11 +68,11 @@ export class WorkQueue {
     for (const [key, item] of this.waiting) {
       if (this.running.size >= WORKERS) return;
       this.waiting.delete(key);
-      const turn = this.run(key, item).finally(() => {
-        this.running.delete(turn);
+      const run = this.run(key, item).finally(() => {
+        this.running.delete(run);
         this.startWorkers();
       });
-      this.running.add(turn);
+      this.running.add(run);
     }
   }
 

@@ -1,4 +1,4 @@
-/** One turn of one resource: finalizer, controller, conditions, status, and when to come back. */
+/** One reconcile of one resource: finalizer, controller, conditions, status, and when to come back. */
 import { ApiError } from '../../../common/api/error.js';
 import { MINUTE } from '../../../common/duration.js';
 import { messageOf } from '../../../common/errors.js';
@@ -12,14 +12,14 @@ import {
 import { describeProblem } from '../../../crds/problems.js';
 import { ConflictError } from '../../cluster/port.js';
 import { conditionsFor, type Verdict } from './conditions.js';
-import { parseResource, ResourcePass, ResourceWriter } from './pass.js';
+import { parseResource, ResourceContext, ResourceWriter } from './context.js';
 import type { Next } from './queue.js';
 import { type Controller, NotReady, type Services, Stalled } from './types.js';
 
 /** Finds the drift that raises no event, such as an edited policy. */
 const RESYNC = 5 * MINUTE;
 
-export interface Turn<K extends Kind> {
+export interface ReconcileRequest<K extends Kind> {
   readonly services: Services;
   readonly controller: Controller<K>;
   readonly stored: StoredResource;
@@ -30,7 +30,7 @@ interface Result extends Verdict {
   readonly next: Next;
 }
 
-export async function reconcile<K extends Kind>(turn: Turn<K>): Promise<Next> {
+export async function reconcile<K extends Kind>(turn: ReconcileRequest<K>): Promise<Next> {
   const { services, controller, stored, follow } = turn;
   const writer = new ResourceWriter(services.cluster, stored);
   const { deletionTimestamp, finalizers = [] } = stored.metadata;
@@ -51,7 +51,7 @@ export async function reconcile<K extends Kind>(turn: Turn<K>): Promise<Next> {
     );
   }
 
-  const pass = new ResourcePass(services, resource, writer, follow);
+  const context = new ResourceContext(services, resource, writer, follow);
   const { spec }: { spec: object } = resource;
   const deletesData = 'deletionPolicy' in spec && spec.deletionPolicy === 'Delete';
   let result: Result;
@@ -59,21 +59,21 @@ export async function reconcile<K extends Kind>(turn: Turn<K>): Promise<Next> {
     if (deletionTimestamp) {
       // Access ends first, since deleting the data can fail for as long as it likes.
       await controller.removed?.(services, stored.metadata);
-      if (deletesData) await controller.deleteData?.(pass);
+      if (deletesData) await controller.deleteData?.(context);
       await writer.setFinalizer(FINALIZER, false);
       return 'forget';
     }
     await writer.setFinalizer(FINALIZER, deletesData);
-    const { message, requeueAfter } = await controller.reconcile(pass);
+    const { message, requeueAfter } = await controller.reconcile(context);
     result = { state: 'ready', reason: 'Reconciled', message, next: after(requeueAfter) };
   } catch (error) {
     if (error instanceof ConflictError) {
-      await pass.saveStatus();
+      await context.saveStatus();
       throw error;
     }
     result = failure(error);
   }
-  return report(services, writer, pass.status, result);
+  return report(services, writer, context.status, result);
 }
 
 function after(milliseconds = RESYNC): Next {

@@ -7,13 +7,13 @@ import { reconcile } from './reconcile.js';
 import type { Controller, Services } from './types.js';
 
 export interface RunningControllers {
-  /** Starts no further pass, and resolves when those under way have ended. */
+  /** Starts no further reconcile, and resolves when those under way have ended. */
   stop(): Promise<void>;
 }
 
 export type AnyController = { [K in Kind]: Controller<K> }[Kind];
 
-/** A key in the queue is a resource's topic, or a bare kind for that controller's `traces`. */
+/** A key in the queue is a resource's topic, or a bare kind for that controller's `listInEngine`. */
 export function runControllers(
   services: Services,
   controllers: readonly AnyController[],
@@ -24,20 +24,20 @@ export function runControllers(
   const queue = new WorkQueue(async (key) => {
     const logger = services.logger.child({ resource: key });
     try {
-      return await turn({ ...services, logger }, key);
+      return await work({ ...services, logger }, key);
     } catch (error) {
       logger[error instanceof ConflictError ? 'debug' : 'warn']({ err: error }, 'will try again');
       return 'retry';
     }
   });
 
-  async function turn(services: Services, key: string): Promise<Next> {
+  async function work(services: Services, key: string): Promise<Next> {
     const [kind = '', namespace, name] = key.split('/');
     const controller = byKind.get(kind);
     if (!controller) return 'forget';
     if (namespace === undefined || name === undefined) {
-      for (const trace of (await controller.traces?.(services)) ?? []) {
-        if (!cluster.get(controller.kind, trace)) enqueue(kind, trace);
+      for (const found of (await controller.listInEngine?.(services)) ?? []) {
+        if (!cluster.get(controller.kind, found)) enqueue(kind, found);
       }
       return 'forget';
     }

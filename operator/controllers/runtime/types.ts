@@ -29,14 +29,14 @@ export interface OpenStore {
 }
 
 /**
- * One reconciliation. Every lookup is confined to the resource's own namespace, and a change to
+ * What one reconcile works with. Every lookup is confined to the resource's own namespace, and a change to
  * anything that was looked up, found or not, reconciles the resource again.
  */
-export interface Pass<K extends Kind> extends Omit<Services, 'subscribe'> {
+export interface ReconcileContext<K extends Kind> extends Omit<Services, 'subscribe'> {
   readonly resource: Resource<K>;
-  /** A copy to change. The runtime saves it if it differs, also when the pass throws. */
+  /** A copy to change. The runtime saves it if it differs, also when the reconcile throws. */
   readonly status: StatusOf<K>;
-  /** Saves the status now, for a fact that must outlive a crash in the rest of the pass. */
+  /** Saves the status now, for a fact that must outlive a crash in the rest of the reconcile. */
   saveStatus(): Promise<void>;
   /** Rejects with a ConflictError if the resource has changed, which the cache may not know yet. */
   confirmCurrent(): Promise<void>;
@@ -48,7 +48,7 @@ export interface Pass<K extends Kind> extends Omit<Services, 'subscribe'> {
   openStore(name: string): OpenStore;
   /** Records a Kubernetes Event, and logs it. */
   event(event: ClusterEvent): void;
-  /** Replaces the resource's alarms. A pass that does not get this far leaves them as they are. */
+  /** Replaces the resource's alarms. A reconcile that does not get this far leaves them as they are. */
   setAlarms(alarms: readonly Alarm[]): void;
 }
 
@@ -62,7 +62,7 @@ export interface Alarm {
 /** The resource is Ready. */
 export interface Outcome {
   readonly message: string;
-  /** Milliseconds until the next pass, if nothing changes before. */
+  /** Milliseconds until the next reconcile, if nothing changes before. */
   readonly requeueAfter?: number;
 }
 
@@ -72,13 +72,13 @@ export interface Controller<K extends Kind> {
    * Level-triggered, and never run twice at once for one resource in one process. Throws NotReady
    * or Stalled for what it can explain. Any other error is reported and retried with backoff.
    */
-  reconcile(pass: Pass<K>): Promise<Outcome>;
+  reconcile(context: ReconcileContext<K>): Promise<Outcome>;
   /** Removes the data of a deleted resource that has `deletionPolicy: Delete`. */
-  deleteData?(pass: Pass<K>): Promise<void>;
+  deleteData?(context: ReconcileContext<K>): Promise<void>;
   /** Tidies the engine after a resource that is gone, with no finalizer. Retried if it throws. */
   removed?(services: Services, key: ObjectKey): Promise<void>;
-  /** The resources that the engine has traces of. Those that went unseen get their `removed`. */
-  traces?(services: Services): Promise<ObjectKey[]>;
+  /** The resources that the engine holds something for. Each that is gone gets its `removed`. */
+  listInEngine?(services: Services): Promise<ObjectKey[]>;
 }
 
 /** Waits for something that may come by itself. The message says what, and holds no secret. */

@@ -54,7 +54,7 @@ export async function revokeAllBut(api: ApiClient, keep: ReadonlySet<string>): P
   }
 }
 
-/** The policy goes last: after a crash it is how the next pass finds the role. */
+/** The policy goes last: after a crash it is how the next reconcile finds the role. */
 async function revoke(api: ApiClient, account: string): Promise<void> {
   const policy = `${POLICIES}/${POLICY_PREFIX}${account}`;
   if (!(await api.read(policy))) return;

@@ -12,7 +12,7 @@ import type { ObjectKey } from '../../cluster/port.js';
 import { dataLost } from '../data-lost.js';
 import { createStore, ensureMount, findMount, findStore, stepsTo } from '../engine.js';
 import { ensurePublicKey } from '../manifest-key.js';
-import { type Controller, type Pass, Stalled } from '../runtime/types.js';
+import { type Controller, type ReconcileContext, Stalled } from '../runtime/types.js';
 import { applyAccess, revokeAllBut } from './access.js';
 import { applyPki, removeOldRoles } from './pki.js';
 
@@ -21,27 +21,27 @@ type KvSettings = SpecOf<'SecretStore'>['kv'];
 export const secretStoreController: Controller<'SecretStore'> = {
   kind: 'SecretStore',
 
-  async reconcile(pass) {
-    const { resource, status } = pass;
+  async reconcile(context) {
+    const { resource, status } = context;
     const { metadata, spec } = resource;
     const api = status.engineNamespace
-      ? await findStore(pass.api, metadata)
-      : await createStore(pass.api, metadata);
+      ? await findStore(context.api, metadata)
+      : await createStore(context.api, metadata);
     const namespace = storeNamespace(metadata.namespace, metadata.name);
     if (!api) throw dataLost(`The engine no longer has the namespace ${namespace}.`);
 
     // Access comes before all else that can fail, so that nothing holds up a removal.
     await ensureMount(api, 'sys/auth', KUBERNETES_AUTH_MOUNT, { type: 'kubernetes' });
     const refusals = await applyAccess(api, resource);
-    await removeOldRoles(pass, api);
+    await removeOldRoles(context, api);
 
-    await applyMounts(pass, api);
+    await applyMounts(context, api);
     if (spec.kv.version === 2) await applyKvSettings(api, spec.kv);
     status.engineNamespace = namespace;
     // Keys and secrets need not wait while the first store of an installation makes an RSA key.
-    await pass.saveStatus();
-    status.publicKey = await ensurePublicKey(pass.api);
-    await applyPki(pass, api);
+    await context.saveStatus();
+    status.publicKey = await ensurePublicKey(context.api);
+    await applyPki(context, api);
 
     if (refusals.length > 0) throw new Stalled('InvalidPolicy', refusals.join(' '));
     return { message: `The store is the engine namespace ${namespace}.` };
@@ -62,7 +62,7 @@ export const secretStoreController: Controller<'SecretStore'> = {
     }
   },
 
-  async traces({ api }) {
+  async listInEngine({ api }) {
     const children = (namespace: string): Promise<string[]> =>
       api.with({ namespace }).list('sys/namespaces/');
     const nameOf = (segment: string): string => segment.replace(/_?\/$/, '');
@@ -76,15 +76,18 @@ export const secretStoreController: Controller<'SecretStore'> = {
   },
 };
 
-async function applyMounts(pass: Pass<'SecretStore'>, api: ApiClient): Promise<void> {
-  if (pass.status.engineNamespace) {
+async function applyMounts(
+  context: ReconcileContext<'SecretStore'>,
+  api: ApiClient,
+): Promise<void> {
+  if (context.status.engineNamespace) {
     for (const path of [KV_MOUNT, TRANSIT_MOUNT]) {
       if (!(await findMount(api, 'sys/mounts', path))) {
         throw dataLost(`The engine no longer has the mount ${path}/ of this store.`);
       }
     }
   }
-  const version = String(pass.resource.spec.kv.version);
+  const version = String(context.resource.spec.kv.version);
   await ensureMount(api, 'sys/mounts', KV_MOUNT, { type: 'kv', options: { version } });
   await ensureMount(api, 'sys/mounts', TRANSIT_MOUNT, { type: 'transit' });
   await ensureMount(api, 'sys/mounts', ROTATION_MOUNT, { type: 'rotation' });

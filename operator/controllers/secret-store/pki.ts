@@ -9,7 +9,7 @@ import { PKI_MOUNT } from '../../../common/names.js';
 import { rfc3339 } from '../../../common/time.js';
 import type { PkiRole, PkiRoot } from '../../../crds/store-pki.js';
 import { ensureMount, findMount } from '../engine.js';
-import { NotReady, type Pass, Stalled } from '../runtime/types.js';
+import { NotReady, type ReconcileContext, Stalled } from '../runtime/types.js';
 
 /** Of the mount, so that it cuts no root or role short. Each role has a limit of its own. */
 const LONGEST_TTL = '876000h';
@@ -18,7 +18,7 @@ const LOOK_AGAIN = 30_000;
 
 /** Runs before anything that can fail, like the removal of a grant. */
 export async function removeOldRoles(
-  { resource, status }: Pass<'SecretStore'>,
+  { resource, status }: ReconcileContext<'SecretStore'>,
   api: ApiClient,
 ): Promise<void> {
   if (!status.pki) return;
@@ -32,16 +32,19 @@ export async function removeOldRoles(
   status.pki = resource.spec.pki && { ...status.pki, roles: roles.filter(isWanted) };
 }
 
-export async function applyPki(pass: Pass<'SecretStore'>, api: ApiClient): Promise<void> {
-  const { pki: spec } = pass.resource.spec;
+export async function applyPki(
+  context: ReconcileContext<'SecretStore'>,
+  api: ApiClient,
+): Promise<void> {
+  const { pki: spec } = context.resource.spec;
   if (!spec) return;
-  const status = (pass.status.pki ??= {});
+  const status = (context.status.pki ??= {});
   const hadIssuer = status.caCertificate !== undefined;
   await applyMount(api, hadIssuer);
 
   // Noted first: after a crash, status is how a role that has left the spec is found.
   status.roles = spec.roles.map(({ name }) => name);
-  await pass.saveStatus();
+  await context.saveStatus();
   const refusals: string[] = [];
   for (const role of spec.roles) {
     const refusal = await applyRole(api, role);
@@ -63,7 +66,7 @@ export async function applyPki(pass: Pass<'SecretStore'>, api: ApiClient): Promi
     const advice = 'Set spec.pki.root, or import an issuer and make it the default.';
     throw new NotReady('NoIssuer', `${PKI_MOUNT}/ has no default issuer. ${advice}`, LOOK_AGAIN);
   }
-  if (Date.parse(issuer.validTo) <= pass.clock()) {
+  if (Date.parse(issuer.validTo) <= context.clock()) {
     const advice = 'Add another issuer and make it the default.';
     throw new Stalled('IssuerExpired', `The default issuer has expired. ${advice}`, LOOK_AGAIN);
   }
@@ -92,7 +95,7 @@ async function applyMount(api: ApiClient, hadIssuer: boolean): Promise<void> {
   await api.write(`${PKI_MOUNT}/config/auto-tidy`, tidy);
 }
 
-/** The name makes the second of two racing passes fail, so there is never a second root. */
+/** The name makes the second of two racing reconciles fail, so there is never a second root. */
 async function generateRoot(api: ApiClient, root: PkiRoot): Promise<void> {
   try {
     await api.write(`${PKI_MOUNT}/root/generate/internal`, {

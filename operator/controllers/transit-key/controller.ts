@@ -14,11 +14,11 @@ const LOOK_FOR_BACKUP = 30 * SECOND;
 export const transitKeyController: Controller<'TransitKey'> = {
   kind: 'TransitKey',
 
-  async reconcile(pass) {
-    const { status } = pass;
-    const { metadata, spec } = pass.resource;
+  async reconcile(context) {
+    const { status } = context;
+    const { metadata, spec } = context.resource;
     const { name } = metadata;
-    const store = pass.openStore(spec.storeRef.name);
+    const store = context.openStore(spec.storeRef.name);
     store.follow(`${TRANSIT_MOUNT}/${metadata.name}`);
     const path = `${TRANSIT_MOUNT}/keys/${metadata.name}`;
     const reread = async (): Promise<EngineKey> => {
@@ -43,7 +43,7 @@ export const transitKeyController: Controller<'TransitKey'> = {
         allow_plaintext_backup: spec.allowPlaintextBackup,
         key_size: spec.type === 'hmac' ? HMAC_KEY_BYTES : undefined,
       });
-      pass.event({
+      context.event({
         type: 'Normal',
         reason: 'Created',
         message: `Made a key of type ${spec.type}.`,

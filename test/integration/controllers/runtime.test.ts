@@ -42,7 +42,7 @@ test('the four kinds become Ready in every order of arrival, with their specs un
   }
 });
 
-test('a pass over unchanged resources writes nothing anywhere', async () => {
+test('a reconcile of unchanged resources writes nothing anywhere', async () => {
   const { ns, operator } = it;
   for (const kind of KINDS) ns.apply(kind, 'main', SPECS[kind]);
   for (const kind of KINDS) await ns.reaches(kind, 'main');

@@ -6,9 +6,9 @@ import { createLogger } from '../../../common/logger.js';
 import { FINALIZER } from '../../../crds/definition.js';
 import { Applier, REMOVAL_DELAY } from '../../../operator/cluster/folder/applier.js';
 import { FolderCluster } from '../../../operator/cluster/folder/cluster.js';
-import { Ledger } from '../../../operator/cluster/folder/ledger.js';
 import { formatProblem } from '../../../operator/cluster/folder/problem.js';
 import { Scanner } from '../../../operator/cluster/folder/scanner.js';
+import { StateFile } from '../../../operator/cluster/folder/state-file.js';
 import { ConflictError } from '../../../operator/cluster/port.js';
 
 let dir: string;
@@ -30,10 +30,10 @@ function save(file: string, text: string) {
 }
 
 async function open(paths = [dir]) {
-  const ledger = await Ledger.open(join(dir, '.state.json'));
-  const cluster = new FolderCluster(ledger, () => 0, createLogger('silent'));
+  const stateFile = await StateFile.open(join(dir, '.state.json'));
+  const cluster = new FolderCluster(stateFile, () => 0, createLogger('silent'));
   const scanner = new Scanner(paths, [join(dir, 'out')]);
-  const applier = new Applier(cluster, ledger, paths);
+  const applier = new Applier(cluster, stateFile, paths);
   let now = 0;
   const scan = async (later = 0) =>
     applier

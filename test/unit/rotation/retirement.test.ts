@@ -49,7 +49,7 @@ function rotatedKey(rewrap: object[], pods = [pod('p')]) {
     state: {},
     progress: {},
     usage: { latest_version: 2, min_decryption_version: 1, last_used: { 1: rfc3339(SECOND) } },
-    around: { store: 'main', pods, workloads: [], claims: [] },
+    objects: { store: 'main', pods, workloads: [], volumeClaims: [] },
     addresses: {},
     rivals: [],
     now: 0,
@@ -145,7 +145,7 @@ test('a pass over what a target used to be does not count', () => {
 test('a new pod must report on its own files, and need not on the table', () => {
   const { look, settle, facts, last } = rotatedKey([TABLE, FILES]);
   settle();
-  facts.around.pods.push(pod('q'));
+  facts.objects.pods.push(pod('q'));
   expect(look()).toEqual(['Verifying', 'NoReport']);
   expect(last().blockers).toMatchObject([
     { target: 'files', message: expect.stringMatching(/q\./) },
@@ -223,32 +223,37 @@ describe('however long it lasts, retirement is blocked by', () => {
       {
         pods: [withClaim],
         workloads: [workload('StatefulSet', 1, ['data', 'logs'])],
-        claims: ['data-db-0', 'data-db-1', 'logs-db-1', 'data-other-0'].map((name) => claim(name)),
+        volumeClaims: ['data-db-0', 'data-db-1', 'logs-db-1', 'data-other-0'].map((name) =>
+          claim(name),
+        ),
       },
       'VolumeWithoutPod',
       'PersistentVolumeClaim data-db-1: ',
     ],
     'the volume of a StatefulSet that is gone': [
       FILES,
-      { claims: [claim('data-old-0', { app: 'a' })] },
+      { volumeClaims: [claim('data-old-0', { app: 'a' })] },
       'VolumeWithoutPod',
       'data-old-0',
     ],
     'the volume of a CronJob between its runs': [
       FILES,
-      { workloads: [workload('CronJob', 1, [], { data: 'spool' })], claims: [claim('spool')] },
+      {
+        workloads: [workload('CronJob', 1, [], { data: 'spool' })],
+        volumeClaims: [claim('spool')],
+      },
       'VolumeWithoutPod',
       'spool',
     ],
   };
   test.each(Object.keys(cases))('%s', (name) => {
-    const [target, around, reason, message] = cases[name]!;
+    const [target, objects, reason, message] = cases[name]!;
     const { settle, facts, last } = rotatedKey([target]);
-    const before = facts.around;
-    facts.around = { ...before, ...around };
+    const before = facts.objects;
+    facts.objects = { ...before, ...objects };
     expect(settle()).toEqual(['Rewrapping', reason]);
     expect(last().blockers[0]!.message).toContain(message);
-    facts.around = before;
+    facts.objects = before;
     expect(settle()).toEqual(['Retiring']);
   });
 
@@ -257,17 +262,17 @@ describe('however long it lasts, retirement is blocked by', () => {
     const { settle, facts } = rotatedKey([FILES], [pod('q', at('web'))]);
     const idle = workload('CronJob', 1, [], { data: 'x' });
     const mount = (path: string) => [{ ...idle, template: { ...idle.template, ...at(path) } }];
-    facts.around = { ...facts.around, claims: [claim('x')], workloads: mount('web-jobs') };
+    facts.objects = { ...facts.objects, volumeClaims: [claim('x')], workloads: mount('web-jobs') };
     expect(settle()).toEqual(['Rewrapping', 'VolumeWithoutPod']);
-    facts.around = { ...facts.around, workloads: mount('web/jobs') };
+    facts.objects = { ...facts.objects, workloads: mount('web/jobs') };
     expect(settle()).toEqual(['Retiring']);
   });
 
   test('a volume that only the memory of a pod leads to', () => {
     const { look, settle, facts } = rotatedKey([FILES], [pod('q', { claims: { data: 'x' } })]);
-    facts.around.claims = [claim('x')];
+    facts.objects.volumeClaims = [claim('x')];
     look();
-    facts.around.pods = [pod('p')];
+    facts.objects.pods = [pod('p')];
     expect(settle()).toEqual(['Rewrapping', 'VolumeWithoutPod']);
   });
 
@@ -332,8 +337,8 @@ test("an app's own data may lie in any volume of its pods", () => {
     [app],
     [pod('p', { annotations, claims: { db: 'db-db-0' } })],
   );
-  facts.around.workloads = [workload('StatefulSet', 1, ['db'])];
-  facts.around.claims = [claim('db-db-0'), claim('db-db-1')];
+  facts.objects.workloads = [workload('StatefulSet', 1, ['db'])];
+  facts.objects.volumeClaims = [claim('db-db-0'), claim('db-db-1')];
   expect(settle()).toEqual(['Rewrapping', 'VolumeWithoutPod']);
 });
 

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { ApiClient } from '../../../common/api/client.js';
 import type { Logger } from '../../../common/logger.js';
-import type { Clock } from '../../../common/time.js';
 import { storeNamespace } from '../../../common/names.js';
+import type { Clock } from '../../../common/time.js';
 import {
   type CommonStatus,
   DEFINITIONS,
@@ -14,9 +14,15 @@ import {
 } from '../../../crds/index.js';
 import { check, type Checked } from '../../../crds/problems.js';
 import type { Cluster, ClusterEvent, Secret } from '../../cluster/port.js';
-import { engineTopic, objectTopic } from './interests.js';
 import { withAlarms } from './conditions.js';
-import { type Alarm, NotReady, type OpenStore, type Pass, type Services } from './types.js';
+import { engineTopic, objectTopic } from './interests.js';
+import {
+  type Alarm,
+  NotReady,
+  type OpenStore,
+  type ReconcileContext,
+  type Services,
+} from './types.js';
 
 const parsed = new WeakMap<StoredResource, Checked<Resource<Kind>>>();
 
@@ -60,7 +66,7 @@ export class ResourceWriter {
   }
 }
 
-export class ResourcePass<K extends Kind> implements Pass<K> {
+export class ResourceContext<K extends Kind> implements ReconcileContext<K> {
   readonly cluster: Cluster;
   readonly api: ApiClient;
   readonly logger: Logger;

@@ -23,7 +23,7 @@ const fileSchema = z.object({
   resources: z.record(z.string(), entrySchema),
 });
 
-export class Ledger {
+export class StateFile {
   private writing: Promise<unknown> = Promise.resolve();
   private next: Promise<void> | undefined;
 
@@ -32,13 +32,13 @@ export class Ledger {
     readonly entries: Map<string, Entry>,
   ) {}
 
-  static async open(file: string): Promise<Ledger> {
+  static async open(file: string): Promise<StateFile> {
     try {
       const { resources } = fileSchema.parse(JSON.parse(await readFile(file, 'utf8')));
-      return new Ledger(file, new Map(Object.entries(resources)));
+      return new StateFile(file, new Map(Object.entries(resources)));
     } catch (error) {
       const code = codeOf(error);
-      if (code === 'ENOENT') return new Ledger(file, new Map());
+      if (code === 'ENOENT') return new StateFile(file, new Map());
       const cause = code ? messageOf(error) : 'it is damaged, or from a later release';
       throw new UsageError(
         `cannot read ${file}: ${cause}. It holds only statuses, and removing it loses no secret.`,

@@ -3,11 +3,11 @@ import { type Progress, sumOf } from '../../../common/rotation/protocol.js';
 import { traitsOf } from '../../../common/rotation/targets.js';
 import type { Blocker, RewrapTarget, TargetStatus } from '../../../crds/rotation-policy.js';
 import { type Coverage, some } from './coverage.js';
-import type { RoundState } from './ledger.js';
+import type { RoundState } from './record.js';
 
-export type Result = NonNullable<Progress['result']>;
+export type PassResult = NonNullable<Progress['result']>;
 
-export interface Standing {
+export interface Assessment {
   /** Every place has had a full pass in this round, which found the key's data and no failure. */
   readonly done: boolean;
   /** As `done`, but on the word of an old sidecar too, which is not enough to retire on. */
@@ -18,7 +18,7 @@ export interface Standing {
   readonly inconclusive: boolean;
   /** Some pod is on its first pass of this round, and making its reports. */
   readonly underWay: boolean;
-  readonly results: readonly Result[];
+  readonly results: readonly PassResult[];
   /** The highest version that was met and that the key has not reached. */
   readonly lostVersion?: number;
   readonly blockers: readonly Blocker[];
@@ -36,15 +36,15 @@ export interface Evidence {
   readonly refusal?: Blocker;
 }
 
-export function standingOf(evidence: Evidence, now: number): Standing {
+export function assess(evidence: Evidence, now: number): Assessment {
   const { target, coverage, round, progress, empty, refusal } = evidence;
   const { pods } = coverage;
   const traits = traitsOf(target);
   const byPod = new Map(progress.map((entry) => [entry.pod.uid, entry]));
-  const shares = traits.isShared()
+  const reporters = traits.isShared()
     ? [{ pods, entry: progress[0] }]
     : pods.map((pod) => ({ pods: [pod], entry: byPod.get(pod.uid) }));
-  const entries = shares.flatMap(({ entry }) => entry ?? []);
+  const entries = reporters.flatMap(({ entry }) => entry ?? []);
   const results = entries.flatMap(({ result }) => result ?? []);
   const isRunning = (entry: Progress): boolean =>
     entry.state === 'running' && entry.heldUntil > now;
@@ -63,7 +63,7 @@ export function standingOf(evidence: Evidence, now: number): Standing {
       `${tally.failed} ${traits.unit}(s) cannot be rewrapped, first ${first}${hintFor(first)}`,
     );
   }
-  const isComplete = results.length === shares.length;
+  const isComplete = results.length === reporters.length;
   const isClean = isComplete && blockers.length === 0;
   const old = entries.filter(({ result }) => result && !result.tally.foundIn);
   const isEmpty = empty.length > 0 && old.length === 0;
@@ -74,9 +74,9 @@ export function standingOf(evidence: Evidence, now: number): Standing {
   }
   const stuck = blockers.length > 0;
 
-  const silent = shares
+  const silent = reporters
     .filter(({ entry }) => !entry || !(entry.result ?? entry.error ?? isRunning(entry)))
-    .flatMap((share) => share.pods.map(({ name }) => name));
+    .flatMap((reporter) => reporter.pods.map(({ name }) => name));
   if (silent.length > 0 && !refusal) {
     block('NoReport', `Waiting to hear from the sidecar of ${some(silent)}.`);
   }

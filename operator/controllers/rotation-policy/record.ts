@@ -54,7 +54,7 @@ export type Retirement = {
 
 export type Restart = { readonly kind: string; readonly name: string; readonly at: number };
 
-export type State = {
+export type PolicyState = {
   readonly format: number;
   /** A policy made again under the same name starts afresh. */
   readonly uid: string;
@@ -93,49 +93,57 @@ export type State = {
 
 interface Stored {
   readonly version: number;
-  readonly state: State;
+  readonly state: PolicyState;
   readonly plan?: Plan;
   readonly progress: Readonly<Record<string, readonly Progress[]>>;
 }
 
-export class Ledger {
+export class PolicyRecord {
   private constructor(
     private readonly api: ApiClient,
     private readonly path: string,
     private stored: Stored,
   ) {}
 
-  static async open(api: ApiClient, name: string, first: Omit<State, 'format'>): Promise<Ledger> {
+  static async open(
+    api: ApiClient,
+    name: string,
+    first: Omit<PolicyState, 'format'>,
+  ): Promise<PolicyRecord> {
     const path = `${PLANS}/${name}`;
     const found = await api.read<Stored>(path);
     if (found && found.state.format > FORMAT) {
       throw new Stalled('NewerFormat', 'A later version of Keyturn has run this policy. Upgrade.');
     }
-    if (found?.state.uid === first.uid) return new Ledger(api, path, found);
+    if (found?.state.uid === first.uid) return new PolicyRecord(api, path, found);
     const state = { ...first, format: FORMAT };
-    const ledger = new Ledger(api, path, { version: found?.version ?? 0, state, progress: {} });
-    await ledger.write(state, undefined);
-    return ledger;
+    const record = new PolicyRecord(api, path, {
+      version: found?.version ?? 0,
+      state,
+      progress: {},
+    });
+    await record.write(state, undefined);
+    return record;
   }
 
-  get state(): State {
+  get state(): PolicyState {
     return this.stored.state;
   }
 
-  /** By round, as it was when the ledger was opened. */
+  /** By round, as it was when the record was opened. */
   get progress(): Stored['progress'] {
     return this.stored.progress;
   }
 
   /** Writes nothing when nothing changes. */
-  async save(changes: Partial<State>, plan = this.stored.plan): Promise<void> {
+  async save(changes: Partial<PolicyState>, plan = this.stored.plan): Promise<void> {
     const plain = (value: object): unknown => JSON.parse(JSON.stringify(value));
     const state = { ...this.state, ...changes };
     const before = plain({ state: this.state, plan: this.stored.plan });
     if (!isDeepStrictEqual(before, plain({ state, plan }))) await this.write(state, plan);
   }
 
-  private async write(state: State, plan: Plan | undefined): Promise<void> {
+  private async write(state: PolicyState, plan: Plan | undefined): Promise<void> {
     const { version } = this.stored;
     await this.api.write(this.path, { cas: version, state, plan }).catch(rethrowAsConflict);
     this.stored = { ...this.stored, version: version + 1, state, plan };
@@ -146,7 +154,7 @@ export function digestOf(value: unknown): string {
   return createHash('sha256').update(JSON.stringify(value)).digest('base64url');
 }
 
-/** Losing a check-and-set is no failure: the next pass reads again. */
+/** Losing a check-and-set is no failure: the next reconcile reads again. */
 export function rethrowAsConflict(error: unknown): never {
   const lost =
     error instanceof ApiError && (error.status === 409 || error.message.includes('check-and-set'));
