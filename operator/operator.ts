@@ -20,6 +20,7 @@ import { KubernetesApi } from './cluster/kubernetes/api.js';
 import { tokenReviewer } from './cluster/kubernetes/token-review.js';
 import type { ObjectKey } from './cluster/port.js';
 import { withConsole } from './console/serve.js';
+import type { OutboundSettings } from './engine/core/outbound/client.js';
 import { checkSharing } from './engine/core/seal/shares.js';
 import type { Engine } from './engine/engine.js';
 import type { EtcdOptions, EtcdTls } from './engine/storage/etcd/members.js';
@@ -44,6 +45,7 @@ export interface OperatorOptions extends CertificateSettings, SealSettings {
   /** How long to go on serving after the signal, while Kubernetes stops routing calls here. */
   readonly shutdownDelay: number;
   readonly limits?: Limits;
+  readonly outbound?: OutboundSettings;
   readonly logger: Logger;
 }
 
@@ -80,8 +82,14 @@ export async function runOperator(options: OperatorOptions, stop: AbortSignal): 
     const store = await openStore({ etcd }, logger);
     closers.unshift(() => store.close());
 
+    const outbound = { ...options.outbound };
     const engine = await attempt('open the data in etcd', () =>
-      openWithSeal(secrets, options, { store, logger, tokenReviewer: tokenReviewer(api) }),
+      openWithSeal(secrets, options, {
+        store,
+        logger,
+        outbound,
+        tokenReviewer: tokenReviewer(api),
+      }),
     );
     closers.unshift(() => engine.close());
     process.on('SIGHUP', () => engine.reopenAuditDevices());

@@ -49,6 +49,15 @@ acme:
   # Serve ACME only to accounts with an external binding. See docs/reference/acme.md.
   requireBinding: false
 
+# Connections that the engine opens to other servers. See docs/reference/outbound.md.
+outbound:
+  # Where stores may connect, as rules such as `shop/main=db.shop.svc:5432` or `*=10.20.0.0/16:443`.
+  allow: []
+  # An HTTP proxy, such as `http://proxy.example.com:3128`.
+  proxy: ""
+  # Names, `*.` patterns, addresses and CIDR blocks to reach without that proxy.
+  noProxy: []
+
 operator:
   # All replicas serve the API, and one of them runs the controllers.
   replicas: 3

@@ -12,6 +12,7 @@ import type { EtcdOptions } from '../../operator/engine/storage/etcd/members.js'
 import type { Limits } from '../../operator/http/limits.js';
 import type { Resources } from '../../operator/webhook/tuning.js';
 import { limitFlags } from '../flags/limits.js';
+import { outboundFlags, outboundOf } from '../flags/outbound.js';
 import { type TransitSealFlags, transitSealFlags, transitSealOf } from '../flags/seal.js';
 import { type EtcdFlags, etcdFlags, etcdOptions } from '../flags/storage.js';
 import { flag, kubeconfigFlag, logLevelFlag, parseCount, vaultAgentFlag } from '../flags/values.js';
@@ -113,6 +114,7 @@ const options = [
     'how long to keep serving after SIGTERM',
     parseDuration,
   ).default(5 * SECOND, '5s'),
+  ...outboundFlags(),
   ...limitFlags(),
   logLevelFlag(),
 ];
@@ -131,6 +133,7 @@ async function run(flags: Flags): Promise<void> {
   const settings = {
     ...flags,
     limits: flags,
+    outbound: outboundOf(flags),
     seal: await sealChoiceOf(flags, 'seal', flags.seal),
     oldSeal: await sealChoiceOf(flags, 'oldSeal', flags.oldSeal),
     listen: flags.listen ?? { host: wildcardHost(), port: SERVICE_PORT },

@@ -7,6 +7,7 @@ import { createLogger, type LogLevel } from '../../common/logger.js';
 import type { Limits } from '../../operator/http/limits.js';
 import { Load } from '../../operator/http/load.js';
 import { limitFlags } from '../flags/limits.js';
+import { outboundFlags, outboundOf } from '../flags/outbound.js';
 import { type SealFlags, sealFlags, sealsOf } from '../flags/seal.js';
 import { etcdFlags, readFlagFile, type StorageFlags, storageOf } from '../flags/storage.js';
 import { flag, listenFlag, logLevelFlag } from '../flags/values.js';
@@ -24,7 +25,7 @@ export const serverCommand = new Command('server')
   .description('Run the engine alone. It starts uninitialised and sealed.')
   .addOption(listenFlag('--listen <host:port>', 'where to serve the API', '127.0.0.1:8200'))
   .addOption(flag('--data-dir <dir>', 'keep the data in this folder, for one replica'));
-for (const option of [...etcdFlags(), ...sealFlags(), ...limitFlags()])
+for (const option of [...etcdFlags(), ...sealFlags(), ...outboundFlags(), ...limitFlags()])
   serverCommand.addOption(option);
 serverCommand
   .addOption(flag('--tls-cert <file>', 'serve HTTPS with this certificate; SIGHUP reads it again'))
@@ -38,6 +39,7 @@ serverCommand
 async function run(flags: ServerFlags): Promise<void> {
   const storage = storageOf(flags);
   const tls = tlsOf(flags);
+  const outbound = outboundOf(flags);
   const [{ openStore }, { Engine }, { RecoveryEngine }, { serveApi }, { withConsole }] =
     await Promise.all([
       import('../../operator/engine/storage/open.js'),
@@ -53,7 +55,7 @@ async function run(flags: ServerFlags): Promise<void> {
   const store = await openStore(storage, logger);
   const engine = flags.recovery
     ? new RecoveryEngine({ store, logger, ...seals })
-    : await Engine.start({ store, logger, ...seals });
+    : await Engine.start({ store, logger, outbound, ...seals });
   const load = new Load(logger, flags);
   const fallback = flags.recovery ? undefined : withConsole();
   const server = await serveApi({ engine, load, listen: flags.listen, tls, logger, fallback });

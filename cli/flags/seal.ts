@@ -3,14 +3,14 @@ import type { Option } from 'commander';
 import { UsageError } from '../../common/errors.js';
 import type { AutoSeal } from '../../operator/engine/core/seal/auto.js';
 import type { Seals } from '../../operator/engine/core/seal/seal.js';
+import { type OutboundFlags, outboundOf } from './outbound.js';
 import { readFlagFile } from './storage.js';
 import { flag } from './values.js';
 
 type Which = 'seal' | 'oldSeal';
 
-export type TransitSealFlags = Readonly<
-  Partial<Record<`${Which}Transit${'Key' | 'TokenFile' | 'CaFile'}`, string>>
->;
+export type TransitSealFlags = OutboundFlags &
+  Readonly<Partial<Record<`${Which}Transit${'Key' | 'TokenFile' | 'CaFile'}`, string>>>;
 
 export interface SealFlags extends TransitSealFlags {
   readonly sealKeyFile?: string;
@@ -62,9 +62,10 @@ export async function transitSealOf(
     throw new UsageError(`the file of ${name}-token-file must hold a token, and nothing else`);
   };
   token();
-  if (caFile) readFlagFile(`${name}-ca-file`, caFile);
+  const ca = caFile ? (): string => readFlagFile(`${name}-ca-file`, caFile).toString() : undefined;
+  ca?.();
   const { transitSeal } = await import('../../operator/engine/core/seal/transit.js');
-  return transitSeal({ keyUrl, token, caFile });
+  return transitSeal({ keyUrl, token, ca, outbound: outboundOf(flags) });
 }
 
 async function autoSealOf(flags: SealFlags, which: Which): Promise<AutoSeal | undefined> {

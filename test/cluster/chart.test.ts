@@ -53,6 +53,20 @@ test('passes on the limits of a replica, by the names of its flags', async () =>
   expect(passed).toEqual(expect.arrayContaining(limitFlags().map(({ long }) => long)));
 });
 
+test('passes on the outbound rules and the proxy', async () => {
+  const allow = ['shop/main=db.shop.svc:5432', '*=[fd00::/16]:*'];
+  const outbound = { allow, proxy: 'http://proxy:3128', noProxy: ['*.svc'] };
+  const passed = async (values: object) =>
+    (await render(values)).operatorArgs.filter((arg) => arg.startsWith('--outbound'));
+  expect(await passed({ outbound })).toEqual([
+    ...allow.map((rule) => `--outbound-allow=${rule}`),
+    '--outbound-proxy=http://proxy:3128',
+    '--outbound-no-proxy=*.svc',
+  ]);
+  expect(await passed({})).toEqual([]);
+  await expect(passed({ outbound: { allow: ['db:5432'] } })).rejects.toThrow('/outbound/allow/0');
+});
+
 test('can shut ACME to accounts with no binding', async () => {
   const { find } = await render({ acme: { requireBinding: true } });
   const [{ env }] = find('Deployment', 'keyturn').spec.template.spec.containers;

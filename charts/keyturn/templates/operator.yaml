@@ -67,6 +67,17 @@ spec:
             {{- end }}
             {{- end }}
             {{- end }}
+            {{- with .Values.outbound }}
+            {{- range .allow }}
+            - {{ printf "--outbound-allow=%s" . | quote }}
+            {{- end }}
+            {{- with .proxy }}
+            - {{ printf "--outbound-proxy=%s" . | quote }}
+            {{- end }}
+            {{- range .noProxy }}
+            - {{ printf "--outbound-no-proxy=%s" . | quote }}
+            {{- end }}
+            {{- end }}
             - --recovery-shares={{ .Values.recovery.shares }}
             - --recovery-threshold={{ .Values.recovery.threshold }}
             - --audit-stdout={{ ternary "on" "off" .Values.audit.stdout }}

@@ -21,6 +21,7 @@ import { Engine } from '../../../operator/engine/engine.js';
 import { openStore } from '../../../operator/engine/storage/open.js';
 import { StoreError } from '../../../operator/engine/storage/store.js';
 import { serveApi } from '../../../operator/http/server.js';
+import { type OutboundFlags, outboundOf } from '../../flags/outbound.js';
 import { type EtcdFlags, etcdOptions } from '../../flags/storage.js';
 import { terminated } from '../../signals.js';
 import { hintsFor } from './hints.js';
@@ -29,7 +30,7 @@ import { rootTokenOf, sealKeyFor, useRootToken } from './keys.js';
 import { createTextLogger, say } from './output.js';
 import { Sidecars } from './sidecars.js';
 
-export interface DevFlags extends EtcdFlags {
+export interface DevFlags extends EtcdFlags, OutboundFlags {
   readonly filename: readonly string[];
   readonly out: string;
   readonly listen: ListenAddress;
@@ -131,13 +132,15 @@ async function startEngine(context: Context): Promise<{ engine: Engine; url: str
   const { flags, logger, identities, atExit } = context;
   const { dataDir, listen, rootToken: chosen } = flags;
   const etcd = etcdOptions(flags);
+  const outbound = { ...outboundOf(flags), allowLoopback: true };
   await makePrivateFolder('--data-dir', dataDir);
   const store = await openStore(etcd ? { etcd } : { dataDir }, logger);
   atExit(() => store.close());
 
   const sealKey = await sealKeyFor(store, dataDir);
   const autoSeal = keySeal(sealKey);
-  const engine = await Engine.start({ store, logger, autoSeal, tokenReviewer: identities.review });
+  const tokenReviewer = identities.review;
+  const engine = await Engine.start({ store, logger, autoSeal, outbound, tokenReviewer });
   atExit(() => engine.close());
   const rootToken = rootTokenOf(sealKey);
   if (!(await engine.status()).initialized) {

@@ -1,4 +1,5 @@
 /** The one way in which a backend reaches another server. */
+import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http';
 import { BlockList, isIP, type Socket } from 'node:net';
 import { ApiError } from '../../../common/api/error.js';
 
@@ -16,7 +17,7 @@ export interface ConnectOptions {
 
 export interface RequestOptions extends ConnectOptions {
   readonly method?: string;
-  readonly headers?: Readonly<Record<string, string>>;
+  readonly headers?: OutgoingHttpHeaders;
   readonly body?: Buffer | string;
   /** PEM certificates to trust in place of the public CAs. */
   readonly ca?: string;
@@ -32,7 +33,7 @@ export interface RequestOptions extends ConnectOptions {
 
 export interface OutboundResponse {
   readonly status: number;
-  readonly headers: Readonly<Record<string, string | string[] | undefined>>;
+  readonly headers: IncomingHttpHeaders;
   /** Set for a redirect, whose body is not read. */
   readonly location?: string;
   readonly body: Buffer;

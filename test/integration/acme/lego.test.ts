@@ -4,7 +4,7 @@ import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { type Dns, startDns } from '../../support/dns.js';
-import { type Http, http, initialize } from '../../support/http.js';
+import { type Http, http } from '../../support/http.js';
 import { freePort, KEYTURN, run, start, temporaryFolder } from '../../support/process.js';
 import type { Child } from '../../support/process.js';
 
@@ -25,11 +25,15 @@ beforeAll(async () => {
     return existsSync(records) ? readFileSync(records, 'utf8').trim().split('\n') : [];
   });
   port = await freePort();
-  const flags = ['server', '--listen', '127.0.0.1:0', '--data-dir', file('data')];
+  // Only `dev` lets a namespace reach loopback.
+  const flags = ['dev', '--listen', '127.0.0.1:0', '--data-dir', file('data')];
   const env = { ...process.env, KEYTURN_ACME_HTTP_PORT: String(port) };
-  server = start(process.execPath, [KEYTURN, ...flags], { env });
-  url = await server.until(() => /"url":"([^"]+)"/.exec(server.output())?.[1]);
-  const root = http(url, { token: (await initialize(url)).rootToken });
+  server = start(process.execPath, [KEYTURN, ...flags, '--root-token', 'root'], {
+    env,
+    cwd: folder,
+  });
+  url = await server.until(() => /VAULT_ADDR=(\S+)/.exec(server.output())?.[1]);
+  const root = http(url, { token: 'root' });
   await root.must('POST', 'sys/namespaces/shop');
   api = root.with({ namespace: 'shop' });
   await api.must('POST', 'sys/mounts/pki', { type: 'pki', config: { max_lease_ttl: '8760h' } });

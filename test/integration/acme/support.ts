@@ -13,8 +13,8 @@ export const problemOf = ({ status, body }: AcmeReply) =>
 export type AcmeServer = Awaited<ReturnType<typeof startAcmeServer>>;
 
 /** An engine, and the DNS and web servers that it validates against. Every name is 127.0.0.1. */
-export async function startAcmeServer() {
-  const testEngine = await startEngine();
+export async function startAcmeServer(outbound = { allowLoopback: true }) {
+  const testEngine = await startEngine({ outbound });
   const texts = new Map<string, string[]>();
   const pages = new Map<string, RequestListener>();
   const dns = await startDns((name, type) => {

@@ -40,7 +40,8 @@ export async function makeFixture(fill: (builder: FixtureBuilder) => Promise<voi
   const sealKey = randomBytes(32);
   const clock = { now: CLOCK };
   const options = { store, logger, clock: () => clock.now, tokenReviewer: reviewer };
-  const engine = await Engine.start({ ...options, autoSeal: keySeal(sealKey) });
+  const outbound = { allowLoopback: true };
+  const engine = await Engine.start({ ...options, outbound, autoSeal: keySeal(sealKey) });
   const { rootToken, shares } = await engine.initialize({ shares: 3, threshold: 2 });
   const root = new ApiClient(engine.handle, { token: rootToken });
   const shop = root.with({ namespace: 'shop/main' });

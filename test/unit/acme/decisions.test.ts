@@ -1,6 +1,12 @@
 /** Pure decisions. Nothing here opens a socket. */
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import {
+  isUsableResolver,
+  mayReach,
+  redirectTarget,
+  usableAddresses,
+} from '../../../operator/engine/backends/secrets/pki/acme/addresses.js';
 import { readIdentifiers } from '../../../operator/engine/backends/secrets/pki/acme/identifiers.js';
 import {
   type Bucket,
@@ -14,12 +20,6 @@ import {
   STRANGER_LIMITS,
   usageAfter,
 } from '../../../operator/engine/backends/secrets/pki/acme/quota.js';
-import {
-  isUsableResolver,
-  mayReach,
-  redirectTarget,
-  usableAddresses,
-} from '../../../operator/engine/backends/secrets/pki/acme/validation/addresses.js';
 
 describe('addresses', () => {
   test.each([

@@ -27,6 +27,9 @@ const TIMEOUT = 10 * SECOND;
 /** Where a member serves clients, peers and metrics by default. */
 const ETCD_PORTS = [2379, 2380, 2381];
 
+/** A resolver would stop reading at a NUL, and so see another name than the rules do. */
+const HOST = /^[\w.:%[\]-]+$/;
+
 /** Names that differ only in case, brackets or a final dot are one name to a resolver. */
 const normal = (host: string): string => host.toLowerCase().replace(/^\[|\]$|\.$/g, '');
 
@@ -141,7 +144,7 @@ export class OutboundClient implements Outbound {
 
   async #allowed(asked: string, port: number, { challengeAt }: ConnectOptions): Promise<string[]> {
     const [host, namespace] = [normal(asked), this.#namespace];
-    if (!host || !Number.isInteger(port) || port < 1 || port > 65535) {
+    if (!HOST.test(asked) || !Number.isInteger(port) || port < 1 || port > 65535) {
       throw new OutboundError('refused', 'expected a host, and a port from 1 to 65535');
     }
     // A final dot keeps a name from the search domains, so the resolver gets it.

@@ -49,6 +49,10 @@ export async function tunnel(
 }
 
 function secured(socket: Socket, host: string, options: RequestOptions): Socket {
+  // Node would take an empty one to mean the public CAs.
+  if (options.ca?.includes('BEGIN CERTIFICATE') === false) {
+    throw new Error('the CA to trust holds no PEM certificate');
+  }
   return tls.connect({
     socket,
     // The certificate must be for the name that was asked for, whichever address has answered.

@@ -1,35 +1,40 @@
 /** An auto seal whose key is a transit key of another Vault, OpenBao or Keyturn. */
 import { ApiClient } from '../../../../common/api/client.js';
-import { Endpoint } from '../../../../common/api/endpoint.js';
 import { ApiError } from '../../../../common/api/error.js';
 import { httpTransport } from '../../../../common/api/http.js';
 import { HOUR, MINUTE, SECOND } from '../../../../common/duration.js';
 import { messageOf, UsageError } from '../../../../common/errors.js';
 import type { Logger } from '../../../../common/logger.js';
 import { backoff, sleep } from '../../../../common/time.js';
+import { OutboundError } from '../../sdk/outbound.js';
+import { OutboundClient, type OutboundSettings } from '../outbound/client.js';
 import { type AutoSeal, SealUnavailableError } from './auto.js';
 
 export interface TransitSealOptions {
   /** The key's own URL, such as `https://vault:8200/v1/transit/keys/keyturn`. */
   readonly keyUrl: string;
-  /** Asked at each use, so that the token can be replaced. */
+  /** This and `ca` are asked at each use, so that they can be replaced. */
   readonly token: () => string;
-  readonly caFile?: string;
+  readonly ca?: () => string;
+  readonly outbound?: OutboundSettings;
 }
 
-const TIMEOUT = 10 * SECOND;
+const KEY_URL = /^(https?:\/\/[^/@]+)\/v1\/([\w./-]+)\/keys\/([\w.-]+)$/;
 const VERSION = /^vault:v(\d+):/;
 
-export function transitSeal({ keyUrl, token, caFile }: TransitSealOptions): AutoSeal {
+export function transitSeal({ keyUrl, token, ca, outbound }: TransitSealOptions): AutoSeal {
   const url = URL.canParse(keyUrl) ? new URL(keyUrl) : undefined;
-  const [, mount, name] = /^\/v1\/([\w./-]+)\/keys\/([\w.-]+)$/.exec(url?.pathname ?? '') ?? [];
-  if (!url || !mount || !name || url.href !== url.origin + url.pathname) {
+  const [, origin, mount, name] = KEY_URL.exec(url?.href ?? '') ?? [];
+  if (!origin || !mount || !name) {
     throw new UsageError(
       'a transit seal key is a URL such as https://vault:8200/v1/transit/keys/NAME',
     );
   }
-  const endpoint = new Endpoint({ address: url.origin, caFile });
-  const transport = httpTransport((request) => endpoint.send(request, TIMEOUT));
+  // Whoever starts the engine names the key, so it may be wherever the root namespace may connect.
+  const asRoot = new OutboundClient(outbound, '');
+  const transport = httpTransport(({ target, ...request }) =>
+    asRoot.request(origin + target, { ...request, ca: ca?.() }),
+  );
   const client = (): ApiClient => new ApiClient(transport, { token: token() });
   const unavailable = (error: unknown): Error =>
     new SealUnavailableError(`cannot use the transit seal key: ${messageOf(error)}`);
@@ -57,13 +62,13 @@ export function transitSeal({ keyUrl, token, caFile }: TransitSealOptions): Auto
       call('decrypt', { ciphertext: wrapped.toString() }, 'plaintext').then(
         (plaintext) => Buffer.from(plaintext, 'base64'),
         (error: unknown) => {
-          if (error instanceof ApiError && error.status === 400) return undefined;
+          const isAnswer = error instanceof ApiError && !(error instanceof OutboundError);
+          if (isAnswer && error.status === 400) return undefined;
           throw unavailable(error);
         },
       ),
     isNewer: (fresh, stored) => versionOf(fresh) > versionOf(stored),
-    maintain: (logger, signal) =>
-      renewToken(client, logger, signal).finally(() => endpoint.close()),
+    maintain: (logger, signal) => renewToken(client, logger, signal),
   };
 }
 

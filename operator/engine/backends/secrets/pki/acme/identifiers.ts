@@ -3,9 +3,9 @@ import { isIP, SocketAddress } from 'node:net';
 import { domainToASCII } from 'node:url';
 import { isJsonArray, isJsonObject, type Json } from '../../../../../../common/json.js';
 import { lowerCase } from '../hostnames.js';
+import { mayReach } from './addresses.js';
 import { malformed, Problem } from './problem.js';
 import type { ChallengeType, Identifier } from './records.js';
-import { mayReach } from './validation/addresses.js';
 
 /** An order and its authorizations are one commit. */
 export const MAX_IDENTIFIERS = 100;

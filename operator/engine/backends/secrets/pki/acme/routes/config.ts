@@ -7,11 +7,11 @@ import { route } from '../../../../../sdk/route.js';
 import type { Storage } from '../../../../../sdk/storage.js';
 import { directoryOf, findIssuer } from '../../directory.js';
 import { clusterOf } from '../../urls.js';
+import { checkResolver, isUsableResolver } from '../addresses.js';
 import { type AcmeConfig, allowsAll, configOf, configTable } from '../config.js';
 import { defaultRoleOf, EAB_POLICIES, eabPolicyOf } from '../config.js';
 import { usableRole } from '../directory.js';
 import { Problem } from '../problem.js';
-import { isUsableResolver } from '../validation/addresses.js';
 
 function describe(config: AcmeConfig): Result {
   return {
@@ -90,7 +90,7 @@ export const configRoutes = [
     },
     handlers: {
       read: async ({ storage }) => describe(await configOf(storage)),
-      async write({ storage, warn }, input) {
+      async write({ storage, outbound, warn }, input) {
         const before = await configOf(storage);
         const eabPolicy = EAB_POLICIES.find(
           (one) => one === (input.eab_policy ?? before.eabPolicy),
@@ -109,6 +109,9 @@ export const configRoutes = [
         };
         checkForm(config);
         await checkNames(storage, config, before);
+        if (config.dnsResolver !== before.dnsResolver) {
+          await checkResolver(outbound, config.dnsResolver);
+        }
         if (eabPolicyOf(config) !== eabPolicy) {
           warn('public ACME is disabled on this engine, so every account needs a binding');
         }

@@ -4,6 +4,8 @@ import { ApiError } from '../../../../../../../common/api/error.js';
 import { SECOND } from '../../../../../../../common/duration.js';
 import { UsageError } from '../../../../../../../common/errors.js';
 import { FairQueue } from '../../../../../sdk/fair-queue.js';
+import type { Outbound } from '../../../../../sdk/outbound.js';
+import { checkResolver } from '../addresses.js';
 import { challengePort } from '../environment.js';
 import { Problem } from '../problem.js';
 import type { ChallengeType } from '../records.js';
@@ -29,7 +31,7 @@ export interface Check {
 
 const busy = (): Problem => new Problem('rateLimited', 'too many challenges wait to be validated');
 
-async function send(check: Check, stopping: AbortSignal): Promise<void> {
+async function send(check: Check, outbound: Outbound, stopping: AbortSignal): Promise<void> {
   const { type, host, token, thumbprint, dnsResolver } = check;
   const proof = `${token}.${thumbprint}`;
   const limit = new AbortController();
@@ -39,9 +41,12 @@ async function send(check: Check, stopping: AbortSignal): Promise<void> {
   setMaxListeners(0, stopping, signal);
   stopping.addEventListener('abort', abort);
   try {
+    await checkResolver(outbound, dnsResolver, signal).catch(() => {
+      throw new Problem('dns', "the mount's namespace cannot use its dns_resolver");
+    });
     const lookups = new Lookups(dnsResolver, signal);
     if (type === 'dns-01') await checkDns(lookups, host, proof);
-    else await checkHttp(lookups, { host, port: challengePort(), token, proof }, signal);
+    else await checkHttp(outbound, lookups, { host, port: challengePort(), token, proof }, signal);
   } finally {
     clearTimeout(timer);
     stopping.removeEventListener('abort', abort);
@@ -49,12 +54,16 @@ async function send(check: Check, stopping: AbortSignal): Promise<void> {
 }
 
 /** Gives what is wrong, or undefined when the client has proved its control. */
-export async function runCheck(check: Check, stopping: AbortSignal): Promise<Problem | undefined> {
+export async function runCheck(
+  check: Check,
+  outbound: Outbound,
+  stopping: AbortSignal,
+): Promise<Problem | undefined> {
   const queuedAt = performance.now();
   try {
     await queue.run(check.account, async () => {
       if (stopping.aborted || performance.now() - queuedAt > LONGEST_WAIT) throw busy();
-      await send(check, stopping);
+      await send(check, outbound, stopping);
     });
     return undefined;
   } catch (error) {

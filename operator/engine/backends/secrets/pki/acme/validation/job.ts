@@ -81,10 +81,10 @@ export async function validate(context: MountContext, name: string): Promise<Fol
   update(context, name, found, 'pending', { tries });
   context.schedule(inCaseOfDeath);
 
-  return async ({ autonomously, signal }) => {
+  return async ({ autonomously, outbound, signal }) => {
     const { type, thumbprint } = attempt;
     const check = { account, type, host: hostOf(identifier), token, thumbprint, dnsResolver };
-    const problem = await runCheck(check, signal);
+    const problem = await runCheck(check, outbound, signal);
     if (signal.aborted) return;
     await autonomously(async (later) => {
       const current = await processing(later, name);
