@@ -1,6 +1,6 @@
 /** A large batch is rewrapped on other threads, and must come out as small ones do. */
 import { expect, test } from 'vitest';
-import { Threads } from '../../../operator/engine/backends/secrets/transit/crypto/threads.js';
+import { WorkerPool } from '../../../operator/engine/sdk/worker-pool.js';
 import { base64, CIPHERS } from '../../support/transit.js';
 import { plaintext, startTransit } from './support.js';
 
@@ -65,10 +65,22 @@ test('an item fares in a large batch as it does alone', async () => {
 });
 
 test('a thread that fails refuses its jobs, and is replaced', async () => {
-  const threads = new Threads<number, number>(
+  const threads = new WorkerPool<number, number>(
     '(n) => { if (n < 0) throw new Error("no"); return n * 2; }',
     1,
   );
   await expect(threads.run(-1)).rejects.toThrow('no');
   expect(await Promise.all([1, 2, 3].map((n) => threads.run(n)))).toEqual([2, 4, 6]);
+});
+
+test('jobs do not wait for ever for a thread that cannot start, or that dies', async () => {
+  await expect(new WorkerPool('not a function', 1).run(1)).rejects.toThrow();
+
+  const dying = new WorkerPool<number, number>(
+    '(n) => n > 0 ? n : new Promise(() => setImmediate(() => { throw new Error("died"); }))',
+    1,
+  );
+  const outcomes = await Promise.allSettled([dying.run(0), dying.run(0)]);
+  expect(outcomes.map(({ status }) => status)).toEqual(['rejected', 'rejected']);
+  expect(await dying.run(3)).toBe(3);
 });

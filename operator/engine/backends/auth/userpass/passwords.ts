@@ -1,11 +1,10 @@
 /** Passwords are kept as bcrypt hashes, the one form in which Vault's API can import them. */
 import { timingSafeEqual } from 'node:crypto';
-import type { JsonObject } from '../../../../../common/json.js';
 import type { RequestContext } from '../../../sdk/context.js';
 import { badRequest } from '../../../sdk/errors.js';
 import { field, type Input } from '../../../sdk/fields.js';
-import { defineTable, derivedFrom } from '../../../sdk/storage.js';
-import { bcrypt, type Hashing } from './hash-pool.js';
+import { defineTable } from '../../../sdk/storage.js';
+import { bcrypt, type Hashing } from './bcrypt.js';
 
 const COST = 10;
 const [LEAST_COST, MOST_COST] = [5, 12];
@@ -25,16 +24,10 @@ export const passwordFields = {
 const costOf = (hash: string): number => Number(hash.slice(4, 6));
 const fits = (password: string): boolean => Buffer.byteLength(password) <= MAX_PASSWORD_BYTES;
 
-/** A handler that runs again has the same `data`, and need not queue again. */
-const hashesFor = derivedFrom((_data: JsonObject) => new Map<string, string>());
-
-async function hashOnce(context: RequestContext, hashing: Hashing): Promise<string> {
-  const known = hashesFor(context.data);
-  const key = JSON.stringify([context.mount.id, context.path, hashing]);
+function hashOf(context: RequestContext, hashing: Hashing): Promise<string> {
   const source = context.caller?.accessor ?? context.remoteAddress ?? '';
-  const hash = known.get(key) ?? (await bcrypt(source, hashing));
-  known.set(key, hash);
-  return hash;
+  // A retry may find another stored hash, so the name holds all that the result depends on.
+  return context.once(JSON.stringify(hashing), () => bcrypt(source, hashing));
 }
 
 function checkedHash(hash: string): string {
@@ -57,7 +50,7 @@ export async function newHash(
   if (!password && !given) throw badRequest('must provide either password or password_hash');
   if (password && given) throw badRequest('only one of password or password_hash may be provided');
   if (!fits(password)) throw badRequest(`a password can have at most ${MAX_PASSWORD_BYTES} bytes`);
-  const hash = given ? checkedHash(given) : await hashOnce(context, { password, salt: COST });
+  const hash = given ? checkedHash(given) : await hashOf(context, { password, salt: COST });
   const cost = costOf(hash);
   if (cost > ((await context.storage.get(ceiling, ''))?.cost ?? 0)) {
     context.storage.put(ceiling, '', { cost });
@@ -75,7 +68,7 @@ export async function passwordMatches(
   const expected = hash ?? `$2b$${String(most).padStart(2, '0')}$${'.'.repeat(53)}`;
   // Each step doubles the work so far.
   const costs = Array.from({ length: most - costOf(expected) }, (_, i) => costOf(expected) + i);
-  const actual = await hashOnce(context, {
+  const actual = await hashOf(context, {
     password: fits(password) ? password : '',
     salt: expected.slice(0, SALT_LENGTH),
     padding: { expected, costs },

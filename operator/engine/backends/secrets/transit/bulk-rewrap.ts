@@ -7,10 +7,10 @@ import type { KeyObject } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 import type { JsonObject } from '../../../../../common/json.js';
 import type { Storage } from '../../../sdk/storage.js';
+import { WorkerPool } from '../../../sdk/worker-pool.js';
 import type { Encrypted } from './cipher.js';
 import { NONCE, TAG } from './crypto/aead.js';
 import { secretKeyOf } from './crypto/material.js';
-import { Threads } from './crypto/threads.js';
 import { versioned } from './encoding.js';
 import { KEY_TYPES } from './key-types.js';
 import { versionOf } from './keyring.js';
@@ -52,7 +52,7 @@ const WORK = `({ cipher, from, to, bodies }) => {
   });
 }`;
 
-const threads = new Threads<Job, (string | undefined)[]>(
+const threads = new WorkerPool<Job, (string | undefined)[]>(
   WORK,
   Math.min(availableParallelism(), MOST_THREADS),
 );

@@ -1,6 +1,6 @@
 /** Runs the private RSA operations that Node offers only as blocking calls, on another thread. */
 import type { KeyObject } from 'node:crypto';
-import { Threads } from './threads.js';
+import { WorkerPool } from '../../../../sdk/worker-pool.js';
 
 export interface RsaOptions {
   readonly key: KeyObject;
@@ -21,7 +21,7 @@ const WORK = `({ operation, options, data }) => {
   } catch {}
 }`;
 
-const thread = new Threads<Job, Uint8Array | undefined>(WORK, 1);
+const thread = new WorkerPool<Job, Uint8Array | undefined>(WORK, 1);
 
 /** Undefined when the data does not fit the key or the padding. */
 export async function privateRsa(
