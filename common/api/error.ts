@@ -23,6 +23,10 @@ export class ApiError extends Error {
   }
 }
 
+export function badRequest(message: string): ApiError {
+  return new ApiError(400, message);
+}
+
 export function errorsOf(response: ApiResponse): string[] {
   const errors = response.body?.errors;
   return isJsonArray(errors) ? errors.filter((error) => typeof error === 'string') : [];

@@ -1,10 +1,23 @@
-/** Makes certificates, and decides when they need making. All keys are ECDSA P-256. */
-import 'reflect-metadata';
-import { createPrivateKey, createPublicKey, generateKeyPairSync } from 'node:crypto';
-import { webcrypto, X509Certificate } from 'node:crypto';
+/**
+ * Makes certificates, and decides when they need making. All keys are ECDSA P-256. Whether one is
+ * fit for use is left to Node, whose TLS will use it.
+ */
+import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
-import * as x509 from '@peculiar/x509';
 import { DAY, HOUR } from '../../common/duration.js';
+import { ipBytes, ipText, NO_ALT_NAMES } from '../../common/x509/alt-names.js';
+import { type Certificate, certificateIn, signDraft } from '../../common/x509/certificate.js';
+import {
+  altNames,
+  authorityKeyId,
+  basicConstraints,
+  type Extensions,
+} from '../../common/x509/extensions.js';
+import { generateKey, keyIdentifierOf, spkiOf } from '../../common/x509/keys.js';
+import { toPem } from '../../common/x509/pem.js';
+import { algorithmFor } from '../../common/x509/signature.js';
+import { encodeSubject } from '../../common/x509/subject.js';
+import { extKeyUsage, keyUsage } from '../../common/x509/usages.js';
 
 /** PEM. */
 export interface KeyPair {
@@ -23,29 +36,33 @@ const AUTHORITY_LIFETIME = 3650 * DAY;
 const LEAF_LIFETIME = 90 * DAY;
 /** For peers whose clocks are behind ours. */
 const BACKDATE = HOUR;
-const ALGORITHM = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' };
+const KEY_KIND = { type: 'ec', bits: 256 } as const;
 
 /**
  * A renewal passes the key that the authority has. With the same name and key, the old certificate
  * and the new one each vouch for everything that either has signed. So nothing needs restarting:
  * etcd and the sidecars read their trust only once, and have a third of its life left to do so again.
  */
-export function makeAuthority(name: string, now: number, key = newKey()): Promise<KeyPair> {
-  return sign({ name, key }, { name, key }, now, AUTHORITY_LIFETIME, [
-    new x509.BasicConstraintsExtension(true, 0, true),
-    new x509.KeyUsagesExtension(x509.KeyUsageFlags.keyCertSign, true),
+export async function makeAuthority(name: string, now: number, pem?: string): Promise<KeyPair> {
+  const key = pem === undefined ? await generateKey(KEY_KIND) : createPrivateKey(pem);
+  const self = { subject: encodeSubject({ common_name: [name] }), key };
+  const keyIdentifier = keyIdentifierOf(spkiOf(key));
+  return sign(self, { ...self, keyIdentifier }, now, AUTHORITY_LIFETIME, [
+    basicConstraints(true, 0),
+    keyUsage(['CertSign']),
   ]);
 }
 
-export function issue(authority: KeyPair, identity: Identity, now: number): Promise<KeyPair> {
+export async function issue(authority: KeyPair, identity: Identity, now: number): Promise<KeyPair> {
   const { commonName, hosts, usages } = identity;
-  const names = hosts.map((value) => ({ type: isIP(value) ? 'ip' : 'dns', value }) as const);
-  const issuer = { name: commonNameOf(authority), key: authority.key };
-  return sign({ name: commonName, key: newKey() }, issuer, now, LEAF_LIFETIME, [
-    new x509.BasicConstraintsExtension(false, undefined, true),
-    new x509.KeyUsagesExtension(x509.KeyUsageFlags.digitalSignature, true),
-    new x509.ExtendedKeyUsageExtension(usages.map((usage) => x509.ExtendedKeyUsage[usage])),
-    ...(names.length > 0 ? [new x509.SubjectAlternativeNameExtension(names)] : []),
+  const subject = encodeSubject({ common_name: [commonName] });
+  const [dns, ips] = [hosts.filter((host) => !isIP(host)), hosts.filter(isIP)];
+  const issuer = { ...certificateIn(authority.cert), key: createPrivateKey(authority.key) };
+  return sign({ subject, key: await generateKey(KEY_KIND) }, issuer, now, LEAF_LIFETIME, [
+    basicConstraints(false),
+    keyUsage(['DigitalSignature']),
+    extKeyUsage(usages, []),
+    altNames({ ...NO_ALT_NAMES, dns, ips }, subject),
   ]);
 }
 
@@ -75,48 +92,33 @@ export function isSignedBy(cert: string, authority: string): boolean {
 export function covers(cert: string, host: string): boolean {
   const parsed = new X509Certificate(cert);
   const match = isIP(host)
-    ? parsed.checkIP(host)
+    ? parsed.checkIP(ipText(ipBytes(host)))
     : parsed.checkHost(host.replace('*', 'any'), { subject: 'never' });
   return match !== undefined;
 }
 
 export function commonNameOf({ cert }: KeyPair): string {
-  return new x509.X509Certificate(cert).subjectName.getField('CN').join();
+  return certificateIn(cert).commonName;
 }
 
 interface Party {
-  readonly name: string;
-  readonly key: string;
+  readonly subject: Buffer;
+  readonly key: KeyObject;
 }
 
 async function sign(
-  subject: Party,
-  issuer: Party,
+  { subject, key }: Party,
+  issuer: Party & Pick<Certificate, 'keyIdentifier'>,
   now: number,
   lifetime: number,
-  extensions: x509.Extension[],
+  extensions: Extensions,
 ): Promise<KeyPair> {
-  const publicKeyOf = ({ key }: Party): x509.PublicKey =>
-    new x509.PublicKey(createPublicKey(key).export({ type: 'spki', format: 'der' }));
-  const der = createPrivateKey(issuer.key).export({ type: 'pkcs8', format: 'der' });
-  const certificate = await x509.X509CertificateGenerator.create({
-    subject: [{ CN: [subject.name] }],
-    issuer: [{ CN: [issuer.name] }],
-    notBefore: new Date(now - BACKDATE),
-    notAfter: new Date(now + lifetime),
-    publicKey: publicKeyOf(subject),
-    signingKey: await webcrypto.subtle.importKey('pkcs8', der, ALGORITHM, false, ['sign']),
-    signingAlgorithm: ALGORITHM,
-    extensions: [
-      ...extensions,
-      await x509.SubjectKeyIdentifierExtension.create(publicKeyOf(subject)),
-      await x509.AuthorityKeyIdentifierExtension.create(publicKeyOf(issuer)),
-    ],
-  });
-  return { cert: `${certificate.toString('pem')}\n`, key: subject.key };
-}
-
-function newKey(): string {
-  const { privateKey } = generateKeyPairSync('ec', { namedCurve: ALGORITHM.namedCurve });
-  return privateKey.export({ type: 'pkcs8', format: 'pem' }).toString();
+  const signer = { key: issuer.key, algorithm: algorithmFor(issuer.key) };
+  const ca = { certificate: issuer, signer, extensions: [authorityKeyId(issuer.keyIdentifier)] };
+  const draft = { subject, notBefore: now - BACKDATE, notAfter: now + lifetime, extensions };
+  const { der } = await signDraft(ca, draft, key);
+  return {
+    cert: `${toPem('CERTIFICATE', der)}\n`,
+    key: key.export({ type: 'pkcs8', format: 'pem' }).toString(),
+  };
 }

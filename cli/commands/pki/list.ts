@@ -97,7 +97,7 @@ export async function printIntermediates(
     const parent = await readIssuer(api, trimmed(parentPath));
     const matches = new Map<string, boolean>();
     for (const path of await candidates(api, children, options.use_names)) {
-      const relation = relationOf(parent, await readIssuer(api, path), Date.now());
+      const relation = await relationOf(parent, await readIssuer(api, path), Date.now());
       const isMatch = CRITERIA.every((criterion) => !options[criterion] || relation[criterion]);
       matches.set(path, isMatch);
     }

@@ -1,7 +1,9 @@
 /** The five ways in which one issuer can be another's parent. */
-import 'reflect-metadata';
-import { X509Certificate } from 'node:crypto';
-import * as x509 from '@peculiar/x509';
+import { isDeepStrictEqual } from 'node:util';
+import { type Certificate, certificateIn } from '../../../common/x509/certificate.js';
+import { TAG } from '../../../common/x509/der.js';
+import { EXTENSION, valueOf } from '../../../common/x509/extensions.js';
+import { isSignedWith } from '../../../common/x509/signature.js';
 
 export const CRITERIA = [
   'subject_match',
@@ -13,50 +15,42 @@ export const CRITERIA = [
 
 export type Relation = Readonly<Record<(typeof CRITERIA)[number], boolean>>;
 
-export interface Issuer {
-  readonly native: X509Certificate;
-  readonly parsed: x509.X509Certificate;
-  /** DER. */
-  readonly chain: readonly Buffer[];
+export interface Issuer extends Certificate {
+  readonly chain: readonly Certificate[];
+  /** In hex, as its extensions state them. */
+  readonly keyIds: { readonly own?: string; readonly parent?: string };
 }
 
 /** Throws when something is not a certificate. */
-export function parseIssuer(certificate: string, chain: readonly string[]): Issuer {
-  const native = new X509Certificate(certificate);
-  return {
-    native,
-    parsed: new x509.X509Certificate(new Uint8Array(native.raw)),
-    chain: chain.map((pem) => new X509Certificate(pem).raw),
-  };
+export function parseIssuer(pem: string, chain: readonly string[]): Issuer {
+  const certificate = certificateIn(pem);
+  const { extensions } = certificate;
+  const own = valueOf(extensions, EXTENSION.subjectKeyId);
+  const parent = valueOf(extensions, EXTENSION.authorityKeyId)?.tagged(TAG.implicit);
+  const keyIds = { own: own?.content.toString('hex'), parent: parent?.content.toString('hex') };
+  return { ...certificate, keyIds, chain: chain.map(certificateIn) };
 }
 
-export function isCurrent({ parsed }: Issuer, now: number): boolean {
-  return parsed.notBefore.getTime() <= now && now <= parsed.notAfter.getTime();
+export function isCurrent({ notBefore, notAfter }: Issuer, now: number): boolean {
+  return notBefore <= now && now <= notAfter;
 }
 
-function sameName(a: x509.Name, b: x509.Name): boolean {
-  return Buffer.from(a.toArrayBuffer()).equals(Buffer.from(b.toArrayBuffer()));
-}
-
-export function relationOf(parent: Issuer, child: Issuer, now: number): Relation {
-  const { subjectName } = parent.parsed;
-  const named = sameName(subjectName, child.parsed.issuerName);
-  // `ca` is false too when the key's usage leaves out signing certificates.
-  const signed = parent.native.ca && child.native.verify(parent.native.publicKey);
+export async function relationOf(parent: Issuer, child: Issuer, now: number): Promise<Relation> {
+  const named = parent.subject.equals(child.issuer);
+  const maySign = parent.isCa && parent.keyUsage?.includes('CertSign') !== false;
+  const signed = maySign && (await isSignedWith(child, parent.publicKey));
   // A path never has one name and key twice, so a root does not vouch for its own reissue.
   const isReissue =
-    sameName(subjectName, child.parsed.subjectName) &&
-    parent.native.publicKey.equals(child.native.publicKey) &&
-    parent.native.subjectAltName === child.native.subjectAltName;
-  const anchored = parent.native.raw.equals(child.native.raw) || (named && signed && !isReissue);
+    parent.subject.equals(child.subject) &&
+    parent.publicKey.equals(child.publicKey) &&
+    isDeepStrictEqual(parent.altNames, child.altNames);
+  const anchored = parent.der.equals(child.der) || (named && signed && !isReissue);
   return {
     subject_match: named,
-    key_id_match:
-      parent.parsed.getExtension(x509.SubjectKeyIdentifierExtension)?.keyId ===
-      child.parsed.getExtension(x509.AuthorityKeyIdentifierExtension)?.keyId,
+    key_id_match: parent.keyIds.own === child.keyIds.parent,
     direct_sign: signed,
     // The stock command builds no path through other issuers, and the two must agree.
     indirect_sign: anchored && isCurrent(parent, now) && isCurrent(child, now),
-    path_match: child.chain.some((link) => link.equals(parent.native.raw)),
+    path_match: child.chain.some(({ der }) => der.equals(parent.der)),
   };
 }

@@ -1,12 +1,17 @@
+import { X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import type { AddressInfo } from 'node:net';
 import { connect, createServer } from 'node:tls';
 import { expect, test } from 'vitest';
 import { DAY } from '../../../common/duration.js';
+import { certificateIn } from '../../../common/x509/certificate.js';
 import {
+  commonNameOf,
   covers,
   isDue,
   isKeyPair,
+  isSignedBy,
   issue,
   type KeyPair,
   makeAuthority,
@@ -64,4 +69,37 @@ test('knows the hosts of a certificate, and whether a key belongs to it', async 
   expect(hosts.map((host) => covers(leaf.cert, host))).toEqual([true, true, false, false]);
   const pairs = [leaf, { ...leaf, key: authority.key }, { ...leaf, cert: '' }];
   expect(pairs.map(isKeyPair)).toEqual([true, false, false]);
+});
+
+test('what the first release made is read, issued under and renewed', async () => {
+  const file = new URL('../../fixtures/own-certificates-1.json', import.meta.url);
+  const { at, authority, leaf } = JSON.parse(readFileSync(file, 'utf8'));
+  expect([isKeyPair(authority), isKeyPair(leaf), isDue(leaf.cert, at)]).toEqual([
+    true,
+    true,
+    false,
+  ]);
+
+  const renewed = await makeAuthority(commonNameOf(authority), at, authority.key);
+  expect(renewed.key).toBe(authority.key);
+  // Go compares the bytes of names, where OpenSSL forgives another kind of string.
+  for (const part of ['subject', 'keyIdentifier'] as const) {
+    expect(certificateIn(renewed.cert)[part]).toEqual(certificateIn(authority.cert)[part]);
+  }
+  for (const { cert } of [
+    leaf,
+    await issue(authority, server, at),
+    await issue(renewed, server, at),
+  ]) {
+    for (const ca of [authority.cert, renewed.cert]) {
+      expect(new X509Certificate(cert).checkIssued(new X509Certificate(ca))).toBe(true);
+      expect(isSignedBy(cert, ca)).toBe(true);
+    }
+  }
+});
+
+test('a certificate covers each address that it was issued for, however that is written', async () => {
+  const hosts = ['::1', '2001:DB8:0::1', '::ffff:10.0.0.1'];
+  const { cert } = await issue(await makeAuthority('ca', now), { ...server, hosts }, now);
+  expect(hosts.filter((host) => covers(cert, host))).toEqual(hosts);
 });

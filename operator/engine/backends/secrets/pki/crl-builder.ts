@@ -4,6 +4,8 @@
  */
 import { setImmediate } from 'node:timers/promises';
 import { parseDuration } from '../../../../../common/duration.js';
+import { crlEntry, makeCrl } from '../../../../../common/x509/crl.js';
+import { toPem } from '../../../../../common/x509/pem.js';
 import type { MountContext, RequestContext } from '../../../sdk/context.js';
 import { derivedFrom, type Storage } from '../../../sdk/storage.js';
 import { crlConfigOf, editionOf } from './crl-edition.js';
@@ -16,8 +18,6 @@ import {
   revocations,
 } from './records.js';
 import { deltaPointsOf } from './urls.js';
-import { crlEntry, makeCrl } from './x509/crl.js';
-import { toPem } from './x509/pem.js';
 
 export interface EncodedCrl {
   readonly der: Buffer;

@@ -1,5 +1,9 @@
 /** Adds and removes issuers and keys, and keeps what ties them together true. */
 import { type KeyObject, randomUUID } from 'node:crypto';
+import { type Certificate, isIssuedBy } from '../../../../../common/x509/certificate.js';
+import { checkStrength, exportKey, kindOf, spkiOf } from '../../../../../common/x509/keys.js';
+import { isPrivateKeyOf } from '../../../../../common/x509/signature.js';
+import { isEmptySubject } from '../../../../../common/x509/subject.js';
 import type { MountContext } from '../../../sdk/context.js';
 import { badRequest } from '../../../sdk/errors.js';
 import { rotateCrls } from './crl-edition.js';
@@ -22,10 +26,6 @@ import {
   USAGES,
 } from './records.js';
 import { recordRevocation } from './revocation.js';
-import { type Certificate, isIssuedBy } from './x509/certificate.js';
-import { checkStrength, exportKey, kindOf, spkiOf } from './x509/keys.js';
-import { isPrivateKeyOf } from './x509/signature.js';
-import { isEmptySubject } from './x509/subject.js';
 
 /** So that one commit can delete them all. */
 const MAX_KEYS = 100;

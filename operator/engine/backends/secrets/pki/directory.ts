@@ -1,5 +1,17 @@
 /** Finds a mount's issuers and keys, and what is needed to sign with them. */
 import { createHash } from 'node:crypto';
+import {
+  type Certificate,
+  isIssuedBy,
+  readCertificate,
+} from '../../../../../common/x509/certificate.js';
+import { importKey, spkiOf } from '../../../../../common/x509/keys.js';
+import {
+  algorithmFor,
+  algorithmNamed,
+  type SignatureChoice,
+  type Signer,
+} from '../../../../../common/x509/signature.js';
 import { badRequest } from '../../../sdk/errors.js';
 import { derivedFrom, type Storage } from '../../../sdk/storage.js';
 import {
@@ -11,14 +23,6 @@ import {
   privateKeys,
   type Usage,
 } from './records.js';
-import { type Certificate, isIssuedBy, readCertificate } from './x509/certificate.js';
-import { importKey, spkiOf } from './x509/keys.js';
-import {
-  algorithmFor,
-  algorithmNamed,
-  type SignatureChoice,
-  type Signer,
-} from './x509/signature.js';
 
 export const DEFAULT = 'default';
 

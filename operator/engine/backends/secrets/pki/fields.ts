@@ -1,8 +1,8 @@
 /** Fields that several routes have. */
 import { SECOND } from '../../../../../common/duration.js';
+import type { Subject } from '../../../../../common/x509/subject.js';
 import { field, type Input } from '../../../sdk/fields.js';
 import { DEFAULT } from './directory.js';
-import type { Subject } from './x509/subject.js';
 
 export const issuerField = {
   issuer_ref: field.string("The issuer's name or id, or default.", DEFAULT),

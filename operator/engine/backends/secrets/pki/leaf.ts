@@ -3,6 +3,12 @@
  * it. No byte of a CSR but its key is copied, so a CSR cannot bring in anything else.
  */
 import type { KeyObject } from 'node:crypto';
+import { type AltNames, countOf } from '../../../../../common/x509/alt-names.js';
+import { type Draft, type Issued, signDraft } from '../../../../../common/x509/certificate.js';
+import { nameOutside } from '../../../../../common/x509/constraints.js';
+import { altNames } from '../../../../../common/x509/extensions.js';
+import { checkStrength, kindOf } from '../../../../../common/x509/keys.js';
+import { isEmptySubject } from '../../../../../common/x509/subject.js';
 import type { MountContext } from '../../../sdk/context.js';
 import { badRequest } from '../../../sdk/errors.js';
 import { storeCertificate } from './certificates.js';
@@ -11,13 +17,8 @@ import { subjectOf } from './fields.js';
 import { checkNames, type Names } from './name-rules.js';
 import { NO_NAMES, subjectWith } from './requested-names.js';
 import { type Role, roleExtensions } from './role.js';
-import { type Ca, type Draft, type Issued, openCa, signDraft } from './signing.js';
+import { type Ca, openCa } from './signing.js';
 import { type Lifetime, validityOf, type Warn, withinIssuer } from './validity.js';
-import { type AltNames, countOf } from './x509/alt-names.js';
-import { nameOutside } from './x509/constraints.js';
-import { altNames } from './x509/extensions.js';
-import { checkStrength, kindOf } from './x509/keys.js';
-import { isEmptySubject } from './x509/subject.js';
 
 export function checkKey(role: Role, key: KeyObject): void {
   checkStrength(key);

@@ -1,10 +1,4 @@
 /** Which names a role allows. Everything here is pure, and a name that no rule allows is refused. */
-import { withinCidrs } from '../../../sdk/cidrs.js';
-import { badRequest } from '../../../sdk/errors.js';
-import { globMatches } from '../../../sdk/glob.js';
-import { isHostname, lowerCase, nameInAscii } from './hostnames.js';
-import { roleFor } from './name-templates.js';
-import type { Role } from './role.js';
 import {
   type AltNames,
   countOf,
@@ -13,7 +7,13 @@ import {
   isVisibleAscii,
   type OtherName,
   parseOtherName,
-} from './x509/alt-names.js';
+} from '../../../../../common/x509/alt-names.js';
+import { withinCidrs } from '../../../sdk/cidrs.js';
+import { badRequest } from '../../../sdk/errors.js';
+import { globMatches } from '../../../sdk/glob.js';
+import { isHostname, lowerCase, nameInAscii } from './hostnames.js';
+import { roleFor } from './name-templates.js';
+import type { Role } from './role.js';
 
 /** All that a caller chooses of what a certificate says about its holder. */
 export interface Names extends AltNames {

@@ -2,15 +2,15 @@
 import type { KeyObject } from 'node:crypto';
 import { wholeSeconds } from '../../../../../common/duration.js';
 import type { JsonObject } from '../../../../../common/json.js';
+import type { Issued } from '../../../../../common/x509/certificate.js';
+import { exportKey, kindOf } from '../../../../../common/x509/keys.js';
+import { type PemBlock, toPem } from '../../../../../common/x509/pem.js';
 import { badRequest } from '../../../sdk/errors.js';
 import type { Input } from '../../../sdk/fields.js';
 import { withColons } from './certificates.js';
 import { certificateOf } from './directory.js';
 import type { formatFields } from './fields.js';
 import type { Issuer } from './records.js';
-import type { Issued } from './signing.js';
-import { exportKey, kindOf } from './x509/keys.js';
-import { type PemBlock, toPem } from './x509/pem.js';
 
 export const certificateBlock = (der: Buffer): PemBlock => ({ label: 'CERTIFICATE', der });
 

@@ -6,11 +6,11 @@ import {
   parseJson,
   stringifyJson,
 } from '../../../../../common/json.js';
+import { isVisibleAscii } from '../../../../../common/x509/alt-names.js';
+import { isOid } from '../../../../../common/x509/der.js';
+import type { Policy } from '../../../../../common/x509/extensions.js';
 import { badRequest } from '../../../sdk/errors.js';
 import { field, type Field, toText } from '../../../sdk/fields.js';
-import { isVisibleAscii } from './x509/alt-names.js';
-import { isOid } from './x509/der.js';
-import type { Policy } from './x509/extensions.js';
 
 const list = field.strings('OIDs, or a JSON list of objects with an oid, a cps and a notice.', []);
 

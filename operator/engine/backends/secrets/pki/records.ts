@@ -1,6 +1,6 @@
 /** What a PKI mount stores. Roles and the state of tidying are beside the code that uses them. */
+import type { KeyType } from '../../../../../common/x509/keys.js';
 import { defineTable } from '../../../sdk/storage.js';
-import type { KeyType } from './x509/keys.js';
 
 export const USAGES = ['crl-signing', 'issuing-certificates', 'ocsp-signing', 'read-only'] as const;
 export type Usage = (typeof USAGES)[number];

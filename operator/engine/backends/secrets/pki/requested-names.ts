@@ -1,12 +1,16 @@
 /** Gathers the names that a request asks for, from its fields and its CSR. Nothing is checked here. */
+import {
+  isVisibleAscii,
+  NO_ALT_NAMES,
+  parseOtherName,
+} from '../../../../../common/x509/alt-names.js';
+import type { Csr } from '../../../../../common/x509/csr.js';
+import { encodeSubject, type Subject } from '../../../../../common/x509/subject.js';
 import type { Input } from '../../../sdk/fields.js';
 import type { nameFields } from './fields.js';
 import { isHostname, nameInAscii } from './hostnames.js';
 import { checkCount, type Names } from './name-rules.js';
 import type { Role } from './role.js';
-import { isVisibleAscii, NO_ALT_NAMES, parseOtherName } from './x509/alt-names.js';
-import type { Csr } from './x509/csr.js';
-import { encodeSubject, type Subject } from './x509/subject.js';
 
 export type NameInput = Input<typeof nameFields> & { readonly user_ids?: readonly string[] };
 

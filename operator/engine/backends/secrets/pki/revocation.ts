@@ -1,4 +1,5 @@
 /** Revoking. The commit that stores a revocation also numbers the first CRL that has it. */
+import type { Certificate } from '../../../../../common/x509/certificate.js';
 import type { MountContext } from '../../../sdk/context.js';
 import { badRequest } from '../../../sdk/errors.js';
 import {
@@ -10,7 +11,6 @@ import {
 import { crlConfigOf, nextEdition } from './crl-edition.js';
 import { directoryOf, signerAmong } from './directory.js';
 import { type Revocation, revocations, type StoredCertificate } from './records.js';
-import type { Certificate } from './x509/certificate.js';
 
 /** The first revocation stands. */
 export async function recordRevocation(

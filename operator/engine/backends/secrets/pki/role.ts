@@ -1,6 +1,16 @@
 /** A role says which certificates may be issued. It is stored under the API's own field names. */
 import { wholeSeconds } from '../../../../../common/duration.js';
 import type { JsonObject } from '../../../../../common/json.js';
+import { parseOtherName } from '../../../../../common/x509/alt-names.js';
+import {
+  basicConstraints,
+  type Extensions,
+  policies,
+} from '../../../../../common/x509/extensions.js';
+import { keyKind } from '../../../../../common/x509/keys.js';
+import { checkSignatureBits } from '../../../../../common/x509/signature.js';
+import { encodeSubject } from '../../../../../common/x509/subject.js';
+import { DEFAULT_KEY_USAGE, extKeyUsage, keyUsage } from '../../../../../common/x509/usages.js';
 import { checkCidrs } from '../../../sdk/cidrs.js';
 import { badRequest } from '../../../sdk/errors.js';
 import { field, type Input } from '../../../sdk/fields.js';
@@ -17,12 +27,6 @@ import {
 import { checkTemplate } from './name-templates.js';
 import { parsePolicy, policiesField } from './policy-identifiers.js';
 import { parseTime } from './validity.js';
-import { parseOtherName } from './x509/alt-names.js';
-import { basicConstraints, type Extensions, policies } from './x509/extensions.js';
-import { keyKind } from './x509/keys.js';
-import { checkSignatureBits } from './x509/signature.js';
-import { encodeSubject } from './x509/subject.js';
-import { DEFAULT_KEY_USAGE, extKeyUsage, keyUsage } from './x509/usages.js';
 
 export const roleFields = {
   issuer_ref: field.string('The issuer that signs.', DEFAULT),

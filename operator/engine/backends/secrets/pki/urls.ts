@@ -1,17 +1,17 @@
 /** The addresses that certificates carry: of their issuer, its CRLs and its OCSP responder. */
 import type { JsonObject } from '../../../../../common/json.js';
-import { badRequest } from '../../../sdk/errors.js';
-import { field } from '../../../sdk/fields.js';
-import { defineTable, type Storage } from '../../../sdk/storage.js';
-import { type Issuer, ONLY, type Urls } from './records.js';
-import { isVisibleAscii } from './x509/alt-names.js';
+import { isVisibleAscii } from '../../../../../common/x509/alt-names.js';
 import {
   distributionPoints,
   EXTENSION,
   type Extension,
   type Extensions,
   infoAccess,
-} from './x509/extensions.js';
+} from '../../../../../common/x509/extensions.js';
+import { badRequest } from '../../../sdk/errors.js';
+import { field } from '../../../sdk/fields.js';
+import { defineTable, type Storage } from '../../../sdk/storage.js';
+import { type Issuer, ONLY, type Urls } from './records.js';
 
 export interface Cluster {
   /** The mount's address, as its clients reach it. */

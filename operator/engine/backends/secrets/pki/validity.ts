@@ -1,11 +1,11 @@
 /** When a certificate starts and ends. */
 import { formatDuration, SECOND } from '../../../../../common/duration.js';
+import type { Validity } from '../../../../../common/x509/certificate.js';
 import type { MountConfig } from '../../../sdk/context.js';
 import { badRequest } from '../../../sdk/errors.js';
 import { SYSTEM_TTL } from '../../../sdk/leases.js';
 import type { NotAfterBehavior } from './records.js';
 import type { Role } from './role.js';
-import type { Validity } from './x509/certificate.js';
 
 export type Warn = (warning: string) => void;
 

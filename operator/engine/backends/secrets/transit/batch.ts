@@ -4,7 +4,7 @@ import { messageOf } from '../../../../../common/errors.js';
 import { isJsonObject, type Json, type JsonObject } from '../../../../../common/json.js';
 import { badRequest } from '../../../sdk/errors.js';
 import { field, toInteger, toText } from '../../../sdk/fields.js';
-import { mapInTurns } from './turns.js';
+import { mapInTurns } from '../../../sdk/turns.js';
 
 export const MAX_BATCH = 10_000;
 

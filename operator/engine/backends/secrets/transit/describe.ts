@@ -4,12 +4,12 @@ import type { Json, JsonObject } from '../../../../../common/json.js';
 import { rfc3339 } from '../../../../../common/time.js';
 import type { Result } from '../../../sdk/context.js';
 import type { Storage } from '../../../sdk/storage.js';
+import { mapInTurns } from '../../../sdk/turns.js';
 import { deriveEd25519 } from './crypto/derive.js';
 import { ed25519PublicKey } from './crypto/material.js';
 import { canDerive, canEncrypt, canSign, KEY_TYPES } from './key-types.js';
 import { type Numbered, preparedVersion, versionsFrom } from './keyring.js';
 import type { Copy, Key, Version } from './records.js';
-import { mapInTurns } from './turns.js';
 
 /** With a context, a derived Ed25519 key shows the public keys for that context. */
 export async function describeKey(storage: Storage, key: Key, context?: Buffer): Promise<Result> {

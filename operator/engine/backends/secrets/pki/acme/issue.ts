@@ -1,5 +1,6 @@
 /** From an order and its CSR to a certificate. Its names come from the order, and only its key from the CSR. */
 import { ApiError } from '../../../../../../common/api/error.js';
+import { type Csr, readCsr } from '../../../../../../common/x509/csr.js';
 import type { MountContext } from '../../../../sdk/context.js';
 import { SYSTEM_TTL } from '../../../../sdk/leases.js';
 import { checkKey, issueLeaf } from '../leaf.js';
@@ -7,7 +8,6 @@ import { checkNames, type Names } from '../name-rules.js';
 import { NO_NAMES } from '../requested-names.js';
 import { ANY_NAME_ROLE, type Role } from '../role.js';
 import { parseTime } from '../validity.js';
-import { type Csr, readCsr } from '../x509/csr.js';
 import type { AcmeDirectory } from './directory.js';
 import { canonical } from './identifiers.js';
 import { keyOf } from './jws.js';

@@ -1,4 +1,13 @@
 /** What the routes that make a CA's certificate or request have in common. */
+import { nameConstraints } from '../../../../../../common/x509/constraints.js';
+import {
+  altNames,
+  type Extension,
+  type Extensions,
+} from '../../../../../../common/x509/extensions.js';
+import { checkSignatureBits } from '../../../../../../common/x509/signature.js';
+import { isEmptySubject } from '../../../../../../common/x509/subject.js';
+import { extKeyUsage, keyUsage } from '../../../../../../common/x509/usages.js';
 import { badRequest } from '../../../../sdk/errors.js';
 import { field, type Input } from '../../../../sdk/fields.js';
 import {
@@ -15,11 +24,6 @@ import { checkNames } from '../name-rules.js';
 import { requestedNames, subjectWith } from '../requested-names.js';
 import { ANY_NAME_ROLE } from '../role.js';
 import type { Limits } from '../validity.js';
-import { nameConstraints } from '../x509/constraints.js';
-import { altNames, type Extension, type Extensions } from '../x509/extensions.js';
-import { checkSignatureBits } from '../x509/signature.js';
-import { isEmptySubject } from '../x509/subject.js';
-import { extKeyUsage, keyUsage } from '../x509/usages.js';
 
 export const caFields = {
   ...nameFields,

@@ -1,18 +1,18 @@
 /** Reads and lists certificates. Whoever knows a serial number may read that certificate. */
 import type { JsonObject } from '../../../../../../common/json.js';
+import { kindOf } from '../../../../../../common/x509/keys.js';
+import { formatSubject } from '../../../../../../common/x509/subject.js';
 import { listing } from '../../../../sdk/context.js';
 import { pageFields } from '../../../../sdk/fields.js';
 import { route } from '../../../../sdk/route.js';
 import type { Page } from '../../../../sdk/storage.js';
-import { mapInTurns } from '../../transit/turns.js';
+import { mapInTurns } from '../../../../sdk/turns.js';
 import { findCertificate, revocationOf, serialOf, withColons } from '../certificates.js';
 import { chainOf } from '../chain.js';
 import { certificateOf, DEFAULT, directoryOf, findIssuer, issuerOf } from '../directory.js';
 import { pemOf } from '../output.js';
 import { certificates, revocations, type StoredCertificate } from '../records.js';
 import { formatTime } from '../validity.js';
-import { kindOf } from '../x509/keys.js';
-import { formatSubject } from '../x509/subject.js';
 import { MEDIA, pageOf, rawAnswer, revocationTimes } from './answers.js';
 
 function bySerial({ after, limit }: Page): Page {

@@ -1,5 +1,16 @@
 /** Makes a root, or the request for an intermediate. */
 import { type KeyObject, randomUUID } from 'node:crypto';
+import { readCertificate, signDraft } from '../../../../../../common/x509/certificate.js';
+import { makeCsr } from '../../../../../../common/x509/csr.js';
+import { authorityKeyId, basicConstraints } from '../../../../../../common/x509/extensions.js';
+import {
+  generateKey,
+  keyIdentifierOf,
+  keyKind,
+  spkiOf,
+} from '../../../../../../common/x509/keys.js';
+import { algorithmFor } from '../../../../../../common/x509/signature.js';
+import { keyUsage } from '../../../../../../common/x509/usages.js';
 import type { RequestContext, Result } from '../../../../sdk/context.js';
 import { badRequest } from '../../../../sdk/errors.js';
 import { field, type Input } from '../../../../sdk/fields.js';
@@ -10,15 +21,8 @@ import { DirectoryEditor } from '../directory-editor.js';
 import { newKeyFields } from '../fields.js';
 import { certificateBlock, Output } from '../output.js';
 import type { Key } from '../records.js';
-import { signDraft } from '../signing.js';
 import { hasUrls, mountUrlsOf, NO_URLS_WARNING, urlExtensions } from '../urls.js';
 import { validityOf } from '../validity.js';
-import { readCertificate } from '../x509/certificate.js';
-import { makeCsr } from '../x509/csr.js';
-import { authorityKeyId, basicConstraints } from '../x509/extensions.js';
-import { generateKey, keyIdentifierOf, keyKind, spkiOf } from '../x509/keys.js';
-import { algorithmFor } from '../x509/signature.js';
-import { keyUsage } from '../x509/usages.js';
 import {
   caConstraints,
   caFields,

@@ -1,4 +1,7 @@
 /** Brings in issuers and keys. A bundle is imported whole or not at all. */
+import { readCertificate } from '../../../../../../common/x509/certificate.js';
+import { importKey } from '../../../../../../common/x509/keys.js';
+import { pemBlocks } from '../../../../../../common/x509/pem.js';
 import type { RequestContext, Result } from '../../../../sdk/context.js';
 import { badRequest } from '../../../../sdk/errors.js';
 import { field } from '../../../../sdk/fields.js';
@@ -6,9 +9,6 @@ import { route } from '../../../../sdk/route.js';
 import { issuerOf } from '../directory.js';
 import { type Added, DirectoryEditor } from '../directory-editor.js';
 import type { Issuer, Key } from '../records.js';
-import { readCertificate } from '../x509/certificate.js';
-import { importKey } from '../x509/keys.js';
-import { pemBlocks } from '../x509/pem.js';
 import { warnOfNoUrls } from './generate.js';
 
 const MAX_BLOCKS = 100;

@@ -1,6 +1,16 @@
 /** `issue/*`, `sign/*` and `sign-verbatim`: certificates that are not of a CA. */
 import type { KeyObject } from 'node:crypto';
 import { wholeSeconds } from '../../../../../../common/duration.js';
+import {
+  type Issued,
+  readCertificate,
+  signDraft,
+} from '../../../../../../common/x509/certificate.js';
+import { readPemCsr } from '../../../../../../common/x509/csr.js';
+import { altNames, basicConstraints, EXTENSION } from '../../../../../../common/x509/extensions.js';
+import { generateKey, keyKind } from '../../../../../../common/x509/keys.js';
+import { checkSignatureBits } from '../../../../../../common/x509/signature.js';
+import { DEFAULT_KEY_USAGE, extKeyUsage, keyUsage } from '../../../../../../common/x509/usages.js';
 import type { RequestContext, Result } from '../../../../sdk/context.js';
 import { badRequest } from '../../../../sdk/errors.js';
 import { field, type Input } from '../../../../sdk/fields.js';
@@ -19,14 +29,8 @@ import { roleFor } from '../name-templates.js';
 import { Output } from '../output.js';
 import { requestedNames } from '../requested-names.js';
 import { ANY_NAME_ROLE, type Role, roleNamed } from '../role.js';
-import { type Ca, type Issued, openCa, signDraft } from '../signing.js';
+import { type Ca, openCa } from '../signing.js';
 import { validityOf, withinIssuer } from '../validity.js';
-import { readCertificate } from '../x509/certificate.js';
-import { readPemCsr } from '../x509/csr.js';
-import { altNames, basicConstraints, EXTENSION } from '../x509/extensions.js';
-import { generateKey, keyKind } from '../x509/keys.js';
-import { checkSignatureBits } from '../x509/signature.js';
-import { DEFAULT_KEY_USAGE, extKeyUsage, keyUsage } from '../x509/usages.js';
 
 const leafFields = {
   ...nameFields,

@@ -1,5 +1,6 @@
 /** What can be set on an issuer, and how it is shown. */
 import type { JsonObject } from '../../../../../../common/json.js';
+import { algorithmNamed } from '../../../../../../common/x509/signature.js';
 import { badRequest } from '../../../../sdk/errors.js';
 import { field, type Input } from '../../../../sdk/fields.js';
 import { chainOf } from '../chain.js';
@@ -13,7 +14,6 @@ import {
   USAGES,
 } from '../records.js';
 import { checkUrls, describeUrls, hasUrls, NO_URLS, urlFields, urlsFrom } from '../urls.js';
-import { algorithmNamed } from '../x509/signature.js';
 import { revocationTimes } from './answers.js';
 
 export const issuerFields = {

@@ -1,6 +1,14 @@
 /** `keys/*` and `key/*`. A key leaves the mount only in the answer to the request that makes it. */
 import type { KeyObject } from 'node:crypto';
 import type { JsonObject } from '../../../../../../common/json.js';
+import {
+  exportKey,
+  generateKey,
+  importKey,
+  keyIdentifierOf,
+  keyKind,
+} from '../../../../../../common/x509/keys.js';
+import { onePemBlock, toPem } from '../../../../../../common/x509/pem.js';
 import type { RequestContext } from '../../../../sdk/context.js';
 import { badRequest } from '../../../../sdk/errors.js';
 import { field, pageFields } from '../../../../sdk/fields.js';
@@ -10,8 +18,6 @@ import { checkName, DEFAULT, directoryOf, findKey, keyOf } from '../directory.js
 import { DirectoryEditor } from '../directory-editor.js';
 import { newKeyFields } from '../fields.js';
 import type { Key } from '../records.js';
-import { exportKey, generateKey, importKey, keyIdentifierOf, keyKind } from '../x509/keys.js';
-import { onePemBlock, toPem } from '../x509/pem.js';
 import { listingById } from './answers.js';
 
 function describe({ id, name, type }: Key): JsonObject {

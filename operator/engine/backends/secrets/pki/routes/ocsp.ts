@@ -1,5 +1,12 @@
 /** The OCSP responder. Each issuer signs its own answers. */
 import { parseDuration } from '../../../../../../common/duration.js';
+import {
+  isAbout,
+  makeOcspResponse,
+  MALFORMED,
+  readOcspRequest,
+  UNAUTHORIZED,
+} from '../../../../../../common/x509/ocsp.js';
 import type { RequestContext, Result } from '../../../../sdk/context.js';
 import { field } from '../../../../sdk/fields.js';
 import { route } from '../../../../sdk/route.js';
@@ -7,13 +14,6 @@ import { signerFor } from '../crl-builder.js';
 import { crlConfigOf } from '../crl-edition.js';
 import { certificateOf, directoryOf, signerOf } from '../directory.js';
 import { revocations } from '../records.js';
-import {
-  isAbout,
-  makeOcspResponse,
-  MALFORMED,
-  readOcspRequest,
-  UNAUTHORIZED,
-} from '../x509/ocsp.js';
 
 function answer(status: number, bytes: Buffer): Result {
   return { status, raw: { contentType: 'application/ocsp-response', bytes } };

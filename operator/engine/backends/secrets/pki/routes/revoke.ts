@@ -1,4 +1,8 @@
 /** `revoke` and `revoke-with-key` */
+import { readCertificate } from '../../../../../../common/x509/certificate.js';
+import { importKey } from '../../../../../../common/x509/keys.js';
+import { onePemBlock } from '../../../../../../common/x509/pem.js';
+import { isPrivateKeyOf } from '../../../../../../common/x509/signature.js';
 import type { RequestContext, Result } from '../../../../sdk/context.js';
 import { badRequest } from '../../../../sdk/errors.js';
 import { field, type Input } from '../../../../sdk/fields.js';
@@ -6,10 +10,6 @@ import { route } from '../../../../sdk/route.js';
 import { serialOf, withColons } from '../certificates.js';
 import { certificateOf } from '../directory.js';
 import { admitCertificate, revokeSerial, storedCertificate } from '../revocation.js';
-import { readCertificate } from '../x509/certificate.js';
-import { importKey } from '../x509/keys.js';
-import { onePemBlock } from '../x509/pem.js';
-import { isPrivateKeyOf } from '../x509/signature.js';
 import { revocationTimes } from './answers.js';
 
 const fields = {

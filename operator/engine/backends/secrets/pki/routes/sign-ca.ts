@@ -1,4 +1,19 @@
 /** Signs the certificates of other CAs. */
+import {
+  readCertificate,
+  signDraft,
+  type Validity,
+} from '../../../../../../common/x509/certificate.js';
+import { readPemCsr } from '../../../../../../common/x509/csr.js';
+import {
+  basicConstraints,
+  EXTENSION,
+  type Extension,
+  subjectKeyId,
+} from '../../../../../../common/x509/extensions.js';
+import { checkStrength } from '../../../../../../common/x509/keys.js';
+import { onePemBlock, toPem } from '../../../../../../common/x509/pem.js';
+import { DEFAULT_SIGNATURE } from '../../../../../../common/x509/signature.js';
 import type { RequestContext, Result } from '../../../../sdk/context.js';
 import { badRequest } from '../../../../sdk/errors.js';
 import { field, type Input } from '../../../../sdk/fields.js';
@@ -7,14 +22,8 @@ import { storeCertificate } from '../certificates.js';
 import { DEFAULT } from '../directory.js';
 import { issuerField } from '../fields.js';
 import { certificateBlock, Output, pemOf } from '../output.js';
-import { type Ca, openCa, signDraft } from '../signing.js';
+import { type Ca, openCa } from '../signing.js';
 import { validityOf, withinIssuer } from '../validity.js';
-import { readCertificate, type Validity } from '../x509/certificate.js';
-import { readPemCsr } from '../x509/csr.js';
-import { basicConstraints, EXTENSION, type Extension, subjectKeyId } from '../x509/extensions.js';
-import { checkStrength } from '../x509/keys.js';
-import { onePemBlock, toPem } from '../x509/pem.js';
-import { DEFAULT_SIGNATURE } from '../x509/signature.js';
 import {
   caConstraints,
   caFields,

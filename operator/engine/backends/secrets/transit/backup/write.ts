@@ -2,12 +2,12 @@
 import { wholeSeconds } from '../../../../../../common/duration.js';
 import { ExactNumber, type JsonObject, stringifyJson } from '../../../../../../common/json.js';
 import { rfc3339 } from '../../../../../../common/time.js';
+import { mapInTurns } from '../../../../sdk/turns.js';
 import { privateKeyOf, publicKeyOf } from '../crypto/material.js';
 import { describeCopy } from '../describe.js';
 import { KEY_TYPES } from '../key-types.js';
 import type { Numbered } from '../keyring.js';
 import type { Key, Version } from '../records.js';
-import { mapInTurns } from '../turns.js';
 import { CONVERGENT_SCHEME, integerOf, KDF_CODES, NANOSECONDS } from './format.js';
 
 /** The archive's place for version zero, until the key is trimmed. */

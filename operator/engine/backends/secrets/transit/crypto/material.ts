@@ -8,6 +8,7 @@ import {
   randomBytes,
 } from 'node:crypto';
 import { promisify } from 'node:util';
+import { generateRsa } from '../../../../../../common/x509/keys.js';
 import { badRequest } from '../../../../sdk/errors.js';
 import { derivedFrom } from '../../../../sdk/storage.js';
 import { KEY_TYPES, type KeyTypeName, MIN_HMAC_KEY } from '../key-types.js';
@@ -22,15 +23,6 @@ const ED25519_HEADER = Buffer.from('302e020100300506032b657004220420', 'hex');
 
 function randomKey(bytes: number): string {
   return randomBytes(bytes).toString('base64');
-}
-
-let lastRsaSearch: Promise<unknown> = Promise.resolve();
-
-/** One at a time: each holds a thread of Node's small pool for seconds, and storage needs one too. */
-export async function generateRsa(modulusLength: number): Promise<KeyObject> {
-  const search = lastRsaSearch.then(() => generatePair('rsa', { modulusLength }));
-  lastRsaSearch = search.catch(() => undefined);
-  return (await search).privateKey;
 }
 
 export async function generateMaterial(name: KeyTypeName, keySize?: number): Promise<Material> {

@@ -3,18 +3,15 @@
  * a message that it hashes itself. Nothing here handles a secret.
  */
 import { createHash } from 'node:crypto';
+import { element, sequence, TAG } from '../../../../../../common/x509/der.js';
 import type { Hash } from '../../../../sdk/hashes.js';
 
 const TRAILER = 0xbc;
 
 /** Section 9.2, step 2. */
 export function digestInfo(hash: Hash, digest: Buffer): Buffer {
-  const tagged = (tag: number, ...parts: Buffer[]): Buffer => {
-    const content = Buffer.concat(parts);
-    return Buffer.concat([Buffer.of(tag, content.length), content]);
-  };
-  const algorithm = tagged(0x30, Buffer.from(hash.oid, 'hex'), tagged(0x05));
-  return tagged(0x30, algorithm, tagged(0x04, digest));
+  const algorithm = sequence(Buffer.from(hash.oid, 'hex'), element(TAG.null));
+  return sequence(algorithm, element(TAG.octets, digest));
 }
 
 export function longestSalt(hash: Hash, modulusBytes: number): number {

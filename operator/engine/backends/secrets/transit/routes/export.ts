@@ -4,12 +4,12 @@ import { badRequest } from '../../../../sdk/errors.js';
 import { field } from '../../../../sdk/fields.js';
 import { route } from '../../../../sdk/route.js';
 import type { Storage } from '../../../../sdk/storage.js';
+import { mapInTurns } from '../../../../sdk/turns.js';
 import { oaepHashNamed, wrapKey } from '../crypto/key-wrap.js';
 import { privateKeyOf, publicKeyOf, secretOf } from '../crypto/material.js';
 import { canEncrypt, canSign, KEY_TYPES } from '../key-types.js';
 import { type Numbered, requireKey, versionOf, versionsFrom } from '../keyring.js';
 import { type Key, keys, type Material } from '../records.js';
-import { mapInTurns } from '../turns.js';
 
 const versionField = field.string('A number, or latest. Without it, all that can decrypt.');
 

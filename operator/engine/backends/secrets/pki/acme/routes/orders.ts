@@ -1,11 +1,11 @@
 /** RFC 8555, section 7.4. */
+import { nameOutside } from '../../../../../../../common/x509/constraints.js';
+import { toPem } from '../../../../../../../common/x509/pem.js';
 import { findCertificate } from '../../certificates.js';
 import { chainOf } from '../../chain.js';
 import { certificateOf, directoryOf, findIssuer } from '../../directory.js';
 import { allowsHost, allowsIp } from '../../name-rules.js';
 import { formatTime } from '../../validity.js';
-import { nameOutside } from '../../x509/constraints.js';
-import { toPem } from '../../x509/pem.js';
 import type { AcmeDirectory } from '../directory.js';
 import { readIdentifiers } from '../identifiers.js';
 import { issueFor, namesOf } from '../issue.js';

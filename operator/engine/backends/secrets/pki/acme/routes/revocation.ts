@@ -1,8 +1,7 @@
 /** RFC 8555, section 7.6. Only what ACME issued can be revoked without a token. */
-import { X509Certificate } from 'node:crypto';
-import { findCertificate, revocationOf, serialOf } from '../../certificates.js';
+import { type Certificate, readCertificate } from '../../../../../../../common/x509/certificate.js';
+import { findCertificate, revocationOf } from '../../certificates.js';
 import { revokeSerial } from '../../revocation.js';
-import { readCertificate } from '../../x509/certificate.js';
 import { canonical } from '../identifiers.js';
 import { bytesOf } from '../jws.js';
 import { statusOf } from '../orders.js';
@@ -17,8 +16,11 @@ const MAX_ORDERS_SEARCHED = 1000;
 const MAX_ORDERS_OPENED = 10;
 
 /** Whether an order of the last day proved the account's control of every name in it. */
-function controlsNamesOf({ context, account }: ByAccount, der: Buffer): Promise<boolean> {
-  const { dns, ips } = readCertificate(der).altNames;
+function controlsNamesOf(
+  { context, account }: ByAccount,
+  certificate: Certificate,
+): Promise<boolean> {
+  const { dns, ips } = certificate.altNames;
   const names = [...dns, ...ips].map(canonical);
   return context.autonomously(async (other) => {
     const all = await other.storage.list(orders, `${account.id}/`, { limit: MAX_ORDERS_SEARCHED });
@@ -34,9 +36,9 @@ function controlsNamesOf({ context, account }: ByAccount, der: Buffer): Promise<
   });
 }
 
-function certificateIn(der: Buffer): X509Certificate {
+function submitted(der: Buffer): Certificate {
   try {
-    return new X509Certificate(der);
+    return readCertificate(der);
   } catch {
     throw malformed('certificate must be a certificate in DER');
   }
@@ -49,19 +51,17 @@ async function revoke(request: ByAccount | ByKey): Promise<Answer> {
   if (!REASONS.some((reason) => reason === (payload.reason ?? 0))) {
     throw new Problem('badRevocationReason', `reason must be one of ${REASONS.join(', ')}`);
   }
-  const { serialNumber, raw, publicKey } = certificateIn(
-    bytesOf(payload.certificate, 'certificate'),
-  );
-  const serial = /^[\dA-F]{1,40}$/.test(serialNumber) ? serialOf(serialNumber) : undefined;
-  const holder = serial && (await storage.get(holders, serial));
+  const certificate = submitted(bytesOf(payload.certificate, 'certificate'));
+  const { serial, der, publicKey } = certificate;
+  const holder = await storage.get(holders, serial);
   // Anyone can put that serial number on a certificate for a key of their own.
-  if (!holder || (await findCertificate(storage, serial))?.certificate !== raw.toString('base64')) {
+  if (!holder || (await findCertificate(storage, serial))?.certificate !== der.toString('base64')) {
     throw malformed('this mount did not issue that certificate by ACME');
   }
   const mayRevoke =
     'signer' in request
       ? request.signer.key.equals(publicKey)
-      : holder.account === request.account.id || (await controlsNamesOf(request, raw));
+      : holder.account === request.account.id || (await controlsNamesOf(request, certificate));
   if (!mayRevoke) {
     const detail = "it takes the certificate's key, its account, or proof for all its names";
     throw new Problem('unauthorized', detail, { status: 403 });

@@ -1,5 +1,5 @@
 /** Key usages, by the names that Vault gives them. */
-import { badRequest } from '../../../../sdk/errors.js';
+import { badRequest } from '../api/error.js';
 import { element, isOid, oid, sequence, TAG } from './der.js';
 import { EXTENSION, type Extension, valueOf } from './extensions.js';
 

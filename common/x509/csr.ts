@@ -1,6 +1,6 @@
 /** Certificate signing requests (RFC 2986). */
 import type { KeyObject } from 'node:crypto';
-import { badRequest } from '../../../../sdk/errors.js';
+import { badRequest } from '../api/error.js';
 import type { AltNames } from './alt-names.js';
 import { MAX_CERTIFICATE_BYTES } from './certificate.js';
 import { element, explicit, integer, Item, NOTHING, oid, reading, sequence, TAG } from './der.js';

@@ -1,8 +1,14 @@
-/** The extensions that the engine writes, and the list that holds them. */
-import * as x509 from '@peculiar/asn1-x509';
-import { badRequest } from '../../../../sdk/errors.js';
-import { type AltNames, countOf, encodeAltNames, NO_ALT_NAMES, readAltNames } from './alt-names.js';
-import { element, encode, isOid, Item, NOTHING, oid, sequence, TAG } from './der.js';
+/** The extensions that Keyturn writes, and the list that holds them. */
+import { badRequest } from '../api/error.js';
+import {
+  type AltNames,
+  asciiName,
+  countOf,
+  encodeAltNames,
+  NO_ALT_NAMES,
+  readAltNames,
+} from './alt-names.js';
+import { element, explicit, integer, isOid, Item, NOTHING, oid, sequence, TAG } from './der.js';
 import { isEmptySubject } from './subject.js';
 
 export interface Extension {
@@ -15,20 +21,24 @@ export interface Extension {
 export type Extensions = readonly (Extension | undefined)[];
 
 export const EXTENSION = {
-  subjectKeyId: x509.id_ce_subjectKeyIdentifier,
-  authorityKeyId: x509.id_ce_authorityKeyIdentifier,
-  keyUsage: x509.id_ce_keyUsage,
-  extKeyUsage: x509.id_ce_extKeyUsage,
-  altNames: x509.id_ce_subjectAltName,
-  basicConstraints: x509.id_ce_basicConstraints,
-  nameConstraints: x509.id_ce_nameConstraints,
-  policies: x509.id_ce_certificatePolicies,
-  infoAccess: x509.id_pe_authorityInfoAccess,
-  crlPoints: x509.id_ce_cRLDistributionPoints,
-  deltaCrlPoints: x509.id_ce_freshestCRL,
-  crlNumber: x509.id_ce_cRLNumber,
-  deltaCrlBase: x509.id_ce_deltaCRLIndicator,
+  subjectKeyId: '2.5.29.14',
+  authorityKeyId: '2.5.29.35',
+  keyUsage: '2.5.29.15',
+  extKeyUsage: '2.5.29.37',
+  altNames: '2.5.29.17',
+  basicConstraints: '2.5.29.19',
+  nameConstraints: '2.5.29.30',
+  policies: '2.5.29.32',
+  infoAccess: '1.3.6.1.5.5.7.1.1',
+  crlPoints: '2.5.29.31',
+  deltaCrlPoints: '2.5.29.46',
+  crlNumber: '2.5.29.20',
+  deltaCrlBase: '2.5.29.27',
 } as const;
+
+const ACCESS = { ocsp: '1.3.6.1.5.5.7.48.1', issuers: '1.3.6.1.5.5.7.48.2' };
+const QUALIFIER = { cps: '1.3.6.1.5.5.7.2.1', notice: '1.3.6.1.5.5.7.2.2' };
+const TRUE = element(TAG.boolean, Buffer.of(0xff));
 
 /** Of several with one OID, the first is written. */
 export function encodeExtensions(extensions: Extensions): Buffer {
@@ -36,8 +46,7 @@ export function encodeExtensions(extensions: Extensions): Buffer {
   for (const { id, critical, value } of extensions.filter((one) => one !== undefined)) {
     if (encoded.has(id)) continue;
     if (!isOid(id)) throw badRequest('an extension has an OID that is not supported');
-    const flag = critical ? element(TAG.boolean, Buffer.of(0xff)) : NOTHING;
-    encoded.set(id, sequence(oid(id), flag, element(TAG.octets, value)));
+    encoded.set(id, sequence(oid(id), critical ? TRUE : NOTHING, element(TAG.octets, value)));
   }
   return sequence(...encoded.values());
 }
@@ -68,8 +77,11 @@ export function authorityKeyId(identifier: Buffer): Extension {
   return { id: EXTENSION.authorityKeyId, value: sequence(element(TAG.implicit, identifier)) };
 }
 
-export function basicConstraints(cA: boolean, pathLenConstraint?: number): Extension {
-  const value = encode(new x509.BasicConstraints({ cA, pathLenConstraint }));
+export function basicConstraints(isCa: boolean, pathLength?: number): Extension {
+  const value = sequence(
+    isCa ? TRUE : NOTHING,
+    pathLength === undefined ? NOTHING : integer(pathLength),
+  );
   return { id: EXTENSION.basicConstraints, critical: true, value };
 }
 
@@ -102,28 +114,18 @@ export function altNamesOf(extensions: readonly Extension[]): AltNames {
   return names ? readAltNames(names) : NO_ALT_NAMES;
 }
 
-/** The library takes a URL's characters for bytes, so each must be known to be ASCII. */
-const located = (url: string): x509.GeneralName =>
-  new x509.GeneralName({ uniformResourceIdentifier: url });
-
 export function infoAccess(
   ocsp: readonly string[],
   issuers: readonly string[],
 ): Extension | undefined {
-  const by = (accessMethod: string) => (url: string) =>
-    new x509.AccessDescription({ accessMethod, accessLocation: located(url) });
-  const all = [...ocsp.map(by(x509.id_ad_ocsp)), ...issuers.map(by(x509.id_ad_caIssuers))];
-  if (all.length === 0) return undefined;
-  return { id: EXTENSION.infoAccess, value: encode(new x509.AuthorityInfoAccessSyntax(all)) };
+  const by = (method: string) => (url: string) => sequence(oid(method), asciiName('uris', url));
+  const all = [...ocsp.map(by(ACCESS.ocsp)), ...issuers.map(by(ACCESS.issuers))];
+  return all.length > 0 ? { id: EXTENSION.infoAccess, value: sequence(...all) } : undefined;
 }
 
 export function distributionPoints(id: string, urls: readonly string[]): Extension | undefined {
-  if (urls.length === 0) return undefined;
-  const points = urls.map((url) => {
-    const distributionPoint = new x509.DistributionPointName({ fullName: [located(url)] });
-    return new x509.DistributionPoint({ distributionPoint });
-  });
-  return { id, value: encode(new x509.CRLDistributionPoints(points)) };
+  const points = urls.map((url) => sequence(explicit(0, explicit(0, asciiName('uris', url)))));
+  return points.length > 0 ? { id, value: sequence(...points) } : undefined;
 }
 
 export interface Policy {
@@ -136,8 +138,8 @@ export function policies(all: readonly Policy[]): Extension | undefined {
   if (all.length === 0) return undefined;
   const encoded = all.map(({ oid: id, cps, notice }) => {
     const qualifiers = [
-      cps && sequence(oid(x509.id_qt_csp), element(TAG.ia5, Buffer.from(cps))),
-      notice && sequence(oid(x509.id_qt_unotice), sequence(element(TAG.utf8, Buffer.from(notice)))),
+      cps && sequence(oid(QUALIFIER.cps), element(TAG.ia5, Buffer.from(cps))),
+      notice && sequence(oid(QUALIFIER.notice), sequence(element(TAG.utf8, Buffer.from(notice)))),
     ].filter((qualifier) => Buffer.isBuffer(qualifier));
     return sequence(oid(id), qualifiers.length > 0 ? sequence(...qualifiers) : NOTHING);
   });

@@ -1,6 +1,6 @@
 /** Subject alternative names. */
 import { isIP } from 'node:net';
-import { badRequest } from '../../../../sdk/errors.js';
+import { badRequest } from '../api/error.js';
 import { element, explicit, isOid, type Item, oid, sequence, TAG } from './der.js';
 
 export interface OtherName {

@@ -1,6 +1,6 @@
 /** Reads and makes certificates. */
 import { type KeyObject, randomBytes } from 'node:crypto';
-import { badRequest } from '../../../../sdk/errors.js';
+import { badRequest } from '../api/error.js';
 import type { AltNames } from './alt-names.js';
 import { explicit, integer, Item, reading, sequence, TAG, x509Time } from './der.js';
 import {
@@ -12,9 +12,11 @@ import {
   type Extension,
   type Extensions,
   readExtensions,
+  subjectKeyId,
   valueOf,
 } from './extensions.js';
-import { keyIdentifierOf, publicKeyFrom } from './keys.js';
+import { keyIdentifierOf, publicKeyFrom, spkiOf } from './keys.js';
+import { pemBlocks } from './pem.js';
 import { isSignedWith, readSigned, type Signed, signed, type Signer } from './signature.js';
 import { attributeOf } from './subject.js';
 import { keyUsageOf } from './usages.js';
@@ -24,15 +26,12 @@ export interface Validity {
   readonly notAfter: number;
 }
 
-interface Contents extends Validity {
+export interface Certificate extends Validity, Signed, CaRights {
   /** Hexadecimal, in whole bytes. */
   readonly serial: string;
   readonly issuer: Buffer;
   readonly subject: Buffer;
   readonly spki: Buffer;
-}
-
-export interface Certificate extends Contents, Signed, CaRights {
   readonly der: Buffer;
   readonly publicKey: KeyObject;
   readonly keyIdentifier: Buffer;
@@ -79,6 +78,13 @@ export function readCertificate(der: Buffer): Certificate {
   });
 }
 
+/** The first in PEM text. */
+export function certificateIn(pem: string): Certificate {
+  const block = pemBlocks(pem, 'the text').find(({ label }) => label === 'CERTIFICATE');
+  if (!block) throw badRequest('the text holds no certificate');
+  return readCertificate(block.der);
+}
+
 export async function isIssuedBy(child: Certificate, parent: Certificate): Promise<boolean> {
   return child.issuer.equals(parent.subject) && isSignedWith(child, parent.publicKey);
 }
@@ -90,19 +96,41 @@ export function newSerial(): string {
   return bytes.toString('hex');
 }
 
-export async function makeCertificate(
-  contents: Contents & { readonly extensions: Extensions },
-  signer: Signer,
-): Promise<Buffer> {
+export interface Draft extends Validity {
+  readonly subject: Buffer;
+  /** Of two with one OID the first counts, and the issuer's come before all of these. */
+  readonly extensions: Extensions;
+}
+
+export interface Authority {
+  readonly certificate: Pick<Certificate, 'subject'>;
+  readonly signer: Signer;
+  /** What it says of itself in each certificate. */
+  readonly extensions: Extensions;
+}
+
+export interface Issued extends Validity {
+  readonly serial: string;
+  readonly der: Buffer;
+}
+
+export async function signDraft(
+  ca: Authority,
+  { subject, notBefore, notAfter, extensions }: Draft,
+  key: KeyObject,
+  serial = newSerial(),
+): Promise<Issued> {
+  const spki = spkiOf(key);
+  const all = [...ca.extensions, ...extensions, subjectKeyId(keyIdentifierOf(spki))];
   const content = sequence(
     explicit(0, integer(2)),
-    integer(contents.serial),
-    signer.algorithm.encoded,
-    contents.issuer,
-    sequence(x509Time(contents.notBefore), x509Time(contents.notAfter)),
-    contents.subject,
-    contents.spki,
-    explicit(3, encodeExtensions(contents.extensions)),
+    integer(serial),
+    ca.signer.algorithm.encoded,
+    ca.certificate.subject,
+    sequence(x509Time(notBefore), x509Time(notAfter)),
+    subject,
+    spki,
+    explicit(3, encodeExtensions(all)),
   );
-  return checkSize(await signed(content, signer));
+  return { serial, der: checkSize(await signed(content, ca.signer)), notBefore, notAfter };
 }

@@ -1,4 +1,4 @@
-import { badRequest } from '../../../../sdk/errors.js';
+import { badRequest } from '../api/error.js';
 
 export interface PemBlock {
   readonly label: string;

@@ -7,8 +7,7 @@ import {
   type KeyObject,
 } from 'node:crypto';
 import { promisify } from 'node:util';
-import { badRequest } from '../../../../sdk/errors.js';
-import { generateRsa } from '../../transit/crypto/material.js';
+import { badRequest } from '../api/error.js';
 import { Item, reading } from './der.js';
 import type { PemBlock } from './pem.js';
 
@@ -65,6 +64,15 @@ export function checkStrength(key: KeyObject): void {
 }
 
 const generatePair = promisify(generateKeyPair);
+
+let lastRsaSearch: Promise<unknown> = Promise.resolve();
+
+/** One at a time: each holds a thread of Node's small pool for seconds, and storage needs one too. */
+export async function generateRsa(modulusLength: number): Promise<KeyObject> {
+  const search = lastRsaSearch.then(() => generatePair('rsa', { modulusLength }));
+  lastRsaSearch = search.catch(() => undefined);
+  return (await search).privateKey;
+}
 
 export async function generateKey({ type, bits }: KeyKind): Promise<KeyObject> {
   if (type === 'rsa') return generateRsa(bits);

@@ -1,7 +1,7 @@
 /** Signs and verifies the envelope that certificates, requests and revocation lists share. */
 import { constants, type KeyObject, randomBytes, sign, verify } from 'node:crypto';
 import { promisify } from 'node:util';
-import { badRequest } from '../../../../sdk/errors.js';
+import { badRequest } from '../api/error.js';
 import { bitString, element, explicit, integer, Item, oid, sequence, TAG } from './der.js';
 import { type KeyType, kindOf } from './keys.js';
 

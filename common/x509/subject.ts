@@ -1,5 +1,5 @@
 /** Distinguished names. */
-import { badRequest } from '../../../../sdk/errors.js';
+import { badRequest } from '../api/error.js';
 import { element, Item, oid, sequence, TAG } from './der.js';
 
 /** By Vault's names for them, in the order that they take in a name. */

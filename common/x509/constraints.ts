@@ -1,5 +1,5 @@
 /** Name constraints: which names a CA may vouch for. */
-import { badRequest } from '../../../../sdk/errors.js';
+import { badRequest } from '../api/error.js';
 import { type AltNames, asciiName, ipBytes, NAME_TAG } from './alt-names.js';
 import { element, explicit, NOTHING, reading, sequence, TAG } from './der.js';
 import { EXTENSION, type Extension, valueOf } from './extensions.js';

@@ -1,11 +1,9 @@
 /**
- * DER, where the exact bytes matter. The library's classes encode again what they have read, which
- * can change an issuer's name, and they are too slow for a list of many thousands of entries.
+ * DER, where the exact bytes matter. The library reads. Its classes encode again what they have read,
+ * which can change an issuer's name, and are too slow to write a list of many thousands of entries.
  */
-import { AsnConvert } from '@peculiar/asn1-schema';
 import * as asn1 from 'asn1js';
-import { ApiError } from '../../../../../../common/api/error.js';
-import { badRequest } from '../../../../sdk/errors.js';
+import { ApiError, badRequest } from '../api/error.js';
 
 export const TAG = {
   boolean: 0x01,
@@ -76,11 +74,6 @@ export function x509Time(time: number): Buffer {
   return isShort
     ? element(TAG.utcTime, Buffer.from(digitsOf(time).slice(2)))
     : generalizedTime(time);
-}
-
-/** Of an instance of one of the library's classes. */
-export function encode(structure: object): Buffer {
-  return Buffer.from(AsnConvert.serialize(structure));
 }
 
 /** An element that was read. Each accessor throws when the element is of another kind. */
