@@ -3,21 +3,12 @@
  * RSA-OAEP-256 and A256GCM. The protected header names the Kubernetes namespace, and GCM
  * authenticates that header, so a value copied to another namespace cannot be opened there.
  */
-import {
-  constants,
-  createCipheriv,
-  createDecipheriv,
-  createHash,
-  type KeyObject,
-  publicEncrypt,
-  randomBytes,
-} from 'node:crypto';
+import { createDecipheriv, createHash, type KeyObject } from 'node:crypto';
+import { CompactEncrypt, decodeProtectedHeader } from 'jose';
 import { z } from 'zod';
 
 const PREFIX = 'keyturn:v1:';
 const ALGORITHMS = { alg: 'RSA-OAEP-256', enc: 'A256GCM' } as const;
-const CIPHER = 'aes-256-gcm';
-const GCM = { authTagLength: 16 };
 
 const headerSchema = z.strictObject({
   alg: z.literal(ALGORITHMS.alg),
@@ -28,7 +19,7 @@ const headerSchema = z.strictObject({
 
 export interface EncryptedValue {
   readonly keyId: string;
-  /** Only a claim until `open` has succeeded. */
+  /** Not to be trusted until `open` has succeeded. */
   readonly namespace: string;
   /** For the holder of the private key to decrypt. */
   readonly wrappedKey: Buffer;
@@ -41,37 +32,35 @@ export function keyIdOf(publicKey: KeyObject): string {
   return createHash('sha256').update(der).digest('base64url').slice(0, 22);
 }
 
-export function encryptValue(publicKey: KeyObject, namespace: string, plaintext: Buffer): string {
-  const header = JSON.stringify({ ...ALGORITHMS, kid: keyIdOf(publicKey), namespace });
-  const encodedHeader = Buffer.from(header).toString('base64url');
-  const contentKey = randomBytes(32);
-  const iv = randomBytes(12);
-  const cipher = createCipheriv(CIPHER, contentKey, iv, GCM).setAAD(Buffer.from(encodedHeader));
-  const ciphertext = Buffer.concat([cipher.update(plaintext), cipher.final()]);
-  const wrappedKey = publicEncrypt(
-    { key: publicKey, padding: constants.RSA_PKCS1_OAEP_PADDING, oaepHash: 'sha256' },
-    contentKey,
+export async function encryptValue(
+  publicKey: KeyObject,
+  namespace: string,
+  plaintext: Buffer,
+): Promise<string> {
+  const header = { ...ALGORITHMS, kid: keyIdOf(publicKey), namespace };
+  return (
+    PREFIX + (await new CompactEncrypt(plaintext).setProtectedHeader(header).encrypt(publicKey))
   );
-  const parts = [wrappedKey, iv, ciphertext, cipher.getAuthTag()];
-  return PREFIX + [encodedHeader, ...parts.map((part) => part.toString('base64url'))].join('.');
 }
 
 /** Undefined for text that is not in this format. White space is ignored: YAML folds long lines. */
 export function parseEncryptedValue(text: string): EncryptedValue | undefined {
   const compact = text.replace(/\s+/g, '');
-  const parts = compact.slice(PREFIX.length).split('.');
+  const jwe = compact.slice(PREFIX.length);
+  const parts = jwe.split('.');
   if (!compact.startsWith(PREFIX) || parts.length !== 5) return undefined;
   const part = (index: number): Buffer => Buffer.from(parts[index] ?? '', 'base64url');
 
-  const header = attempt(() => headerSchema.parse(JSON.parse(part(0).toString())));
+  const header = attempt(() => headerSchema.parse(decodeProtectedHeader(jwe)));
   if (!header) return undefined;
   return {
     keyId: header.kid,
     namespace: header.namespace,
     wrappedKey: part(1),
+    // jose decrypts only with the private key in hand, and that never leaves the engine.
     open: (contentKey) =>
       attempt(() => {
-        const decipher = createDecipheriv(CIPHER, contentKey, part(2), GCM)
+        const decipher = createDecipheriv('aes-256-gcm', contentKey, part(2), { authTagLength: 16 })
           .setAAD(Buffer.from(parts[0] ?? ''))
           .setAuthTag(part(4));
         return Buffer.concat([decipher.update(part(3)), decipher.final()]);

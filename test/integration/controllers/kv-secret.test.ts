@@ -23,7 +23,7 @@ test('all four sources make one version, and no value reaches a status or the lo
     plain: { value: 'in-the-spec' },
     password: { generate: { length: 40, rules: [{ charset: 'xyz' }] } },
     apiKey: { secretKeyRef: { name: 'legacy', key: 'key' } },
-    license: { encrypted: encrypt('from-git') },
+    license: { encrypted: await encrypt('from-git') },
   });
   const { data, metadata } = await stored();
   expect(metadata.version).toBe(1);
@@ -171,19 +171,27 @@ describe('an encrypted value', () => {
   };
   const relabel = (header: Buffer) => Buffer.from(header.toString().replace('other', it.ns.name));
 
-  test.each<[string, () => string, string]>([
+  test.each<[string, () => Promise<string>, string]>([
     ['for another namespace', () => encrypt('x', 'other'), 'another namespace'],
-    ['relabelled for this one', () => withPart(encrypt('x', 'other'), 0, relabel), 'altered'],
-    ['with a damaged key', () => withPart(encrypt('x'), 1, (key) => key.reverse()), 'altered'],
+    [
+      'relabelled for this one',
+      async () => withPart(await encrypt('x', 'other'), 0, relabel),
+      'altered',
+    ],
+    [
+      'with a damaged key',
+      async () => withPart(await encrypt('x'), 1, (key) => key.reverse()),
+      'altered',
+    ],
     ['for another engine', () => encrypt('x', it.ns.name, foreignKey), 'this engine lacks'],
-    ['cut short', () => encrypt('x').slice(0, 200), 'not the whole output'],
+    ['cut short', async () => (await encrypt('x')).slice(0, 200), 'not the whole output'],
   ])('%s is refused', async (_name, make, cause) => {
-    expect(await apply({ a: { encrypted: make() } }, {}, 'CannotDecrypt')).toContain(cause);
+    expect(await apply({ a: { encrypted: await make() } }, {}, 'CannotDecrypt')).toContain(cause);
     expect(await stored()).toBeUndefined();
   });
 
   test('stays readable after the key rotates and the store is made anew', async () => {
-    const [before, firstKey] = [encrypt('before'), publicKey()];
+    const [before, firstKey] = [await encrypt('before'), publicKey()];
     await it.operator.testEngine.client.write('keyturn_manifests/keys/values/rotate');
     it.ns.apply('SecretStore', 'main', { deletionPolicy: 'Delete' });
     await it.ns.reaches('SecretStore', 'main');
@@ -192,7 +200,7 @@ describe('an encrypted value', () => {
     await it.ns.reaches('SecretStore', 'main');
     expect(publicKey()).not.toBe(firstKey);
 
-    await apply({ a: { encrypted: before }, b: { encrypted: encrypt('after') } });
+    await apply({ a: { encrypted: before }, b: { encrypted: await encrypt('after') } });
     expect(await values()).toEqual({ a: 'before', b: 'after' });
   });
 });

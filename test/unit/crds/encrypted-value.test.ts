@@ -1,4 +1,10 @@
-import { generateKeyPairSync, privateDecrypt } from 'node:crypto';
+import {
+  createPrivateKey,
+  createPublicKey,
+  generateKeyPairSync,
+  privateDecrypt,
+} from 'node:crypto';
+import { readFileSync } from 'node:fs';
 import { compactDecrypt, CompactEncrypt } from 'jose';
 import { expect, test } from 'vitest';
 import { encryptValue, keyIdOf, parseEncryptedValue } from '../../../crds/encrypted-value.js';
@@ -6,14 +12,14 @@ import { encryptValue, keyIdOf, parseEncryptedValue } from '../../../crds/encryp
 const { publicKey, privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
 const PREFIX = 'keyturn:v1:';
 
-function open(text: string) {
+function open(text: string, key = privateKey) {
   const value = parseEncryptedValue(text)!;
-  const contentKey = privateDecrypt({ key: privateKey, oaepHash: 'sha256' }, value.wrappedKey);
+  const contentKey = privateDecrypt({ key, oaepHash: 'sha256' }, value.wrappedKey);
   return value.open(contentKey)?.toString();
 }
 
 test('another implementation of JWE opens our values', async () => {
-  const text = encryptValue(publicKey, 'shop', Buffer.from('grüß'));
+  const text = await encryptValue(publicKey, 'shop', Buffer.from('grüß'));
   const { plaintext, protectedHeader } = await compactDecrypt(
     text.slice(PREFIX.length),
     privateKey,
@@ -34,8 +40,16 @@ test('we open its values, also when YAML has folded them', async () => {
   expect(open(`${PREFIX}${jwe.replace(/.{60}/g, '$&\n ')}\n`)).toBe('grüß');
 });
 
-test('a value with another namespace in its header, or a shortened tag, does not open', () => {
-  const text = encryptValue(publicKey, 'shop', Buffer.from('secret'));
+test('a value that the first release encrypted opens', () => {
+  const file = new URL('../../fixtures/encrypted-value-1.json', import.meta.url);
+  const { privateKey: pem, value } = JSON.parse(readFileSync(file, 'utf8'));
+  const keyId = keyIdOf(createPublicKey(pem));
+  expect(parseEncryptedValue(value)).toMatchObject({ keyId, namespace: 'shop' });
+  expect(open(value, createPrivateKey(pem))).toBe('grüß');
+});
+
+test('a value with another namespace in its header, or a shortened tag, does not open', async () => {
+  const text = await encryptValue(publicKey, 'shop', Buffer.from('secret'));
   const [header, ...rest] = text.slice(PREFIX.length).split('.');
   const moved = Buffer.from(header, 'base64url').toString().replace('shop', 'blog');
   expect(
