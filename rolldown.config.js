@@ -36,13 +36,13 @@ const strictly = {
   onLog: (level, log, handle) => handle(level === 'warn' ? 'error' : level, log),
 };
 
-/** These are the files that operator/console/serve.ts names. */
+/** operator/console/serve.ts serves all that is in this folder. */
 const page = {
   ...strictly,
   input: { console: `${PAGE}/main.tsx` },
   platform: 'browser',
   tsconfig: `${PAGE}/tsconfig.json`,
-  output: { dir: 'dist/operator/console/assets', minify: true },
+  output: { dir: 'dist/operator/console/assets', cleanDir: true, minify: true },
   plugins: [
     emit((chunks) => ({
       'index.html': read(`${PAGE}/static/index.html`),

@@ -1,18 +1,10 @@
 /** Serves the console's few files at `/ui`. The page then talks to `/v1/` like any other client. */
-import { readFile } from 'node:fs/promises';
-import type { RequestListener, ServerResponse } from 'node:http';
+import type { RequestListener } from 'node:http';
+import { fileURLToPath } from 'node:url';
+import express, { type ErrorRequestHandler } from 'express';
 import { notFound } from '../http/server.js';
 
 const ASSETS = new URL('assets/', import.meta.url);
-
-/** Only these are ever read, so no path of a request reaches the file system. */
-const FILES = new Map([
-  ['index.html', 'text/html; charset=utf-8'],
-  ['console.js', 'text/javascript; charset=utf-8'],
-  ['console.css', 'text/css; charset=utf-8'],
-  ['icon.svg', 'image/svg+xml'],
-  ['licenses.txt', 'text/plain; charset=utf-8'],
-]);
 
 const HEADERS = {
   'content-security-policy': [
@@ -34,33 +26,42 @@ const HEADERS = {
   'cache-control': 'no-store',
 };
 
+/** Nothing is cached, so there is nothing to validate or to resume. */
+const WHOLE_FILES = { etag: false, lastModified: false, acceptRanges: false };
+
+/** Express's own error page shows the stack. */
+const failed: ErrorRequestHandler = (error: { status?: number }, _request, response, _next) => {
+  if (response.headersSent) return void response.destroy();
+  response.set(HEADERS).type('text/plain');
+  if (error.status === 412) response.sendStatus(412);
+  else response.status(500).send("The console's files are missing. `npm run build` makes them.\n");
+};
+
 /** `next` gets every request that is not for the console. */
 export function withConsole(next: RequestListener = notFound, assets = ASSETS): RequestListener {
-  const loaded = new Map<string, Buffer>();
-  const serve = async (outgoing: ServerResponse, file: string): Promise<void> => {
-    const body = loaded.get(file) ?? (await readFile(new URL(file, assets)));
-    loaded.set(file, body);
-    const type = FILES.get(file);
-    outgoing.writeHead(200, { ...HEADERS, 'content-type': type, 'content-length': body.length });
-    outgoing.end(body);
-  };
-
-  return (incoming, outgoing) => {
-    const [path = ''] = (incoming.url ?? '').split('?', 1);
-    const isRead = incoming.method === 'GET' || incoming.method === 'HEAD';
-    const isBrowserAtRoot = path === '/' && incoming.headers.accept?.includes('text/html');
-    // The name of a view has no dot. The page itself says when it knows no such view.
-    const name = /^\/ui(?:\/([a-z]*)|\/assets\/([\w.]+))?$/.exec(path);
-    const file = name && (name[2] ?? 'index.html');
-    if (isRead && isBrowserAtRoot) {
-      outgoing.writeHead(302, { location: '/ui/' }).end();
-    } else if (isRead && file && FILES.has(file)) {
-      serve(outgoing, file).catch(() => {
-        outgoing.writeHead(500, { ...HEADERS, 'content-type': 'text/plain' });
-        outgoing.end("The console's files are missing. `npm run build` makes them.\n");
-      });
-    } else {
-      next(incoming, outgoing);
-    }
-  };
+  const root = fileURLToPath(assets);
+  const files = express.static(root, {
+    ...WHOLE_FILES,
+    index: false,
+    redirect: false,
+    setHeaders: (response) => void response.set(HEADERS),
+  });
+  return (
+    express()
+      .disable('x-powered-by')
+      .disable('etag')
+      .enable('case sensitive routing')
+      .get('/', (request, response, skip) => {
+        if (request.headers.accept?.includes('text/html'))
+          response.writeHead(302, { location: '/ui/' }).end();
+        else skip();
+      })
+      .use('/ui/assets', files)
+      // The name of a view has no dot. The page itself says when it knows no such view.
+      .get(/^\/ui(\/[a-z]*)?$/, (_request, response) => {
+        response.sendFile('index.html', { ...WHOLE_FILES, root, headers: HEADERS });
+      })
+      .use((request: express.Request, response: express.Response) => next(request, response))
+      .use(failed)
+  );
 }
