@@ -18,7 +18,8 @@ import { Metrics } from './metrics.js';
 import { createProbes } from './probes.js';
 import { createProxy } from './proxy/server.js';
 import { CALL_DEADLINE, Upstream } from './proxy/upstream.js';
-import { createRenderer, type RenderOptions } from './render/index.js';
+import { createRenderer } from './render/index.js';
+import type { RenderOptions } from './render/source.js';
 import { RewrapWorker } from './rewrap/worker.js';
 import { Session } from './session.js';
 

@@ -1,28 +1,13 @@
-import type { PodSettings } from '../../common/annotations/index.js';
 import type { ApiClient } from '../../common/api/client.js';
-import type { Logger } from '../../common/logger.js';
 import type { KvReader } from '../kv.js';
 import type { Metrics } from '../metrics.js';
 import type { Session } from '../session.js';
+import { CertificateCache } from './certificate/cache.js';
 import { certificateSource } from './certificate/source.js';
-import { Wallet } from './certificate/wallet.js';
 import { Notifier } from './notify.js';
 import { makeFolders } from './publish.js';
 import { Renderer } from './renderer.js';
-import { secretSources, type Source, tokenSource } from './source.js';
-
-export interface RenderOptions {
-  readonly settings: PodSettings;
-  readonly podNamespace: string;
-  readonly secretsDir: string;
-  /** Stands for the app's root folder, when a template is read from a file. */
-  readonly templatesDir: string;
-  /** What templates may read with `env`. Only in a pod is the process's own fit for that. */
-  readonly environment?: NodeJS.ProcessEnv;
-  /** Only in a pod are the processes in sight the app's. */
-  readonly sendsSignals?: boolean;
-  readonly logger: Logger;
-}
+import { type RenderOptions, secretSources, type Source, tokenSource } from './source.js';
 
 interface Parts {
   readonly client: ApiClient;
@@ -40,7 +25,7 @@ export async function createRenderer(options: RenderOptions, parts: Parts): Prom
   // The kubelet would make a missing one for root.
   for (const { subPath } of agent?.folders ?? []) await makeFolders(dir, subPath);
 
-  const wallet = new Wallet(client, Date.now, (route) => renderer.changed(route));
+  const certificates = new CertificateCache(client, Date.now, (route) => renderer.changed(route));
   const podIp = options.environment?.POD_IP ?? '127.0.0.1';
   const sources: Source[] = [
     ...secretSources(
@@ -48,11 +33,13 @@ export async function createRenderer(options: RenderOptions, parts: Parts): Prom
       kv,
     ),
     ...files.filter((file) => 'token' in file).map((file) => tokenSource(file, session)),
-    ...files.filter((file) => 'role' in file).map((file) => certificateSource(file, wallet, podIp)),
+    ...files
+      .filter((file) => 'role' in file)
+      .map((file) => certificateSource(file, certificates, podIp)),
   ];
   for (const file of files.filter((each) => 'annotation' in each)) {
     const { TemplateSource } = await import('./template/source.js');
-    sources.push(new TemplateSource(file, client, wallet, options));
+    sources.push(new TemplateSource(file, client, certificates, options));
   }
   const notifier = new Notifier({ files, sendsSignals, metrics, logger });
   const once = agent?.once ?? false;

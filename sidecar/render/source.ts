@@ -1,10 +1,25 @@
 /** Where files get their contents from. */
 import type { PodFile, SecretFile, TokenFile } from '../../common/annotations/files.js';
+import type { PodSettings } from '../../common/annotations/index.js';
 import type { ApiEvent } from '../../common/api/types.js';
+import type { Logger } from '../../common/logger.js';
 import { KV_MOUNT } from '../../common/names.js';
 import type { KvReader } from '../kv.js';
 import type { Session } from '../session.js';
 import { type Content, contentOf } from './formats.js';
+
+export interface RenderOptions {
+  readonly settings: PodSettings;
+  readonly podNamespace: string;
+  readonly secretsDir: string;
+  /** Stands for the app's root folder, when a template is read from a file. */
+  readonly templatesDir: string;
+  /** What templates may read with `env`. Only in a pod is the process's own fit for that. */
+  readonly environment?: NodeJS.ProcessEnv;
+  /** Only in a pod are the processes in sight the app's. */
+  readonly sendsSignals?: boolean;
+  readonly logger: Logger;
+}
 
 export interface Output {
   readonly file: string;

@@ -1,4 +1,4 @@
-/** One claim on a round: do the work, keep the lease alive, and say how it ended. */
+/** Runs a pass: claims its target, walks it while it renews the claim, and says how it ended. */
 import type { ApiClient } from '../../common/api/client.js';
 import { ApiError } from '../../common/api/error.js';
 import { SECOND } from '../../common/duration.js';
@@ -14,11 +14,16 @@ import {
   NOTHING,
   type Report,
 } from '../../common/rotation/protocol.js';
-import { KIND_NAMES, traitsOf } from '../../common/rotation/targets.js';
+import {
+  KIND_NAMES,
+  type TargetKind,
+  type TargetSpecs,
+  traitsOf,
+} from '../../common/rotation/targets.js';
 import { sleep } from '../../common/time.js';
 import type { KvReader } from '../kv.js';
 import type { Session } from '../session.js';
-import { type Driver, DRIVERS } from './drivers.js';
+import type { Driver } from './driver.js';
 import { Rewrapper } from './rewrapper.js';
 
 export interface PassOptions {
@@ -28,6 +33,14 @@ export interface PassOptions {
   readonly mounts: readonly RewrapMount[];
   readonly logger: Logger;
 }
+
+/** Most pods never rewrap, so each is loaded when it is needed. */
+const DRIVERS: { readonly [K in TargetKind]: () => Promise<Driver<TargetSpecs[K]>> } = {
+  sql: async () => (await import('./sql/visit.js')).visitTable,
+  files: async () => (await import('./files/visit.js')).visitFiles,
+  mongodb: async () => (await import('./mongodb/visit.js')).visitCollection,
+  app: async () => (await import('./app/visit.js')).visitApp,
+};
 
 const REPORT_EVERY = SECOND;
 const MAX_ERROR_LENGTH = 500;
@@ -44,7 +57,7 @@ export async function runPass(
   const proof = { sidecar_key: options.session.sidecarKey };
   const { data } = await client.write<Claim>(`${ROTATION_MOUNT}/claims/${policy}/${id}`, proof);
   const { claim, lease } = data;
-  // What an old sidecar has passed is not known to be sound, so its checkpoint is not taken up.
+  // What an old sidecar has visited is not known to be sound, so its checkpoint is not taken up.
   let checkpoint: Checkpoint = data.tally.foundIn
     ? { tally: data.tally, cursor: data.cursor }
     : { tally: NOTHING };
@@ -60,8 +73,8 @@ export async function runPass(
     });
 
   // The lease only saves effort. Two pods on one table do no harm, because each write compares.
-  const claimed = new AbortController();
-  const signal = AbortSignal.any([stop, claimed.signal]);
+  const claimEnded = new AbortController();
+  const signal = AbortSignal.any([stop, claimEnded.signal]);
   const heartbeat = (async (): Promise<void> => {
     for (let saved = checkpoint, idle = 0; ;) {
       await sleep(REPORT_EVERY, signal);
@@ -70,7 +83,7 @@ export async function runPass(
       if (saved === checkpoint && idle < lease / 4) continue;
       [saved, idle] = [checkpoint, 0];
       await report({ state: 'running' }).catch((error: unknown) => {
-        if (isSuperseded(error)) claimed.abort();
+        if (isSuperseded(error)) claimEnded.abort();
       });
     }
   })();
@@ -85,7 +98,7 @@ export async function runPass(
     const error = (messageOf(cause) || (codeOf(cause) ?? 'failed')).slice(0, MAX_ERROR_LENGTH);
     ending = { state: 'interrupted', error: signal.aborted ? undefined : error };
   }
-  claimed.abort();
+  claimEnded.abort();
   await heartbeat;
   await report(ending);
 

@@ -7,25 +7,27 @@ import { wholeSeconds } from '../../../common/duration.js';
 import type { JsonObject } from '../../../common/json.js';
 import { PKI_MOUNT } from '../../../common/names.js';
 import type { Source } from '../source.js';
-import type { Wallet } from './wallet.js';
+import type { CertificateCache } from './cache.js';
 
 const LONGEST_COMMON_NAME = 64;
 
 export function certificateSource(
   file: CertificateFile,
-  wallet: Wallet,
+  certificates: CertificateCache,
   podIp: string,
 ): Source<CertificateFile> {
   const route = `${PKI_MOUNT}/issue/${file.role}`;
-  const order = { mount: `${PKI_MOUNT}/`, route, data: requestFor(file, podIp) };
+  const request = { mount: `${PKI_MOUNT}/`, route, data: requestFor(file, podIp) };
   return {
     files: [file],
     label: { role: file.role },
     dependsOn: (path) => path === route,
     async read() {
-      const { data, renewAt, expiresAt } = await wallet.get(order).catch((error: unknown) => {
-        throw error instanceof ApiError ? refusal(file, error) : error;
-      });
+      const { data, renewAt, expiresAt } = await certificates
+        .get(request)
+        .catch((error: unknown) => {
+          throw error instanceof ApiError ? refusal(file, error) : error;
+        });
       return { renewAt, expiresAt, outputs: () => [{ ...file, content: folderOf(data) }] };
     },
   };

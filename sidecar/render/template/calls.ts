@@ -4,7 +4,7 @@ import { ApiError } from '../../../common/api/error.js';
 import type { JsonObject } from '../../../common/json.js';
 import { fail, LIMITS, TemplateError } from '../../../common/template/limits.js';
 import { COMPUTED } from '../../../common/template/signature.js';
-import type { Certificate, Order, Wallet } from '../certificate/wallet.js';
+import type { Certificate, CertificateCache, CertificateRequest } from '../certificate/cache.js';
 import { type Mounts, type Target, targetOf } from './paths.js';
 
 const ISSUING = /^(issuer\/[^/]+\/)?(issue|sign)\/[^/]+$/;
@@ -20,7 +20,7 @@ export class Calls {
 
   constructor(
     private readonly client: ApiClient,
-    private readonly wallet: Wallet,
+    private readonly cache: CertificateCache,
     /** The answers to earlier writes. To encrypt again would change the file at each render. */
     readonly written: Map<string, JsonObject>,
   ) {}
@@ -90,12 +90,12 @@ export class Calls {
     });
   }
 
-  private async issue(order: Order): Promise<JsonObject> {
-    if (!ISSUING.test(order.route.slice(order.mount.length))) {
+  private async issue(request: CertificateRequest): Promise<JsonObject> {
+    if (!ISSUING.test(request.route.slice(request.mount.length))) {
       fail('of a PKI mount, a template can call only issue and sign');
     }
-    this.subjects.push({ subject: order.route, below: false });
-    const certificate = await this.wallet.get(order);
+    this.subjects.push({ subject: request.route, below: false });
+    const certificate = await this.cache.get(request);
     this.certificates.push(certificate);
     return certificate.data;
   }

@@ -14,9 +14,8 @@ import { checkSize, fail, LIMITS, TemplateError } from '../../../common/template
 import type { Host } from '../../../common/template/signature.js';
 import type { Template } from '../../../common/template/syntax.js';
 import { openWithin } from '../../rewrap/files/volume.js';
-import type { Wallet } from '../certificate/wallet.js';
-import type { RenderOptions } from '../index.js';
-import type { Reading, Source } from '../source.js';
+import type { CertificateCache } from '../certificate/cache.js';
+import type { Reading, RenderOptions, Source } from '../source.js';
 import { Calls } from './calls.js';
 
 type Written = Map<string, { file: string; content: Buffer; mode?: number }>;
@@ -31,12 +30,12 @@ export class TemplateSource implements Source<TemplateFile> {
   constructor(
     private readonly file: TemplateFile,
     private readonly client: ApiClient,
-    private readonly wallet: Wallet,
+    private readonly certificates: CertificateCache,
     private readonly options: RenderOptions,
   ) {
     this.files = [file];
     this.label = { file: file.file };
-    this.calls = new Calls(client, wallet, new Map());
+    this.calls = new Calls(client, certificates, new Map());
     if ('template' in file) {
       const template = parseAnnotated(file);
       this.load = () => template;
@@ -52,7 +51,7 @@ export class TemplateSource implements Source<TemplateFile> {
 
   /** Nothing is written unless the whole template succeeds. */
   async read(): Promise<Reading<TemplateFile>> {
-    const calls = (this.calls = new Calls(this.client, this.wallet, this.calls.written));
+    const calls = (this.calls = new Calls(this.client, this.certificates, this.calls.written));
     const written: Written = new Map();
     const host: Host = {
       secret: (path, label, data) =>

@@ -2,7 +2,7 @@
 import { type Checkpoint, NOTHING } from '../../../common/rotation/protocol.js';
 import type { AppTarget, SecretKey } from '../../../common/rotation/targets.js';
 import type { KvReader } from '../../kv.js';
-import type { Job } from '../drivers.js';
+import type { Job } from '../driver.js';
 import { nameOf, readSecret } from '../pages/access.js';
 import { visitStore } from '../pages/visit.js';
 import { AppClient } from './client.js';

@@ -8,7 +8,7 @@ import {
   type Tally,
 } from '../../../common/rotation/protocol.js';
 import { type FileTarget, TARGET_KINDS } from '../../../common/rotation/targets.js';
-import type { Job } from '../drivers.js';
+import type { Job } from '../driver.js';
 import { discard } from '../memory.js';
 import type { Rewrapped } from '../rewrapper.js';
 import { applyEdit, type Edit, recover } from './journal.js';

@@ -1,7 +1,7 @@
 /** A pass over a MongoDB target. */
 import type { Checkpoint } from '../../../common/rotation/protocol.js';
 import type { MongoTarget } from '../../../common/rotation/targets.js';
-import type { Job } from '../drivers.js';
+import type { Job } from '../driver.js';
 import { readAccess } from '../pages/access.js';
 import { visitStore } from '../pages/visit.js';
 import { CollectionStore } from './collection.js';

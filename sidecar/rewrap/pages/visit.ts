@@ -7,7 +7,7 @@ import {
   type Tally,
 } from '../../../common/rotation/protocol.js';
 import { sleep } from '../../../common/time.js';
-import type { Job } from '../drivers.js';
+import type { Job } from '../driver.js';
 import { rewrapBatch } from './batch.js';
 import { type AnyCell, type Batch, type Key, sourceOf, type Store } from './store.js';
 

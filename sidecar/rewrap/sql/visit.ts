@@ -1,7 +1,7 @@
 /** A pass over a SQL target. */
 import type { Checkpoint } from '../../../common/rotation/protocol.js';
 import type { SqlTarget } from '../../../common/rotation/targets.js';
-import type { Job } from '../drivers.js';
+import type { Job } from '../driver.js';
 import { readAccess } from '../pages/access.js';
 import { sourceOf } from '../pages/store.js';
 import { visitStore } from '../pages/visit.js';

@@ -6,7 +6,7 @@ import { encodeAnnotations } from '../../../common/annotations/index.js';
 import { MINUTE } from '../../../common/duration.js';
 import { type Checkpoint, NOTHING } from '../../../common/rotation/protocol.js';
 import { KvReader } from '../../../sidecar/kv.js';
-import type { Driver } from '../../../sidecar/rewrap/drivers.js';
+import type { Driver } from '../../../sidecar/rewrap/driver.js';
 import { Rewrapper } from '../../../sidecar/rewrap/rewrapper.js';
 import { podFor, resource, startTestOperatorAt, storeFor } from '../../support/operator.js';
 import { KEYTURN, start } from '../../support/process.js';

@@ -7,7 +7,7 @@ import { parseAnnotations } from '../../../common/annotations/index.js';
 import { ApiClient } from '../../../common/api/client.js';
 import { Endpoint } from '../../../common/api/endpoint.js';
 import { httpTransport } from '../../../common/api/http.js';
-import { Wallet } from '../../../sidecar/render/certificate/wallet.js';
+import { CertificateCache } from '../../../sidecar/render/certificate/cache.js';
 import { TemplateSource } from '../../../sidecar/render/template/source.js';
 import { type Bao, startBao } from '../../support/bao.js';
 import { start, temporaryFolder } from '../../support/process.js';
@@ -123,8 +123,10 @@ afterAll(async () => {
 
 async function render(template: string) {
   const file = { file: 'a', annotation: 'a', template };
-  const wallet = new Wallet(client, Date.now, () => undefined);
-  const reading = await new TemplateSource(file, client, wallet, { environment } as any).read();
+  const certificates = new CertificateCache(client, Date.now, () => undefined);
+  const reading = await new TemplateSource(file, client, certificates, {
+    environment,
+  } as any).read();
   return reading.outputs(file)[0]!.content as Buffer;
 }
 

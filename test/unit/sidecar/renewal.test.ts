@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { HOUR } from '../../../common/duration.js';
-import { renewalTime } from '../../../sidecar/render/certificate/wallet.js';
+import { renewalTime } from '../../../sidecar/render/certificate/cache.js';
 
 test.each([
   ['the earliest', 0, 0, 6 * HOUR],

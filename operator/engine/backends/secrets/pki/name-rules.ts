@@ -12,8 +12,7 @@ import { withinCidrs } from '../../../sdk/cidrs.js';
 import { badRequest } from '../../../sdk/errors.js';
 import { globMatches } from '../../../sdk/glob.js';
 import { isHostname, lowerCase, nameInAscii } from './hostnames.js';
-import { roleFor } from './name-templates.js';
-import type { Role } from './role.js';
+import { type Role, roleFor } from './role.js';
 
 /** All that a caller chooses of what a certificate says about its holder. */
 export interface Names extends AltNames {

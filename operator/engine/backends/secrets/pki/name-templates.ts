@@ -1,7 +1,6 @@
 /** Identity templates in a role's domains and URIs, such as `{{identity.entity.name}}.example.com`. */
 import { badRequest } from '../../../sdk/errors.js';
 import type { Placeholders } from '../../../sdk/placeholders.js';
-import type { Role } from './role.js';
 
 const PLACEHOLDER = /\{\{([^{}]*)\}\}/g;
 
@@ -12,7 +11,7 @@ export function checkTemplate(pattern: string): void {
 }
 
 /** A pattern with a value that the caller lacks allows nothing. */
-function filled(
+export function fillTemplates(
   patterns: readonly string[],
   identity: Placeholders,
   allowsGlobs: boolean,
@@ -26,22 +25,4 @@ function filled(
       [...pattern.matchAll(PLACEHOLDER)].every(([, name]) => isUsable(valueOf(name))),
     )
     .map((pattern) => pattern.replace(PLACEHOLDER, (_all, name: string) => valueOf(name)));
-}
-
-function hasTemplates(role: Role): boolean {
-  return role.allowed_domains_template || role.allowed_uri_sans_template;
-}
-
-/** The role as it applies to one caller, or by default to one with no identity. */
-export function roleFor(role: Role, identity: Placeholders = () => undefined): Role {
-  if (!hasTemplates(role)) return role;
-  const fill = (isTemplate: boolean, patterns: readonly string[]): readonly string[] =>
-    isTemplate ? filled(patterns, identity, role.allow_globs_in_identity_templates) : patterns;
-  return {
-    ...role,
-    allowed_domains: fill(role.allowed_domains_template, role.allowed_domains),
-    allowed_uri_sans: fill(role.allowed_uri_sans_template, role.allowed_uri_sans),
-    allowed_domains_template: false,
-    allowed_uri_sans_template: false,
-  };
 }

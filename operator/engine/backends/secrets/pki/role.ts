@@ -14,6 +14,7 @@ import { DEFAULT_KEY_USAGE, extKeyUsage, keyUsage } from '../../../../../common/
 import { checkCidrs } from '../../../sdk/cidrs.js';
 import { badRequest } from '../../../sdk/errors.js';
 import { field, type Input } from '../../../sdk/fields.js';
+import type { Placeholders } from '../../../sdk/placeholders.js';
 import { readFields } from '../../../sdk/router.js';
 import { defineTable, derivedFrom, type Storage } from '../../../sdk/storage.js';
 import { DEFAULT } from './directory.js';
@@ -24,7 +25,7 @@ import {
   subjectFields,
   subjectOf,
 } from './fields.js';
-import { checkTemplate } from './name-templates.js';
+import { checkTemplate, fillTemplates } from './name-templates.js';
 import { parsePolicy, policiesField } from './policy-identifiers.js';
 import { parseTime } from './validity.js';
 
@@ -167,3 +168,19 @@ export const ANY_NAME_ROLE: Role = checkedRole(
     allowed_user_ids: '*',
   }),
 );
+
+/** The role as it applies to one caller, or by default to one with no identity. */
+export function roleFor(role: Role, identity: Placeholders = () => undefined): Role {
+  if (!role.allowed_domains_template && !role.allowed_uri_sans_template) return role;
+  const fill = (isTemplate: boolean, patterns: readonly string[]): readonly string[] =>
+    isTemplate
+      ? fillTemplates(patterns, identity, role.allow_globs_in_identity_templates)
+      : patterns;
+  return {
+    ...role,
+    allowed_domains: fill(role.allowed_domains_template, role.allowed_domains),
+    allowed_uri_sans: fill(role.allowed_uri_sans_template, role.allowed_uri_sans),
+    allowed_domains_template: false,
+    allowed_uri_sans_template: false,
+  };
+}

@@ -5,20 +5,21 @@ import type { MountConfig } from '../../../sdk/context.js';
 import { badRequest } from '../../../sdk/errors.js';
 import { SYSTEM_TTL } from '../../../sdk/leases.js';
 import type { NotAfterBehavior } from './records.js';
-import type { Role } from './role.js';
 
 export type Warn = (warning: string) => void;
-
-export type Limits = Pick<
-  Role,
-  'ttl' | 'max_ttl' | 'not_after' | 'not_after_bound' | 'not_before_duration'
->;
 
 export interface Lifetime {
   /** Milliseconds, or zero. */
   readonly ttl: number;
   /** RFC 3339, or empty. */
   readonly not_after: string;
+}
+
+/** As a role sets them. */
+export interface Limits extends Lifetime {
+  readonly max_ttl: number;
+  readonly not_after_bound: string;
+  readonly not_before_duration: number;
 }
 
 const LAST_TIME = Date.UTC(9999, 11, 31, 23, 59, 59);

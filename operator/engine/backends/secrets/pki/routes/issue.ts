@@ -25,10 +25,9 @@ import {
   signatureFields,
 } from '../fields.js';
 import { checkKey, checkUsable, draftLeaf } from '../leaf.js';
-import { roleFor } from '../name-templates.js';
 import { Output } from '../output.js';
 import { requestedNames } from '../requested-names.js';
-import { ANY_NAME_ROLE, type Role, roleNamed } from '../role.js';
+import { ANY_NAME_ROLE, type Role, roleFor, roleNamed } from '../role.js';
 import { type Ca, openCa } from '../signing.js';
 import { validityOf, withinIssuer } from '../validity.js';
 

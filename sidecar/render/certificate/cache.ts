@@ -16,7 +16,7 @@ export interface Certificate {
   readonly renewAt: number;
 }
 
-export interface Order {
+export interface CertificateRequest {
   /** With its slash. */
   readonly mount: string;
   /** Such as `pki/issue/web`. */
@@ -33,7 +33,7 @@ export function renewalTime(from: number, until: number, now: number, chance: nu
   return now + Math.max(left * (0.6 + 0.1 * chance), SECOND);
 }
 
-export class Wallet {
+export class CertificateCache {
   private readonly held = new Map<string, Certificate>();
   private readonly pending = new Map<string, Promise<Certificate>>();
 
@@ -45,22 +45,22 @@ export class Wallet {
   ) {}
 
   /** The one in hand, unless it is due or revoked. */
-  get(order: Order): Promise<Certificate> {
-    const parameters = Object.entries(order.data).sort(([a], [b]) => (a < b ? -1 : 1));
-    const key = JSON.stringify([order.route, parameters]);
+  get(request: CertificateRequest): Promise<Certificate> {
+    const parameters = Object.entries(request.data).sort(([a], [b]) => (a < b ? -1 : 1));
+    const key = JSON.stringify([request.route, parameters]);
     let pending = this.pending.get(key);
     if (!pending) {
-      pending = this.refresh(key, order).finally(() => this.pending.delete(key));
+      pending = this.refresh(key, request).finally(() => this.pending.delete(key));
       this.pending.set(key, pending);
     }
     return pending;
   }
 
-  private async refresh(key: string, order: Order): Promise<Certificate> {
+  private async refresh(key: string, request: CertificateRequest): Promise<Certificate> {
     const old = this.held.get(key);
-    if (old && this.clock() < old.renewAt && !(await this.isRevoked(order, old))) return old;
+    if (old && this.clock() < old.renewAt && !(await this.isRevoked(request, old))) return old;
 
-    const { data } = await this.client.write(order.route, order.data);
+    const { data } = await this.client.write(request.route, request.data);
     const { validFrom, validTo } = leafOf(data);
     const now = this.clock();
     const expiresAt = Date.parse(validTo);
@@ -70,12 +70,12 @@ export class Wallet {
     for (const [other, each] of this.held) if (each.expiresAt <= now) this.held.delete(other);
     const fresh = { data, expiresAt, renewAt };
     this.held.set(key, fresh);
-    if (old) this.onReplaced(order.route);
+    if (old) this.onReplaced(request.route);
     return fresh;
   }
 
   /** A role may keep no record of what it issues. */
-  private async isRevoked({ mount }: Order, { data }: Certificate): Promise<boolean> {
+  private async isRevoked({ mount }: CertificateRequest, { data }: Certificate): Promise<boolean> {
     type Record = { revocation_time?: number };
     try {
       const record = await this.client.read<Record>(`${mount}cert/${data.serial_number as string}`);

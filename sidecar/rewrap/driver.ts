@@ -1,7 +1,6 @@
-/** One driver for each kind of target. Most pods never rewrap, so each is loaded when it is needed. */
+/** What each kind of target implements. */
 import type { RewrapMount } from '../../common/pod.js';
 import type { Checkpoint } from '../../common/rotation/protocol.js';
-import type { TargetKind, TargetSpecs } from '../../common/rotation/targets.js';
 import type { KvReader } from '../kv.js';
 import type { Rewrapper } from './rewrapper.js';
 
@@ -18,10 +17,3 @@ export interface Job<Spec> {
  * error says that nothing was left out, so whatever could hide a value must throw.
  */
 export type Driver<Spec> = (job: Job<Spec>, from: Checkpoint) => AsyncIterable<Checkpoint>;
-
-export const DRIVERS: { readonly [K in TargetKind]: () => Promise<Driver<TargetSpecs[K]>> } = {
-  sql: async () => (await import('./sql/visit.js')).visitTable,
-  files: async () => (await import('./files/visit.js')).visitFiles,
-  mongodb: async () => (await import('./mongodb/visit.js')).visitCollection,
-  app: async () => (await import('./app/visit.js')).visitApp,
-};
