@@ -1,5 +1,5 @@
 /** The sidecar's token: logged in for when first needed, renewed early, replaced when refused. */
-import { randomBytes } from 'node:crypto';
+import { hash, randomBytes } from 'node:crypto';
 import type { ApiClient } from '../common/api/client.js';
 import { ApiError } from '../common/api/error.js';
 import type { AuthInfo } from '../common/api/types.js';
@@ -7,7 +7,6 @@ import { HOUR, SECOND } from '../common/duration.js';
 import { messageOf } from '../common/errors.js';
 import type { Logger } from '../common/logger.js';
 import { KUBERNETES_AUTH_MOUNT } from '../common/names.js';
-import { sidecarKeyDigest } from '../common/rotation/sidecar-key.js';
 import { backoff, sleep } from '../common/time.js';
 
 export interface SessionOptions {
@@ -115,7 +114,7 @@ export class Session {
       const { auth } = await client.write(path, {
         role: serviceAccount,
         jwt,
-        sidecar_key_sha256: sidecarKeyDigest(this.sidecarKey),
+        sidecar_key_sha256: hash('sha256', this.sidecarKey),
       });
       if (!auth) throw new Error('the answer holds no token');
       this.auth = auth;

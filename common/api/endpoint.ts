@@ -60,7 +60,7 @@ const STREAM_SILENCE = 10 * MINUTE;
 const POOL = { keepAlive: true, keepAliveMsecs: 15 * SECOND, timeout: 30 * SECOND };
 const LAST_CONNECTION_TIMEOUT = 6 * MINUTE;
 
-export function parseEngineAddress(text: string): URL {
+function parseEngineAddress(text: string): URL {
   const url = URL.canParse(text) ? new URL(text) : undefined;
   if (!url || !/^https?:$/.test(url.protocol) || url.href !== `${url.origin}/`) {
     throw new UsageError('expected an address such as https://keyturn.keyturn.svc:8200');

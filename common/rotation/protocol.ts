@@ -3,8 +3,15 @@
  *
  * A *pass* visits every value of a target once. A *round* is the controller's request for a pass:
  * its id is random and a claim must quote it, so a pass is known to have begun after its round.
+ * A *claim* is one sidecar's hold on a target, which lasts while it goes on reporting.
+ *
+ * A sidecar and its app share one token. To speak for a pass, the sidecar also shows a key that it
+ * made at its start and keeps in memory, and whose SHA-256 it gave when it logged in.
  */
 import type { Target } from './targets.js';
+
+/** The status for a sidecar's key beside a token that carries no digest of it. */
+export const LOGIN_OUTDATED = 412;
 
 export type Round = {
   readonly id: string;

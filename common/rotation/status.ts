@@ -13,7 +13,7 @@ export type Obstacle = {
   readonly message: string;
 };
 
-const PASSING = [
+const TRANSIENT = [
   'QuietPeriod',
   'NoReport',
   'WaitingForBackup',
@@ -23,8 +23,8 @@ const PASSING = [
 ];
 
 /** Goes away by itself, if all is well. */
-export function passes({ reason }: Obstacle): boolean {
-  return PASSING.includes(reason);
+export function isTransient({ reason }: Obstacle): boolean {
+  return TRANSIENT.includes(reason);
 }
 
 /** The controller's verdict. It holds no running count, so a pass causes few writes of it. */

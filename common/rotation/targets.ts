@@ -85,7 +85,7 @@ interface Traits<S> {
   readonly parts: (spec: S) => readonly string[];
   /** The secret that says where it is, if its spec does not. */
   readonly urlFrom?: (spec: S) => SecretKey;
-  /** Whether a sidecar of format 1, which passes over settings that it does not know, may do it. */
+  /** Whether a sidecar of format 1, which ignores settings that it does not know, may do it. */
   readonly suitsOldSidecar: (spec: S, version: number) => boolean;
 }
 

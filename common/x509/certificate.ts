@@ -90,7 +90,7 @@ export async function isIssuedBy(child: Certificate, parent: Certificate): Promi
 }
 
 /** Twenty bytes, of which 158 bits are random. */
-export function newSerial(): string {
+function newSerial(): string {
   const bytes = randomBytes(20);
   bytes.writeUInt8((bytes.readUInt8() & 0x3f) | 0x40);
   return bytes.toString('hex');

@@ -34,7 +34,7 @@ export function element(tag: number, ...parts: Uint8Array[]): Buffer {
   return Buffer.concat([head, digits, ...parts]);
 }
 
-export function bytesOfHex(hex: string): Buffer {
+function bytesOfHex(hex: string): Buffer {
   return Buffer.from(hex.length % 2 === 0 ? hex : `0${hex}`, 'hex');
 }
 

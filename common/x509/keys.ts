@@ -26,7 +26,7 @@ const CURVES = new Map([
   [521, 'secp521r1'],
 ]);
 const RSA_SIZES = [2048, 3072, 4096, 8192];
-export const MIN_RSA_BITS = 2048;
+const MIN_RSA_BITS = 2048;
 
 /** Zero bits stand for the type's default. */
 export function keyKind(type: string, bits: number): KeyKind {

@@ -14,7 +14,7 @@ export interface OcspQuestion {
   readonly hasNull: boolean;
 }
 
-export const MAX_OCSP_REQUEST_BYTES = 2048;
+const MAX_OCSP_REQUEST_BYTES = 2048;
 
 /** The first certificate that it asks about. Undefined for a malformed request. */
 export function readOcspRequest(der: Buffer): OcspQuestion | undefined {

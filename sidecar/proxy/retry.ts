@@ -48,9 +48,9 @@ export function isWorthRepeating(status: number, request: HttpRequest, isSafe: b
   if (status < 429 || request.target.startsWith('/v1/sys/health')) return false;
   // The engine gives these two only for a request that it has not applied.
   if (status === 429 || status === 503) return true;
-  return leavesDoubt(status) && isSafe;
+  return leavesOutcomeUnknown(status) && isSafe;
 }
 
-export function leavesDoubt(status: number): boolean {
+export function leavesOutcomeUnknown(status: number): boolean {
   return status === 502 || status === 504;
 }

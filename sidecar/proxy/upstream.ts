@@ -13,7 +13,7 @@ import {
   isHarmlessToRepeat,
   isWorthRepeating,
   Lanes,
-  leavesDoubt,
+  leavesOutcomeUnknown,
   pauseAskedBy,
   takesSequence,
 } from './retry.js';
@@ -32,8 +32,8 @@ export interface UpstreamOptions {
 }
 
 /** Filled in once a change with a sequence has been sent, and its outcome is unknown. */
-interface Doubt {
-  about?: HttpRequest;
+interface UnknownOutcome {
+  request?: HttpRequest;
   cause?: unknown;
 }
 
@@ -67,25 +67,25 @@ export class Upstream {
     sequence: string,
     wanted: () => boolean,
   ): Promise<HttpResponse> {
-    const doubt: Doubt = {};
+    const unsettled: UnknownOutcome = {};
     const headers = { ...request.headers, [SEQUENCE_HEADER]: sequence };
-    const response = await this.repeat({ ...request, headers }, wanted, doubt).catch(
+    const response = await this.repeat({ ...request, headers }, wanted, unsettled).catch(
       (error: unknown) => {
-        throw doubt.about ? new NoAnswerError(doubt.cause, true) : error;
+        throw unsettled.request ? new NoAnswerError(unsettled.cause, true) : error;
       },
     );
-    if (doubt.about && response.status >= 300) throw new NoAnswerError(doubt.cause, true);
+    if (unsettled.request && response.status >= 300) throw new NoAnswerError(unsettled.cause, true);
     return response;
   }
 
   private async repeat(
     request: HttpRequest,
     wanted: () => boolean,
-    doubt?: Doubt,
+    unsettled?: UnknownOutcome,
   ): Promise<HttpResponse> {
     const { endpoint, session, signal } = this.options;
     const deadline = performance.now() + this.options.deadline;
-    const isSafe = doubt !== undefined || isHarmlessToRepeat(request);
+    const isSafe = unsettled !== undefined || isHarmlessToRepeat(request);
     let mayLogInAgain = !hasToken(request);
     let patience = isSafe ? FIRST_PATIENCE : Infinity;
 
@@ -98,15 +98,15 @@ export class Upstream {
       let sent: HttpRequest | undefined;
       try {
         // A receipt belongs to its token, so a copy with a newer one would be applied again.
-        const authorized = doubt?.about ?? (await this.authorize(request));
+        const authorized = unsettled?.request ?? (await this.authorize(request));
         const timeout = Math.min(patience, Math.max(deadline - started, SECOND));
         sent = authorized;
         const response = await endpoint.send(authorized, timeout);
         sent = undefined;
-        if (doubt && leavesDoubt(response.status)) {
-          Object.assign(doubt, { about: authorized, cause: `status ${response.status}` });
+        if (unsettled && leavesOutcomeUnknown(response.status)) {
+          Object.assign(unsettled, { request: authorized, cause: `status ${response.status}` });
         }
-        if (response.status === 403 && mayLogInAgain && !doubt?.about) {
+        if (response.status === 403 && mayLogInAgain && !unsettled?.request) {
           if (!(await session.discardIfInvalid(String(authorized.headers[TOKEN_HEADER])))) {
             return response;
           }
@@ -123,7 +123,7 @@ export class Upstream {
         }
       } catch (error) {
         const isUnknown = error instanceof NoAnswerError && error.maybeReceived && sent;
-        if (doubt && isUnknown) Object.assign(doubt, { about: sent, cause: error.cause });
+        if (unsettled && isUnknown) Object.assign(unsettled, { request: sent, cause: error.cause });
         const repeatable =
           error instanceof NoAnswerError
             ? !isUnknown || isSafe

@@ -3,7 +3,7 @@ import { setImmediate } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 
-/** The largest file, cell or decompressed value. */
+/** The largest file, cell or decompressed value. A larger one is not read, and counts as failed. */
 export const MAX_VALUE_BYTES = 16 * 2 ** 20;
 const MAX_GARBAGE_BYTES = 12 * 2 ** 20;
 
@@ -24,7 +24,7 @@ export function takeTurn<T>(work: () => Promise<T>): Promise<T> {
  * Counts large strings and buffers that are no longer needed. Left to itself, V8 lets several
  * copies of a 16 MiB value pile up before it collects them, and the kernel would end the process.
  */
-export async function discard(bytes: number): Promise<void> {
+export async function noteGarbage(bytes: number): Promise<void> {
   garbage += bytes;
   if (garbage < MAX_GARBAGE_BYTES) return;
   garbage = 0;

@@ -4,7 +4,7 @@ import type { Tally } from '../../common/rotation/protocol.js';
 import { closeLayer, Draft, type FileRules } from './forms/draft.js';
 import { type Opaque, Refusal } from './forms/layer.js';
 import { type Finding, search } from './forms/search.js';
-import { discard, takeTurn } from './memory.js';
+import { noteGarbage, takeTurn } from './memory.js';
 import { MAX_BATCH_BYTES, MAX_BATCH_ITEMS } from './transit.js';
 import { type Item, type Task, TOO_NEW, Trial } from './trial.js';
 
@@ -70,7 +70,7 @@ export class Rewrapper {
         return { piece, draft: new Draft(piece.text, piece.file), counts };
       });
       await this.visit(accounts);
-      await discard(pieces.reduce((sum, { text }) => sum + text.length, 0));
+      await noteGarbage(pieces.reduce((sum, { text }) => sum + text.length, 0));
       return accounts.map(({ piece, draft, counts, problem }) => {
         counts.rewrapped = draft.replaced;
         return [piece, { text: draft.finish(), counts, problem }];
@@ -102,7 +102,7 @@ export class Rewrapper {
       try {
         if (step.kind === 'ciphertext') record(account, step);
         else if (step.kind === 'opaque') this.recordOpaque(account, draft, step.opaque);
-        else await closeLayer(draft).finally(() => discard(draft.text.length));
+        else await closeLayer(draft).finally(() => noteGarbage(draft.text.length));
       } catch (error) {
         if (!(error instanceof Refusal)) throw error;
         const version = step.kind === 'ciphertext' ? step.occurrence.version : undefined;

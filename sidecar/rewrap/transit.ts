@@ -3,7 +3,7 @@ import type { ApiClient } from '../../common/api/client.js';
 import { ApiError } from '../../common/api/error.js';
 import type { Envelope } from '../../common/api/types.js';
 import { TRANSIT_MOUNT } from '../../common/names.js';
-import { discard } from './memory.js';
+import { noteGarbage } from './memory.js';
 
 export const MAX_BATCH_ITEMS = 1000;
 export const MAX_BATCH_BYTES = 2 ** 20;
@@ -31,10 +31,10 @@ export async function rewrapEach<R extends Request>(
 ): Promise<void> {
   for (const batch of batches(requests)) {
     const bytes = batch.reduce((sum, request) => sum + sizeOf(request), 0);
-    await discard(bytes);
+    await noteGarbage(bytes);
     // The request's JSON is garbage as soon as it is on its way.
-    await Promise.all([send(client, key, batch, onResult), discard(bytes)]);
-    await discard(COPIES * bytes);
+    await Promise.all([send(client, key, batch, onResult), noteGarbage(bytes)]);
+    await noteGarbage(COPIES * bytes);
   }
 }
 

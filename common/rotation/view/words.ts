@@ -1,6 +1,6 @@
 /** The wording that the console and `keyturn status` share. */
 import { DAY, HOUR, MINUTE, SECOND } from '../../duration.js';
-import { passes, type RotationStatus, type TargetProgress } from '../status.js';
+import { isTransient, type RotationStatus, type TargetProgress } from '../status.js';
 import { TARGET_KINDS } from '../targets.js';
 import type { KeyView, VersionView } from './model.js';
 
@@ -16,7 +16,7 @@ export function counted(count: number, noun: string): string {
   return `${figure(count)} ${noun}${count === 1 ? '' : 's'}`;
 }
 
-export function roughly(milliseconds: number): string {
+function roughly(milliseconds: number): string {
   const [unit, size] = UNITS.find((it) => milliseconds >= 1.5 * it[1]) ?? ['second', SECOND];
   return counted(Math.round(milliseconds / size), unit);
 }
@@ -69,7 +69,7 @@ export function governance({ rotation, auto_rotate_period, denied, now }: KeyVie
 }
 
 export function isBlocked({ blocked_by: blockers }: RotationStatus): boolean {
-  return !blockers.every(passes);
+  return !blockers.every(isTransient);
 }
 
 export interface Warning {

@@ -6,7 +6,7 @@
 import { HOUR, parseDuration, SECOND } from '../../../common/duration.js';
 import type { KeyUsage } from '../../../common/rotation/key-usage.js';
 import type { Round } from '../../../common/rotation/protocol.js';
-import { passes } from '../../../common/rotation/status.js';
+import { isTransient } from '../../../common/rotation/status.js';
 import { rfc3339 } from '../../../common/time.js';
 import type { SpecOf, StatusOf } from '../../../crds/index.js';
 import type { Blocker, TargetStatus } from '../../../crds/rotation-policy.js';
@@ -136,7 +136,7 @@ export function decide(given: Facts): Decision {
     ...surveys.flatMap((survey) => oldValuesWritten(survey, retirement?.floor ?? 0)),
     ...keptBack(facts, version),
     ...(quiet && !isQuiet ? [quiet.blocker] : []),
-  ].sort((a, b) => Number(passes(a)) - Number(passes(b)));
+  ].sort((a, b) => Number(isTransient(a)) - Number(isTransient(b)));
   return {
     state: {
       rounds: byTarget(({ round }) => round),

@@ -4,7 +4,7 @@ import type { ApiClient } from '../../../common/api/client.js';
 import { SECOND } from '../../../common/duration.js';
 import { ROTATION_MOUNT, TRANSIT_MOUNT } from '../../../common/names.js';
 import type { KeyUsage } from '../../../common/rotation/key-usage.js';
-import { passes } from '../../../common/rotation/status.js';
+import { isTransient } from '../../../common/rotation/status.js';
 import { traitsOf } from '../../../common/rotation/targets.js';
 import type { Blocker } from '../../../crds/rotation-policy.js';
 import type { OpenStore, ReconcileContext } from '../runtime/types.js';
@@ -116,7 +116,7 @@ function describe(context: PolicyContext, usage: KeyUsage, decision: Decision): 
   const { phase, targets, blockers, state } = decision;
   const { status } = context;
   const known = status.phase === 'Idle' ? [] : (status.blockedBy ?? []);
-  for (const { reason, target, message } of blockers.filter((blocker) => !passes(blocker))) {
+  for (const { reason, target, message } of blockers.filter((blocker) => !isTransient(blocker))) {
     const isNew = !known.some((old) => old.reason === reason && old.target === target);
     // The Ready condition reports DataLost, with an Event of its own.
     if (isNew && phase !== 'Idle' && reason !== 'DataLost')

@@ -5,7 +5,7 @@ import { SECOND } from '../../../common/duration.js';
 import { codeOf } from '../../../common/errors.js';
 import { type Json, JsonError, type JsonObject, parseJson } from '../../../common/json.js';
 import type { AppTarget } from '../../../common/rotation/targets.js';
-import { discard } from '../memory.js';
+import { noteGarbage } from '../memory.js';
 import { MIB } from '../pages/store.js';
 import {
   AnswerError,
@@ -92,7 +92,7 @@ export class AppClient {
     const path = `${this.spec.path}/${name}`;
     const call = `POST ${HOST}:${this.spec.port}${path}`;
     const body = await this.post(call, path, JSON.stringify({ protocol: PROTOCOL, ...fields }));
-    await discard(2 * body.length);
+    await noteGarbage(2 * body.length);
     try {
       return parse(parseAnswer(decode(body)));
     } catch (error) {

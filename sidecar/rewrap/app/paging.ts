@@ -1,5 +1,5 @@
 /** Pages through an app, and looks for the mistakes that would hide items from every pass alike. */
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import type { AppClient } from './client.js';
 import { describeItem, type Item, type Page } from './protocol.js';
 
@@ -28,7 +28,8 @@ export async function* pagesOf(
     if (cursor !== undefined && (cursor === from || isRepeatedCursor(cursor))) {
       throw new Error(NO_ADVANCE);
     }
-    if (items.length > 0 && isRepeatedPage(digestOf(items))) {
+    const ids = JSON.stringify(items.map(({ id }) => id));
+    if (items.length > 0 && isRepeatedPage(hash('sha256', ids))) {
       throw new Error('the app lists the same items again');
     }
     if (previous && skippedBy(page, previous.beyond)) await checkGap(client, previous);
@@ -98,9 +99,4 @@ function repeatFinder(): (value: string) => boolean {
     if (Number.isInteger(Math.log2(++count))) landmark = value;
     return false;
   };
-}
-
-function digestOf(items: readonly Item[]): string {
-  const ids = JSON.stringify(items.map(({ id }) => id));
-  return createHash('sha256').update(ids).digest('base64');
 }

@@ -8,7 +8,7 @@ import {
   EntryError,
   groupBySize,
   type Key,
-  sourceOf,
+  fingerprintOf,
   type Store,
 } from '../pages/store.js';
 import { type AppClient, StatusError } from './client.js';
@@ -33,7 +33,7 @@ export class AppStore implements Store<ItemCell> {
     private readonly client: AppClient,
     private readonly spec: AppTarget,
   ) {
-    this.source = sourceOf(spec.port, spec.path);
+    this.source = fingerprintOf(spec.port, spec.path);
   }
 
   describe([id = '']: Key): string {

@@ -178,14 +178,14 @@ function renew(root: string): () => void {
   return () => clearInterval(timer);
 }
 
-function digestOf({ before, after }: Pick<Patch, 'before' | 'after'>): string {
+function checksumOf({ before, after }: Pick<Patch, 'before' | 'after'>): string {
   return createHash('sha256').update(before).update(after).digest('hex');
 }
 
 async function record(journal: FileHandle, { root, path, inode, patch }: Edit): Promise<void> {
   const { offset, before, after } = patch;
   const place = { path: relative(root, path), inode, offset, length: before.length };
-  const header = JSON.stringify({ format: FORMAT, ...place, digest: digestOf(patch) });
+  const header = JSON.stringify({ format: FORMAT, ...place, digest: checksumOf(patch) });
   for (const part of [`${header}\n`, before, after]) await journal.writeFile(part);
   await journal.sync();
   await syncFolder(root);
@@ -212,5 +212,5 @@ async function readJournal(root: string): Promise<Edit | undefined> {
   const { path, inode, offset, length, digest } = header as Header;
   const before = bytes.subarray(start, start + length);
   const patch = { offset, before, after: bytes.subarray(start + length) };
-  return digestOf(patch) === digest ? { root, path: join(root, path), inode, patch } : undefined;
+  return checksumOf(patch) === digest ? { root, path: join(root, path), inode, patch } : undefined;
 }

@@ -9,7 +9,7 @@ import {
 } from '../../../common/rotation/protocol.js';
 import { type FileTarget, TARGET_KINDS } from '../../../common/rotation/targets.js';
 import type { Job } from '../driver.js';
-import { discard } from '../memory.js';
+import { noteGarbage } from '../memory.js';
 import type { Rewrapped } from '../rewrapper.js';
 import { applyEdit, type Edit, recover } from './journal.js';
 import type { Patch } from './patch.js';
@@ -91,7 +91,7 @@ async function rewrapFile(job: FilesJob, file: File): Promise<Outcome> {
   let oldest: number | undefined;
   const attempt = async (): Promise<Outcome | undefined> => {
     // Whatever had the last turn has left its copies behind.
-    await discard(file.size);
+    await noteGarbage(file.size);
     const snapshot = await takeSnapshot(file.root, file.path, job.signal);
     if (!snapshot) return undefined;
     const { text, counts, problem } = await rewrapText(job, snapshot.text, file.parts);
@@ -122,7 +122,7 @@ async function write(
   file: File & { readonly text: string },
   snapshot: Snapshot,
 ): Promise<boolean> {
-  await discard(file.size);
+  await noteGarbage(file.size);
   if (writeMode === 'Replace') return replaceFile(file, snapshot, signal);
   const { root, path } = file;
   const edit = { root, path, inode: snapshot.inode, patch: difference(snapshot.text, file.text) };
@@ -136,7 +136,7 @@ async function rewrapText(
   text: string,
   parts: readonly string[],
 ): Promise<Rewrapped> {
-  await discard(text.length);
+  await noteGarbage(text.length);
   const [result] = await rewrapper
     .rewrap([{ text, parts, file: spec }])
     .catch((error: unknown) => Promise.reject(new EngineFailure(messageOf(error))));

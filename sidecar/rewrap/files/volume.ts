@@ -36,7 +36,7 @@ export async function openWithin(root: string, path: string, flags: number): Pro
   }
 }
 
-/** Searches a folder and all below it. It follows no link, and passes over what it cannot read. */
+/** Searches a folder and all below it. It follows no link, and skips what it cannot read. */
 export async function findInode(folder: string, inode: string): Promise<string | undefined> {
   for (const entry of await readdir(folder).catch(() => [])) {
     const path = join(folder, entry);

@@ -3,7 +3,7 @@ import { isUtf8 } from 'node:buffer';
 import { promisify } from 'node:util';
 import * as zlib from 'node:zlib';
 import { codeOf } from '../../../common/errors.js';
-import { discard, MAX_VALUE_BYTES } from '../memory.js';
+import { noteGarbage, MAX_VALUE_BYTES } from '../memory.js';
 import { type Layer, type Opaque, readOnly } from './layer.js';
 import { toBytes } from './text.js';
 
@@ -57,7 +57,7 @@ export async function* compressedLayers(
       return;
     }
     const { layer, opaque } = await gzipLayer(toBytes(text), at, limit);
-    await discard(text.length);
+    await noteGarbage(text.length);
     if (opaque) yield opaque;
     else if (!layer && at === 0 && !isNested) yield { what: 'damaged gzip data' };
     if (layer) yield layer;
@@ -156,7 +156,7 @@ function encoderOf(form: 'gzip' | 'zlib', header: string, oldLength: number): La
   return async (text) => {
     const chunkSize = text.length < LARGE_BYTES ? undefined : 2 * text.length;
     const body = (await promisify(deflate)(toBytes(text), { chunkSize })).subarray(headerBytes);
-    await discard(text.length);
+    await noteGarbage(text.length);
     // The length stays the same modulo three. Base64 around it then needs the padding that it had,
     // of which there may be none to show whether the app expects any.
     let start = header;

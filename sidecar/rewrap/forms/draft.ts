@@ -1,6 +1,6 @@
 /** A text with replacements made in it, and the rules on which of them are safe. */
 import type { FileTarget } from '../../../common/rotation/targets.js';
-import { discard } from '../memory.js';
+import { noteGarbage } from '../memory.js';
 import { type Layer, Refusal } from './layer.js';
 import { TextBuilder } from './text.js';
 import { isWideText } from './wide.js';
@@ -107,6 +107,6 @@ export async function closeLayer(inner: Draft): Promise<void> {
     throw new Refusal('InPlace cannot change compressed data', USE_REPLACE);
   }
   const text = inner.finish();
-  await discard(text.length);
+  await noteGarbage(text.length);
   draft.replace(layer.start, layer.end, await layer.encode(text), inner.replaced);
 }

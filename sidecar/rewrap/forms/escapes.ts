@@ -60,7 +60,7 @@ export function endOfDigits(text: string, start: number, digits: RegExp): number
   }
 }
 
-/** Passes over up to `wanted` padding characters. */
+/** Skips up to `wanted` padding characters. */
 export function readPadding(
   text: string,
   start: number,

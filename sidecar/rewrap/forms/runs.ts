@@ -48,7 +48,7 @@ export function* runsIn(text: string, from: number): Generator<Run> {
 const isHexAt = (text: string, at: number): boolean =>
   /^(0?x)?[\da-f]{16}/i.test(text.slice(at, at + 18));
 
-/** Passes over ordinary words in strides, since it reads every byte of every value. */
+/** Skips ordinary words in strides, since it reads every byte of every value. */
 function likelyStart(text: string, from: number): number {
   for (let start = from; start + MIN_LINE <= text.length;) {
     let at = start + MIN_LINE - 1;

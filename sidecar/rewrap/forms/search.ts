@@ -1,5 +1,5 @@
 /** Looks through a text, and through every layer of encoding in it, for ciphertexts. */
-import { discard, MAX_VALUE_BYTES } from '../memory.js';
+import { noteGarbage, MAX_VALUE_BYTES } from '../memory.js';
 import { nextCiphertext, type Occurrence } from './ciphertext.js';
 import { compressedLayers, unmarkedLayer } from './compressed.js';
 import { containerOf } from './containers.js';
@@ -96,7 +96,7 @@ async function* searchLayer(outer: Draft, layer: Layer, budget: Budget): AsyncGe
     return;
   }
   if (layer.isCompressed) budget.bytes -= layer.text.length;
-  await discard(2 * layer.text.length);
+  await noteGarbage(2 * layer.text.length);
   const draft = new Draft(layer.text, outer.file, { draft: outer, layer });
   let isEmpty = true;
   for await (const finding of searchDraft(draft, budget)) {

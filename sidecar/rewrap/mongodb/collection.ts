@@ -1,7 +1,7 @@
 /** A MongoDB collection as a store, read in the order of `_id` from a majority's view. */
 import { type ClientSession, type Db, type Document, MongoClient } from 'mongodb';
 import type { MongoTarget } from '../../../common/rotation/targets.js';
-import { discard } from '../memory.js';
+import { noteGarbage } from '../memory.js';
 import {
   type Batch,
   BATCH_BYTES,
@@ -9,7 +9,7 @@ import {
   type Entry,
   groupBySize,
   type Key,
-  sourceOf,
+  fingerprintOf,
   type Store,
 } from '../pages/store.js';
 import { describe, entriesOf, type Field, idOf, keyOf, sizeOf } from './document.js';
@@ -54,7 +54,7 @@ export class CollectionStore implements Store<Field> {
     { url, options, hosts, database }: Connection,
     private readonly spec: MongoTarget,
   ) {
-    this.source = sourceOf(...hosts, database, spec.collection);
+    this.source = fingerprintOf(...hosts, database, spec.collection);
     this.client = new MongoClient(url, options);
     this.majorityWait = this.client.writeConcern?.wtimeoutMS ?? 0;
     this.db = this.client.db(database);
@@ -97,11 +97,11 @@ export class CollectionStore implements Store<Field> {
     let count = changes.length - pending.length;
     const bytes = pending.reduce((sum, { after }) => sum + after.length, 0);
     // The values as text before the write, and the copies that the driver made after it.
-    await discard(bytes);
+    await noteGarbage(bytes);
     for (const alike of groupBy(groups, (group) => group.changes.length)) {
       count += await this.run(alike);
     }
-    await discard(3 * bytes);
+    await noteGarbage(3 * bytes);
     return count;
   }
 
@@ -177,7 +177,7 @@ export class CollectionStore implements Store<Field> {
 
     for await (const document of documents) {
       // The driver has joined it from the pieces that arrived.
-      await discard(document.length);
+      await noteGarbage(document.length);
       for (const entry of entriesOf(document, this.spec, isWanted)) {
         const size = entry.cells.reduce((sum, cell) => sum + sizeOf(cell), entry.key.join().length);
         if (entries.length > 0 && bytes + size > BATCH_BYTES) yield flush();

@@ -2,7 +2,8 @@
 import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import { Binary, type Document, Long } from 'mongodb';
-import { type Change, EntryError, type Key, MAX_CELL_BYTES, MIB } from '../pages/store.js';
+import { MAX_VALUE_BYTES } from '../memory.js';
+import { type Change, EntryError, type Key, MIB } from '../pages/store.js';
 import { subtypeOf, TYPES, type Value } from './bson.js';
 import { type Field, idOf, type Step } from './document.js';
 
@@ -44,7 +45,7 @@ export function statementFor(key: Key, changes: readonly Change<Field>[]): Docum
 
 function checkWritable({ cell: { stored, value, path, unwritable }, after }: Change<Field>): void {
   if (unwritable !== undefined) throw new EntryError(unwritable);
-  if (after.length > MAX_CELL_BYTES) throw new EntryError(TOO_LARGE);
+  if (after.length > MAX_VALUE_BYTES) throw new EntryError(TOO_LARGE);
   if (path.length > MAX_STEPS) throw new EntryError(`it is nested over ${MAX_STEPS} levels deep`);
   if (stored.type === TYPES.string && !isUtf8(value)) {
     throw new EntryError('the string is not valid UTF-8');

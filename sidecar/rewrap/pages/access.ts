@@ -37,7 +37,7 @@ export async function readAccess(kv: KvReader, spec: DatabaseAccess): Promise<Ac
 
 const toCertificate = (pem: string): X509Certificate => new X509Certificate(pem);
 
-/** Node passes over a CA that it cannot parse, and takes an empty one to mean its own roots. */
+/** Node ignores a CA that it cannot parse, and takes an empty one to mean its own roots. */
 async function readPem(
   kv: KvReader,
   from: SecretKey,

@@ -1,6 +1,6 @@
 /** Rewraps one batch of entries, and accounts for each of them. */
 import { addTallies, NOTHING, type Tally } from '../../../common/rotation/protocol.js';
-import { discard } from '../memory.js';
+import { noteGarbage } from '../memory.js';
 import type { Rewrapper } from '../rewrapper.js';
 import {
   type AnyCell,
@@ -31,7 +31,7 @@ export async function rewrapBatch<C extends AnyCell>(
   if (entries.length === 0) return NOTHING;
   const { counts, changes } = await prepare(job, entries);
   // The texts from which the new values were made.
-  await discard(changes.reduce((bytes, { after }) => bytes + 2 * after.length, 0));
+  await noteGarbage(changes.reduce((bytes, { after }) => bytes + 2 * after.length, 0));
   const isLastAttempt = attempt === ATTEMPTS;
   const { written, unsure } = await write(job, changes, isLastAttempt);
   // Only what the store takes counts as rewrapped.
@@ -77,13 +77,13 @@ async function prepare<C extends AnyCell>(
 /** The copies that sent a large ciphertext must be gone before the engine's answer makes more. */
 async function collectingMeanwhile<T>(bytes: number, work: () => Promise<T>): Promise<T> {
   if (bytes <= 2 * BATCH_BYTES) return work();
-  const timer = setInterval(() => void discard(bytes), COLLECT_EVERY);
+  const timer = setInterval(() => void noteGarbage(bytes), COLLECT_EVERY);
   return work().finally(() => clearInterval(timer));
 }
 
 /**
  * Halves changes that fail, until the cause stands alone. `unsure` are those among which some were
- * passed over, because a store gives only a count.
+ * skipped, because a store gives only a count.
  */
 async function write<C extends AnyCell>(
   job: BatchJob<C>,

@@ -1,10 +1,7 @@
 /** What a pass needs of a place whose entries have keys: a table, a collection or an app. */
-import { createHash } from 'node:crypto';
-import { MAX_VALUE_BYTES } from '../memory.js';
+import { hash } from 'node:crypto';
 
 export const MIB = 1024 * 1024;
-/** A larger cell is not fetched, and fails its entry. */
-export const MAX_CELL_BYTES = MAX_VALUE_BYTES;
 /** The cells of a batch add up to no more than this, unless it has only one. */
 export const BATCH_BYTES = 2 * MIB;
 
@@ -50,7 +47,7 @@ export interface Change<C extends AnyCell = Cell> {
 }
 
 export interface Store<C extends AnyCell = Cell> {
-  /** From `sourceOf`. A cursor counts only in the source that gave it. */
+  /** From `fingerprintOf`. A cursor counts only in the source that gave it. */
   readonly source: string;
   /** Whatever else must be the same for a cursor to count, such as the columns of the key. */
   readonly order?: readonly string[];
@@ -75,8 +72,8 @@ export interface Store<C extends AnyCell = Cell> {
 export class EntryError extends Error {}
 
 /** Give it what says which data is read, and no credentials. */
-export function sourceOf(...place: readonly (string | number)[]): string {
-  return createHash('sha256').update(JSON.stringify(place)).digest('hex').slice(0, 16);
+export function fingerprintOf(...place: readonly (string | number)[]): string {
+  return hash('sha256', JSON.stringify(place)).slice(0, 16);
 }
 
 /** The context that a stored value stands for. */

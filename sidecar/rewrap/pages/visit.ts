@@ -9,7 +9,7 @@ import {
 import { sleep } from '../../../common/time.js';
 import type { Job } from '../driver.js';
 import { rewrapBatch } from './batch.js';
-import { type AnyCell, type Batch, type Key, sourceOf, type Store } from './store.js';
+import { type AnyCell, type Batch, type Key, fingerprintOf, type Store } from './store.js';
 
 export interface Pace {
   readonly batchSize: number;
@@ -35,10 +35,10 @@ export async function* visitStore<C extends AnyCell>(
     signal.throwIfAborted();
     // A place in one database's table says nothing about another's.
     const { source, order = [] } = store;
-    const mark = sourceOf(source, ...order);
+    const mark = fingerprintOf(source, ...order);
     const resumed = from.cursor?.[0] === mark ? from.cursor.slice(1) : undefined;
     // A pass that may miss entries still rewraps the others, but leaves no place to go on from.
-    const doubt = resumed ? undefined : await store.awaitWriters?.(signal);
+    const hiddenWrites = resumed ? undefined : await store.awaitWriters?.(signal);
     let tally: Tally = resumed ? from.tally : { ...NOTHING, foundIn: [], source };
     yield { tally, cursor: resumed && from.cursor };
 
@@ -74,7 +74,7 @@ export async function* visitStore<C extends AnyCell>(
       if (!cursor) continue;
       const due = started + (seen.size / perSecond) * SECOND;
       settle();
-      yield { tally, cursor: doubt ? undefined : [mark, ...cursor] };
+      yield { tally, cursor: hiddenWrites ? undefined : [mark, ...cursor] };
       if (due > performance.now()) await sleep(due - performance.now(), signal);
       started = performance.now();
     }
@@ -82,7 +82,7 @@ export async function* visitStore<C extends AnyCell>(
       settle();
       yield { tally };
     }
-    if (doubt) throw doubt;
+    if (hiddenWrites) throw hiddenWrites;
   } finally {
     signal.removeEventListener('abort', abandon);
     await close();

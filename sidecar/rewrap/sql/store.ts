@@ -8,7 +8,7 @@
  */
 import { isDeepStrictEqual } from 'node:util';
 import type { SqlTarget } from '../../../common/rotation/targets.js';
-import { discard } from '../memory.js';
+import { noteGarbage } from '../memory.js';
 import {
   type Batch,
   BATCH_BYTES,
@@ -86,7 +86,7 @@ export class TableStore implements Store<TableCell> {
       byColumn.get(cell.column)?.push({ key, before: cell.value, after });
     }
     const written = await this.table.update(byColumn);
-    await discard(DRIVER_COPIES * sum(changes.map(({ after }) => after.length)));
+    await noteGarbage(DRIVER_COPIES * sum(changes.map(({ after }) => after.length)));
     return written;
   }
 
@@ -100,7 +100,7 @@ export class TableStore implements Store<TableCell> {
     for (const { values } of rows) {
       for (const value of values) if (value instanceof Buffer) bytes += value.length;
     }
-    await discard(DRIVER_COPIES * bytes);
+    await noteGarbage(DRIVER_COPIES * bytes);
     return rows;
   }
 

@@ -3,7 +3,7 @@ import type { Checkpoint } from '../../../common/rotation/protocol.js';
 import type { SqlTarget } from '../../../common/rotation/targets.js';
 import type { Job } from '../driver.js';
 import { readAccess } from '../pages/access.js';
-import { sourceOf } from '../pages/store.js';
+import { fingerprintOf } from '../pages/store.js';
 import { visitStore } from '../pages/visit.js';
 import { TableStore } from './store.js';
 import type { OpenTable } from './table.js';
@@ -21,7 +21,7 @@ export async function* visitTable(
   const { spec: sql, kv } = job;
   const connection = parseConnection(await readAccess(kv, sql), sql);
   const table = await (await DRIVERS[sql.driver]()).openTable(connection, sql);
-  const source = sourceOf(connection.host.toLowerCase(), connection.port, ...table.place);
+  const source = fingerprintOf(connection.host.toLowerCase(), connection.port, ...table.place);
   const pace = { batchSize: sql.batchSize, perSecond: sql.rowsPerSecond };
   yield* visitStore(job, new TableStore(table, sql, source), pace, from);
 }

@@ -1,9 +1,14 @@
 /** The sidecars' routes. Retiring a key version rests on them, so a pod speaks only for itself. */
-import { randomUUID } from 'node:crypto';
+import { hash, randomUUID } from 'node:crypto';
 import { ApiError } from '../../../../common/api/error.js';
 import { KUBERNETES_AUTH_MOUNT } from '../../../../common/names.js';
-import type { Assignment, Claim, Progress, Round } from '../../../../common/rotation/protocol.js';
-import { LOGIN_OUTDATED, sidecarKeyDigest } from '../../../../common/rotation/sidecar-key.js';
+import {
+  type Assignment,
+  type Claim,
+  LOGIN_OUTDATED,
+  type Progress,
+  type Round,
+} from '../../../../common/rotation/protocol.js';
 import type { RequestContext } from '../../sdk/context.js';
 import { field } from '../../sdk/fields.js';
 import { route } from '../../sdk/route.js';
@@ -102,7 +107,7 @@ function sidecarOf({ caller }: RequestContext, key: string): Sidecar {
       'a replica of an earlier release made this token: log in again',
     );
   }
-  if (digest !== undefined && digest !== sidecarKeyDigest(key)) {
+  if (digest !== undefined && digest !== hash('sha256', key)) {
     throw new ApiError(403, "permission denied: this route is for the pod's sidecar, not its app");
   }
   return { pod: { name, uid }, isOld: digest === undefined };

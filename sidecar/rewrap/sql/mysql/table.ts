@@ -1,7 +1,8 @@
 /** MySQL and MariaDB. */
 import type { ResultSetHeader } from 'mysql2/promise';
 import type { SqlTarget } from '../../../../common/rotation/targets.js';
-import { EntryError, groupBySize, type Key, MAX_CELL_BYTES, MIB } from '../../pages/store.js';
+import { MAX_VALUE_BYTES } from '../../memory.js';
+import { EntryError, groupBySize, type Key, MIB } from '../../pages/store.js';
 import {
   CLOSE_TIMEOUT,
   digestOf,
@@ -84,7 +85,7 @@ class MysqlTable implements Table {
     private readonly checkPrimary: () => Promise<void>,
   ) {
     ({ place: this.place, key: this.key } = layout);
-    this.maxCellBytes = Math.min(MAX_CELL_BYTES, packetBytes);
+    this.maxCellBytes = Math.min(MAX_VALUE_BYTES, packetBytes);
   }
 
   async select({ after, upTo, limit, fields }: Selection): Promise<Row[]> {

@@ -58,7 +58,7 @@ const OTHER_KINDS: Partial<Record<string, string>> = {
 const SESSION = `SELECT current_database() AS database, current_user AS user,
   current_setting('search_path') AS path, current_setting('server_encoding') AS encoding`;
 
-// Also in schemas that the user may not use, which the server's own lookup passes over in silence.
+// Also in schemas that the user may not use, which the server's own lookup skips in silence.
 const NAMESAKES = `
   SELECT c.oid::text, n.nspname AS schema, c.relkind AS kind,
     array(SELECT attname::text FROM pg_attribute WHERE attrelid = c.oid) @> $2 AS "hasColumns"

@@ -2,7 +2,8 @@
 import pg from 'pg';
 import { codeOf } from '../../../../common/errors.js';
 import type { SqlTarget } from '../../../../common/rotation/targets.js';
-import { BATCH_BYTES, EntryError, type Key, MAX_CELL_BYTES } from '../../pages/store.js';
+import { MAX_VALUE_BYTES } from '../../memory.js';
+import { BATCH_BYTES, EntryError, type Key } from '../../pages/store.js';
 import {
   intactWrites,
   keysOf,
@@ -79,7 +80,7 @@ class PostgresTable implements Table {
   readonly place: readonly string[];
   readonly identity: string;
   readonly key: readonly string[];
-  readonly maxCellBytes = MAX_CELL_BYTES;
+  readonly maxCellBytes = MAX_VALUE_BYTES;
 
   constructor(
     private readonly client: pg.Client,

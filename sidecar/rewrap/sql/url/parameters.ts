@@ -59,7 +59,7 @@ const YES = 'true 1 yes on';
 const NO = 'false 0 no off';
 const flag = (yes: Meaning, no: Meaning = {}): Reader => oneOf({ [YES]: yes, [NO]: no });
 const harmless: Reader = () => ({});
-const passOver = (...lines: string[]): Record<string, Reader> => ({ [lines.join(' ')]: harmless });
+const ignored = (...lines: string[]): Record<string, Reader> => ({ [lines.join(' ')]: harmless });
 
 const OFF: Meaning = { tls: { most: 'disable' } };
 const ENCRYPTED: Meaning = { tls: { least: 'require' } };
@@ -120,7 +120,7 @@ const COMMON: Record<string, Reader> = {
   sslcert: () => ({ file: 'certificate' }),
   'sslkey sslidentity keyStore clientCertificateKeyStoreUrl': () => ({ file: 'key' }),
 
-  ...passOver(
+  ...ignored(
     // What opens the files above.
     'sslpassword keyPassword keyStorePassword keyStoreType trustStorePassword trustStoreType',
     'clientCertificateKeyStorePassword clientCertificateKeyStoreType',
@@ -171,7 +171,7 @@ const POSTGRES: Record<string, Reader> = {
   }),
   gssencmode: oneOf({ disable: {}, prefer: {} }),
 
-  ...passOver(
+  ...ignored(
     'fallback_application_name client_encoding sslcompression uselibpqcompat pgbouncer',
     'keepalives keepalives_idle keepalives_interval keepalives_count tcp_user_timeout',
     'statement_timeout lock_timeout idle_in_transaction_session_timeout',
@@ -188,7 +188,7 @@ const MYSQL: Record<string, Reader> = {
   'allowCleartextPasswords enableCleartextPlugin': flag({ enableCleartextPlugin: true }),
   allowNativePasswords: oneOf({ [YES]: {} }),
 
-  ...passOver(
+  ...ignored(
     'collation connectionCollation useUnicode characterSetResults binary_prefix compress',
     'serverTimezone connectionTimeZone loc parseTime zeroDateTimeBehavior useLegacyDatetimeCode',
     'dateStrings supportBigNumbers bigNumberStrings decimalNumbers tinyInt1isBit useCompression',

@@ -1,5 +1,5 @@
 /**
- * Reads a connection URL, which no driver ever sees: each would pass over what it does not know.
+ * Reads a connection URL, which no driver ever sees: each would ignore what it does not know.
  * The URL holds a password, so no error quotes a value from it.
  */
 import { unescape } from 'node:querystring';

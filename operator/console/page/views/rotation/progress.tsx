@@ -1,7 +1,7 @@
 /** How far a rotation has come, and what is in its way. */
 import type { JSX } from 'preact';
 import {
-  passes,
+  isTransient,
   PHASES,
   type RotationStatus,
   type TargetProgress,
@@ -122,8 +122,8 @@ export function Blockers({ of: status, now }: Props & { readonly now: string }):
       <h3>{floor === undefined ? 'In the way' : `Before versions below v${floor} retire`}</h3>
       <ul class="blockers">
         {blockers.map((blocker, index) => (
-          <li key={index} class={passes(blocker) ? 'plain' : 'warn'}>
-            <Icon name={passes(blocker) ? 'wait' : 'alert'} />
+          <li key={index} class={isTransient(blocker) ? 'plain' : 'warn'}>
+            <Icon name={isTransient(blocker) ? 'wait' : 'alert'} />
             <div>
               <strong title={blocker.reason}>{spaced(blocker.reason)}</strong>
               {blocker.target && <span class="muted"> · {blocker.target}</span>}

@@ -6,10 +6,11 @@ import { forgetFailures } from '../../../sdk/auth/lockout/records.js';
 import { describeTokenTerms, tokenTerms } from '../../../sdk/auth/older-names.js';
 import { tokenFields } from '../../../sdk/auth/token-settings.js';
 import { checkCidrs } from '../../../sdk/cidrs.js';
-import { listing, type RequestContext } from '../../../sdk/context.js';
+import { type RequestContext } from '../../../sdk/context.js';
 import { badRequest } from '../../../sdk/errors.js';
-import { field, type Input, pageFields } from '../../../sdk/fields.js';
+import { field, type Input } from '../../../sdk/fields.js';
 import { SYSTEM_TTL } from '../../../sdk/leases.js';
+import { listRoute } from '../../../sdk/list-route.js';
 import { route } from '../../../sdk/route.js';
 import type { Storage } from '../../../sdk/storage.js';
 import {
@@ -101,14 +102,7 @@ export function describeRole(role: Role): JsonObject {
 }
 
 export const roleRoutes = [
-  route({
-    pattern: 'role/',
-    summary: 'List the roles.',
-    fields: pageFields,
-    handlers: {
-      list: async ({ storage }, page) => listing(await storage.children(roles, '', page)),
-    },
-  }),
+  listRoute('role/', 'List the roles.', roles),
   route({
     pattern: 'role/{role_name}',
     summary: 'Write, read or delete a role. Deleting one destroys its secret IDs.',

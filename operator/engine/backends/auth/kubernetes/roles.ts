@@ -6,10 +6,10 @@ import {
   type TokenSettings,
   tokenSettings,
 } from '../../../sdk/auth/token-settings.js';
-import { listing } from '../../../sdk/context.js';
 import { badRequest } from '../../../sdk/errors.js';
-import { field, type Input, pageFields } from '../../../sdk/fields.js';
+import { field, type Input } from '../../../sdk/fields.js';
 import { globMatches } from '../../../sdk/glob.js';
+import { listRoute } from '../../../sdk/list-route.js';
 import { route } from '../../../sdk/route.js';
 import { defineTable } from '../../../sdk/storage.js';
 
@@ -67,14 +67,7 @@ function roleFrom(input: Input<typeof fields>, before: Role | undefined): Role {
 }
 
 export const roleRoutes = [
-  route({
-    pattern: 'role/',
-    summary: 'List the roles.',
-    fields: pageFields,
-    handlers: {
-      list: async ({ storage }, page) => listing(await storage.children(roles, '', page)),
-    },
-  }),
+  listRoute('role/', 'List the roles.', roles),
   route({
     pattern: 'role/{name}',
     summary: 'Write, read or delete a role.',

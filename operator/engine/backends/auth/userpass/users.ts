@@ -2,9 +2,9 @@
 import { forgetFailures } from '../../../sdk/auth/lockout/records.js';
 import { describeTokenTerms, type TokenTerms, tokenTerms } from '../../../sdk/auth/older-names.js';
 import { tokenFields } from '../../../sdk/auth/token-settings.js';
-import { listing, type RequestContext } from '../../../sdk/context.js';
+import { type RequestContext } from '../../../sdk/context.js';
 import { badRequest } from '../../../sdk/errors.js';
-import { pageFields } from '../../../sdk/fields.js';
+import { listRoute } from '../../../sdk/list-route.js';
 import { route } from '../../../sdk/route.js';
 import { defineTable } from '../../../sdk/storage.js';
 import { newHash, passwordFields } from './passwords.js';
@@ -28,14 +28,7 @@ async function change(
 }
 
 export const userRoutes = [
-  route({
-    pattern: 'users/',
-    summary: 'List the users.',
-    fields: pageFields,
-    handlers: {
-      list: async ({ storage }, page) => listing(await storage.children(users, '', page)),
-    },
-  }),
+  listRoute('users/', 'List the users.', users),
   route({
     pattern: 'users/{username}',
     summary: 'Write, read or delete a user.',

@@ -10,7 +10,7 @@ export function lowerCase(text: string): string {
  * Spells international labels in Punycode. One that IDNA would first change into another, such as
  * one with a full-width dot, is left as it is, and so is no valid host name.
  */
-export function toAscii(host: string): string {
+function toAscii(host: string): string {
   const convert = (label: string): string => {
     if (/^[\0-\x7f]*$/.test(label) || label.length > 63) return label;
     const ascii = domainToASCII(label);

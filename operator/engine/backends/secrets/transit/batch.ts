@@ -4,7 +4,7 @@ import { messageOf } from '../../../../../common/errors.js';
 import { isJsonObject, type Json, type JsonObject } from '../../../../../common/json.js';
 import { badRequest } from '../../../sdk/errors.js';
 import { field, toInteger, toText } from '../../../sdk/fields.js';
-import { mapInTurns } from '../../../sdk/turns.js';
+import { mapWithPauses } from '../../../sdk/pauses.js';
 
 export const MAX_BATCH = 10_000;
 
@@ -46,7 +46,7 @@ export function runBatch(
   blank: JsonObject,
   work: (item: JsonObject, index: number) => JsonObject | Promise<JsonObject>,
 ): Promise<JsonObject[]> {
-  return mapInTurns(items, async (item, index) => {
+  return mapWithPauses(items, async (item, index) => {
     let reference = '';
     try {
       reference = textIn(item, 'reference');

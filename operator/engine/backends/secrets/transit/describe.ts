@@ -3,8 +3,8 @@ import { wholeSeconds } from '../../../../../common/duration.js';
 import type { Json, JsonObject } from '../../../../../common/json.js';
 import { rfc3339 } from '../../../../../common/time.js';
 import type { Result } from '../../../sdk/context.js';
+import { mapWithPauses } from '../../../sdk/pauses.js';
 import type { Storage } from '../../../sdk/storage.js';
-import { mapInTurns } from '../../../sdk/turns.js';
 import { deriveEd25519 } from './crypto/derive.js';
 import { ed25519PublicKey } from './crypto/material.js';
 import { canDerive, canEncrypt, canSign, KEY_TYPES } from './key-types.js';
@@ -70,7 +70,7 @@ async function describeVersions(
   versions: readonly Numbered[],
   context?: Buffer,
 ): Promise<JsonObject> {
-  const entries = await mapInTurns(
+  const entries = await mapWithPauses(
     versions,
     ([number, version]) => [number, describeVersion(key, version, context)] as const,
   );

@@ -8,7 +8,7 @@ import { malformed, Problem } from './problem.js';
 import type { ChallengeType, Identifier } from './records.js';
 
 /** An order and its authorizations are one commit. */
-export const MAX_IDENTIFIERS = 100;
+const MAX_IDENTIFIERS = 100;
 const MAX_NAME_LENGTH = 253;
 const LABEL = /^[a-z\d](?:[a-z\d-]{0,61}[a-z\d])?$/;
 

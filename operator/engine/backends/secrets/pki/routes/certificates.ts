@@ -4,9 +4,9 @@ import { kindOf } from '../../../../../../common/x509/keys.js';
 import { formatSubject } from '../../../../../../common/x509/subject.js';
 import { listing } from '../../../../sdk/context.js';
 import { pageFields } from '../../../../sdk/fields.js';
+import { mapWithPauses } from '../../../../sdk/pauses.js';
 import { route } from '../../../../sdk/route.js';
 import type { Page } from '../../../../sdk/storage.js';
-import { mapInTurns } from '../../../../sdk/turns.js';
 import { findCertificate, revocationOf, serialOf, withColons } from '../certificates.js';
 import { chainOf } from '../chain.js';
 import { certificateOf, DEFAULT, directoryOf, findIssuer, issuerOf } from '../directory.js';
@@ -113,7 +113,7 @@ export const certificateRoutes = [
     handlers: {
       async list({ storage }, page) {
         const found = await storage.list(certificates, '', bySerial(page));
-        const rows = await mapInTurns(
+        const rows = await mapWithPauses(
           found,
           ([serial, stored]) => [withColons(serial), details({ ...stored })] as const,
         );

@@ -1,8 +1,8 @@
 /** `roles/*` */
 import type { JsonObject } from '../../../../../../common/json.js';
-import { listing, type RequestContext, type Result } from '../../../../sdk/context.js';
+import { type RequestContext, type Result } from '../../../../sdk/context.js';
 import { badRequest } from '../../../../sdk/errors.js';
-import { pageFields } from '../../../../sdk/fields.js';
+import { listRoute } from '../../../../sdk/list-route.js';
 import { route } from '../../../../sdk/route.js';
 import { readFields } from '../../../../sdk/router.js';
 import { directoryOf, findIssuer } from '../directory.js';
@@ -28,14 +28,7 @@ async function save(context: RequestContext, name: string, data: JsonObject): Pr
 }
 
 export const roleRoutes = [
-  route({
-    pattern: 'roles/',
-    summary: 'List the roles.',
-    fields: pageFields,
-    handlers: {
-      list: async ({ storage }, page) => listing(await storage.children(roles, '', page)),
-    },
-  }),
+  listRoute('roles/', 'List the roles.', roles),
   route({
     pattern: 'roles/{name}',
     summary: 'Manage a role. A write replaces it, and a patch changes only the given fields.',

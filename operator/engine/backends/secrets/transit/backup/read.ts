@@ -6,7 +6,7 @@ import { messageOf } from '../../../../../../common/errors.js';
 import { type Json, parseJson } from '../../../../../../common/json.js';
 import { decodeBase64 } from '../../../../sdk/base64.js';
 import { badRequest } from '../../../../sdk/errors.js';
-import { mapInTurns } from '../../../../sdk/turns.js';
+import { mapWithPauses } from '../../../../sdk/pauses.js';
 import { isKeyTypeName, KEY_TYPES, MIN_HMAC_KEY } from '../key-types.js';
 import { firstVersion, type Numbered } from '../keyring.js';
 import { type Key, MAX_VERSIONS, type Version } from '../records.js';
@@ -75,7 +75,7 @@ async function backupFrom(document: Json): Promise<Backup> {
 
   let hadCertificates = false;
   const numbers = Array.from({ length }, (_, index) => first + index);
-  const versions = await mapInTurns(numbers, (number): Numbered => {
+  const versions = await mapWithPauses(numbers, (number): Numbered => {
     try {
       // Versions that may not decrypt are only in the archive, which starts at the trim.
       const found = policy.keys[number] ?? archive?.keys?.[number - key.minAvailableVersion];

@@ -2,7 +2,7 @@
 import { wholeSeconds } from '../../../../../../common/duration.js';
 import { ExactNumber, type JsonObject, stringifyJson } from '../../../../../../common/json.js';
 import { rfc3339 } from '../../../../../../common/time.js';
-import { mapInTurns } from '../../../../sdk/turns.js';
+import { mapWithPauses } from '../../../../sdk/pauses.js';
 import { privateKeyOf, publicKeyOf } from '../crypto/material.js';
 import { describeCopy } from '../describe.js';
 import { KEY_TYPES } from '../key-types.js';
@@ -51,7 +51,7 @@ function entryOf(key: Key, version: Version): JsonObject {
 
 /** Takes every version that the key still has. */
 export async function writeBackup(key: Key, versions: readonly Numbered[]): Promise<string> {
-  const entries = await mapInTurns(
+  const entries = await mapWithPauses(
     versions,
     ([number, version]) => [number, entryOf(key, version)] as const,
   );

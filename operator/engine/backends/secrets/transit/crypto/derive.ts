@@ -6,7 +6,7 @@ import { badRequest } from '../../../../sdk/errors.js';
 import type { Kdf, Material } from '../records.js';
 import { ED25519_SEED, ed25519FromSeed, secretOf } from './material.js';
 
-export const MISSING_CONTEXT =
+const MISSING_CONTEXT =
   "missing 'context' for key derivation; the key was created using a derived key, which means " +
   'additional, per-request information must be included in order to perform operations with the key';
 

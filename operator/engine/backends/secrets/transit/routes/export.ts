@@ -2,9 +2,9 @@
 import type { Result } from '../../../../sdk/context.js';
 import { badRequest } from '../../../../sdk/errors.js';
 import { field } from '../../../../sdk/fields.js';
+import { mapWithPauses } from '../../../../sdk/pauses.js';
 import { route } from '../../../../sdk/route.js';
 import type { Storage } from '../../../../sdk/storage.js';
-import { mapInTurns } from '../../../../sdk/turns.js';
 import { oaepHashNamed, wrapKey } from '../crypto/key-wrap.js';
 import { privateKeyOf, publicKeyOf, secretOf } from '../crypto/material.js';
 import { canEncrypt, canSign, KEY_TYPES } from '../key-types.js';
@@ -31,7 +31,7 @@ async function exported(
   versions: readonly Numbered[],
   encode: (material: Material) => string,
 ): Promise<Result> {
-  const entries = await mapInTurns(versions, ([at, version]) => [at, encode(version)] as const);
+  const entries = await mapWithPauses(versions, ([at, version]) => [at, encode(version)] as const);
   return { data: { name: key.name, type: key.type, keys: Object.fromEntries(entries) } };
 }
 

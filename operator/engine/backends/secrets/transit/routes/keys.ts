@@ -1,7 +1,7 @@
 /** Making, reading and deleting keys. */
-import { listing } from '../../../../sdk/context.js';
 import { badRequest } from '../../../../sdk/errors.js';
-import { field, pageFields } from '../../../../sdk/fields.js';
+import { field } from '../../../../sdk/fields.js';
+import { listRoute } from '../../../../sdk/list-route.js';
 import { route } from '../../../../sdk/route.js';
 import { describeKey } from '../describe.js';
 import { decodeContext } from '../encoding.js';
@@ -11,12 +11,7 @@ import { keys, type KeySettings } from '../records.js';
 import { autoRotatePeriod, checkSettings } from '../rules.js';
 import { newKeyFields } from './fields.js';
 
-const listRoute = route({
-  pattern: 'keys/',
-  summary: 'List the keys.',
-  fields: pageFields,
-  handlers: { list: async ({ storage }, page) => listing(await storage.children(keys, '', page)) },
-});
+const listKeysRoute = listRoute('keys/', 'List the keys.', keys);
 
 const keyRoute = route({
   pattern: 'keys/{name}',
@@ -57,4 +52,4 @@ const keyRoute = route({
   },
 });
 
-export const keyRoutes = [listRoute, keyRoute];
+export const keyRoutes = [listKeysRoute, keyRoute];

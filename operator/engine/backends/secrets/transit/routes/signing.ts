@@ -150,7 +150,7 @@ const hmacRoute = route({
   },
 });
 
-/** Checks what `body` claims against one version. */
+/** Checks what `body` states against one version. */
 type Check = (version: Material, item: JsonObject, body: string) => boolean | Promise<boolean>;
 
 function hmacCheck(input: SignatureInput): Check {

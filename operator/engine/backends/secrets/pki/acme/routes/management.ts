@@ -1,8 +1,9 @@
 /** An operator's view of the ACME accounts. */
 import type { JsonObject } from '../../../../../../../common/json.js';
-import { listing, type RequestContext } from '../../../../../sdk/context.js';
+import { type RequestContext } from '../../../../../sdk/context.js';
 import { badRequest } from '../../../../../sdk/errors.js';
-import { field, pageFields } from '../../../../../sdk/fields.js';
+import { field } from '../../../../../sdk/fields.js';
+import { listRoute } from '../../../../../sdk/list-route.js';
 import { route } from '../../../../../sdk/route.js';
 import { withColons } from '../../certificates.js';
 import { formatTime } from '../../validity.js';
@@ -53,14 +54,7 @@ async function describeOrders(context: RequestContext, account: Account): Promis
 }
 
 export const managementRoutes = [
-  route({
-    pattern: 'acme/mgmt/account/keyid/',
-    summary: 'List the ACME accounts.',
-    fields: pageFields,
-    handlers: {
-      list: async ({ storage }, page) => listing(await storage.children(accounts, '', page)),
-    },
-  }),
+  listRoute('acme/mgmt/account/keyid/', 'List the ACME accounts.', accounts),
   route({
     pattern: 'acme/mgmt/account/keyid/{key_id}',
     summary: 'Read an ACME account with its orders, or revoke or restore it.',

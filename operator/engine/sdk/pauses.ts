@@ -1,19 +1,19 @@
 import { setImmediate } from 'node:timers/promises';
 
-const TURN_MILLISECONDS = 5;
+const BUSY_MILLISECONDS = 5;
 
 /** Maps in order, and lets other requests run now and then, so that a long list delays nobody. */
-export async function mapInTurns<T, R>(
+export async function mapWithPauses<T, R>(
   items: readonly T[],
   work: (item: T, index: number) => R | Promise<R>,
 ): Promise<R[]> {
   const results: R[] = [];
-  let turnStarted = performance.now();
+  let busySince = performance.now();
   for (const item of items) {
     results.push(await work(item, results.length));
-    if (performance.now() - turnStarted > TURN_MILLISECONDS) {
+    if (performance.now() - busySince > BUSY_MILLISECONDS) {
       await setImmediate();
-      turnStarted = performance.now();
+      busySince = performance.now();
     }
   }
   return results;
