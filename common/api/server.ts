@@ -8,7 +8,7 @@ import {
 } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
 import type { Duplex } from 'node:stream';
-import type { SecureContextOptions } from 'node:tls';
+import type { TlsOptions } from 'node:tls';
 import { MINUTE } from '../duration.js';
 import { ApiError } from './error.js';
 
@@ -17,7 +17,7 @@ export const MAX_BODY_BYTES = 32 * 2 ** 20;
 export interface HttpServerOptions {
   readonly onRequest: RequestListener;
   readonly onWebSocket: (request: IncomingMessage, socket: Duplex, head: Buffer) => void;
-  readonly tls?: SecureContextOptions;
+  readonly tls?: TlsOptions;
   /** Milliseconds for a client to shake hands, and to send a request. By default, Node's. */
   readonly timeout?: number;
 }

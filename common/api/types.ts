@@ -33,6 +33,11 @@ export interface HttpDetails {
   readonly method: string;
   readonly contentType: string | undefined;
   readonly ifModifiedSince: string | undefined;
+  /**
+   * In DER, the client's own first. The handshake has proved that the client holds its key, and no
+   * more: whoever uses it decides whom to trust. Empty unless the listener asks for them.
+   */
+  readonly clientCertificates: readonly Uint8Array[];
 }
 
 /** A body that is not in Vault's JSON. */

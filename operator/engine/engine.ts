@@ -1,4 +1,5 @@
 /** One replica of the engine: requests and events go in and out through this alone. */
+import { setMaxListeners } from 'node:events';
 import { ApiError } from '../../common/api/error.js';
 import type { ApiEvent, ApiRequest, ApiResponse, Subscription } from '../../common/api/types.js';
 import type { Logger } from '../../common/logger.js';
@@ -6,6 +7,7 @@ import type { Clock } from '../../common/time.js';
 import { backendOf, backendTypes } from './backends.js';
 import { Auditor } from './core/audit/auditor.js';
 import type { Replica } from './core/context.js';
+import { OpenResources } from './core/mounts/resources.js';
 import { OutboundClient, type OutboundSettings } from './core/outbound/client.js';
 import { checkPath } from './core/path.js';
 import { Presence } from './core/presence.js';
@@ -13,22 +15,26 @@ import { scopeOf } from './core/scope.js';
 import { type InitOptions, initializeStore } from './core/seal/initialize.js';
 import { KeyringKeeper } from './core/seal/keyring.js';
 import { Seal, type Seals } from './core/seal/seal.js';
-import { createTokenKeys } from './core/tokens/keys.js';
+import { createTokenKeys } from './core/token-keys.js';
 import { createRootToken } from './core/tokens/store.js';
 import { auditedSubscription } from './pipeline/audited.js';
 import { Callers } from './pipeline/callers.js';
 import { asApiError } from './pipeline/envelope.js';
 import { EventHub } from './pipeline/events/hub.js';
 import type { StreamRequest } from './pipeline/events/subscriber.js';
-import { JobRunner } from './pipeline/jobs.js';
-import { serve, type Services } from './pipeline/pipeline.js';
+import { JobRunner, reportBackground } from './pipeline/jobs.js';
+import { outsideOf } from './pipeline/outside.js';
+import { serve } from './pipeline/pipeline.js';
+import type { Services } from './pipeline/services.js';
 import type { TokenReviewer } from './sdk/auth/token-reviewer.js';
+import type { BackendType } from './sdk/route.js';
 import type { Database } from './storage/database.js';
 import type { Store } from './storage/store.js';
 import { Recorder } from './system/activity/recorder.js';
-import { Allowance } from './system/seal/allowance.js';
+import { receipts } from './system/receipts.js';
 import type { Initialized, SealContext } from './system/seal/context.js';
 import { dispatch } from './system/seal/dispatch.js';
+import { AttemptRateLimit } from './system/seal/rate-limit.js';
 import { sealRoutes } from './system/seal/routes.js';
 
 export interface EngineOptions extends Seals {
@@ -39,6 +45,8 @@ export interface EngineOptions extends Seals {
   /** Without one, the Kubernetes auth method refuses every login. */
   readonly tokenReviewer?: TokenReviewer;
   readonly outbound?: OutboundSettings;
+  /** What can be mounted beside those in backends.ts. */
+  readonly backends?: readonly BackendType[];
 }
 
 interface Unsealed {
@@ -54,7 +62,7 @@ export class Engine {
   readonly presence: Presence;
   private readonly clock: Clock;
   private readonly callers = new Callers();
-  private readonly allowance = new Allowance();
+  private readonly attemptLimit = new AttemptRateLimit();
   private readonly seal: Seal<Unsealed>;
   private sealRequested = false;
 
@@ -157,7 +165,7 @@ export class Engine {
         this.unsealed().services.database.transact((transaction) =>
           work(scopeOf(transaction, this.clock())),
         ),
-      ration: (pgpKeys) => this.allowance.spend(pgpKeys, this.clock()),
+      rateLimit: (pgpKeys) => this.attemptLimit.spend(pgpKeys, this.clock()),
       storageType: store.type,
       now: this.clock(),
       log: (event) => logger.info({ remoteAddress: request.remoteAddress }, event),
@@ -168,26 +176,41 @@ export class Engine {
 
   private run(database: Database): Unsealed {
     const { clock, callers, presence } = this;
-    const { logger, tokenReviewer } = this.options;
-    const types = backendTypes(tokenReviewer);
+    const { logger, tokenReviewer, backends = [] } = this.options;
+    const types = [...backendTypes(tokenReviewer), ...backends];
     const replica: Replica = {
       store: database.store,
       backendTypes: types,
       backendOf: (mount) => backendOf(types, mount),
+      outsideOf: (namespace, mount) => outsideOf(services, namespace, mount),
       seal: () => void (this.sealRequested = true),
     };
+    const stopping = new AbortController();
+    // Each piece of work outside a transaction listens to it.
+    setMaxListeners(0, stopping.signal);
     const auditor = new Auditor(clock, logger);
     const recorder = new Recorder(database, clock, logger);
+    const resources = new OpenResources(database, (error) => reportBackground(logger, error));
     const services: Services = {
-      ...{ database, clock, callers, replica, auditor, recorder, presence, logger },
+      database,
+      clock,
+      logger,
+      signal: stopping.signal,
+      callers,
+      replica,
+      auditor,
+      presence,
+      resources,
       outbound: ({ path }) => new OutboundClient(this.options.outbound, path),
+      hooks: [receipts, recorder],
     };
     const events = new EventHub(services, logger);
-    const jobs = new JobRunner(services, logger);
+    const jobs = new JobRunner(services);
     const keyring = new KeyringKeeper(database, clock, logger);
     const close = (): void => {
       keyring.stop();
-      jobs.stop();
+      stopping.abort(new ApiError(503, 'Vault is sealed'));
+      resources.close();
       recorder.stop();
       events.close();
       auditor.close();

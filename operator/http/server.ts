@@ -1,7 +1,7 @@
 /** The listener. `/v1/` goes straight to the engine, since a framework would halve its rate. */
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http';
 import { Server as TlsServer } from 'node:https';
-import type { SecureContextOptions } from 'node:tls';
+import type { SecureContextOptions, TlsOptions } from 'node:tls';
 import { formatAddress, listen, type ListenAddress } from '../../common/address.js';
 import { ApiError } from '../../common/api/error.js';
 import { createHttpServer } from '../../common/api/server.js';
@@ -20,7 +20,8 @@ import { API_PREFIX, writeResponse } from './wire.js';
 export interface ApiServerOptions {
   readonly engine: Pick<Engine, 'handle' | 'subscribe'>;
   readonly listen: ListenAddress;
-  readonly tls?: SecureContextOptions;
+  /** `requestCert` hands client certificates to the backends, and makes browsers ask for one. */
+  readonly tls?: SecureContextOptions & Pick<TlsOptions, 'requestCert'>;
   readonly logger: Logger;
   /** Serves all that is not under `/v1/`. */
   readonly fallback?: RequestListener;
@@ -79,7 +80,7 @@ export async function serveApi(options: ApiServerOptions): Promise<ApiServer> {
   };
 
   const server = createHttpServer({
-    tls: tls && { minVersion: 'TLSv1.2', ...tls },
+    tls: tls && { minVersion: 'TLSv1.2', ...tls, rejectUnauthorized: false },
     onWebSocket: (incoming, socket, head) => streams.accept(incoming, socket, head),
     onRequest: (incoming, outgoing) => {
       if (outgoing.socket) route(incoming, outgoing);

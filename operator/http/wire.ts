@@ -24,6 +24,7 @@ import {
   parseJson,
   stringifyJson,
 } from '../../common/json.js';
+import { clientCertificatesOf } from './client-certificates.js';
 
 export const API_PREFIX = '/v1/';
 
@@ -78,6 +79,7 @@ export function decodeRequest(incoming: IncomingMessage, body: Buffer | undefine
       method,
       contentType: headers['content-type'],
       ifModifiedSince: headers['if-modified-since'],
+      clientCertificates: clientCertificatesOf(socket),
     },
   };
 }

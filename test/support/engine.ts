@@ -12,7 +12,7 @@ export type TestEngine = Awaited<ReturnType<typeof startEngine>>;
 
 export interface TestEngineOptions extends Pick<
   EngineOptions,
-  'tokenReviewer' | 'clock' | 'outbound'
+  'tokenReviewer' | 'clock' | 'outbound' | 'backends'
 > {
   /** By default, the embedded store in a new folder. */
   storage?: StoreOptions;

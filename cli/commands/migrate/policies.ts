@@ -1,6 +1,7 @@
 import { messageOf } from '../../../common/errors.js';
-import { BUILT_IN_TEXTS, ROOT_POLICY } from '../../../operator/engine/core/policies/built-in.js';
+import { BUILT_IN_TEXTS } from '../../../operator/engine/core/policies/built-in.js';
 import { parsePolicy } from '../../../operator/engine/core/policies/parse.js';
+import { ROOT_POLICY } from '../../../operator/engine/sdk/policy-names.js';
 import type { Outcome, Servers } from './task.js';
 
 export const POLICIES = 'sys/policies/acl/';

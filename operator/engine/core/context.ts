@@ -1,45 +1,35 @@
 /** The engine's own backends (`sys/`, `auth/token/`, `identity/`...) see past their mount. */
-import type { Mount, MountContext, Namespace, RequestContext } from '../sdk/context.js';
-import { type Backend, type BackendType, routesFor } from '../sdk/route.js';
+import type { Caller, Mount, MountContext, Namespace, RequestContext } from '../sdk/context.js';
+import type { Outside } from '../sdk/outside.js';
+import type { Backend, BackendType } from '../sdk/route.js';
 import type { Store } from '../storage/store.js';
-import type { Storage } from '../storage/table.js';
-import type { Transaction } from '../storage/transaction.js';
-import type { Client } from '../system/activity/clients.js';
-import type { Token } from './tokens/token.js';
-
-/** One transaction on the whole store. */
-export interface Scope {
-  /** For the seal and the keyring, which lie outside `root`. */
-  readonly transaction: Transaction;
-  readonly root: Storage;
-  readonly now: number;
-  /** Those to count as active once a request has committed. */
-  readonly clients: Client[];
-  /** The same transaction, as a mount sees it. */
-  readonly mounted: (namespace: Namespace, mount: Mount) => MountContext;
-  /** The same transaction, as a built-in mount sees it: to schedule that backend's jobs. */
-  readonly builtIn: (namespace: Namespace, path: BuiltInPath) => MountContext;
-}
-
-export type BuiltInPath = 'sys/' | 'auth/token/' | 'cubbyhole/' | 'identity/';
+import { derivedFrom } from '../storage/table.js';
+import { isBuiltIn } from './mounts/table.js';
+import type { Scope } from './scope.js';
+import type { Token } from './token.js';
 
 export interface SystemJobContext extends MountContext, Scope {
   readonly replica: Replica;
 }
 
-/** What lies outside the transaction. */
+export type SystemOutside = Outside<SystemJobContext>;
+
+/** What lies outside the transaction. The layers above core/ provide it. */
 export interface Replica {
   /** For a backup, which reads records as they are stored. */
   readonly store: Store;
   readonly backendTypes: readonly BackendType[];
   readonly backendOf: (mount: Mount) => SystemBackend;
+  readonly outsideOf: (namespace: Namespace, mount: Mount) => SystemOutside;
   /** Takes effect once the request has committed. */
   readonly seal: () => void;
 }
 
 export interface SystemContext extends RequestContext, Scope {
   readonly replica: Replica;
-  readonly autonomously: <T>(work: (context: SystemJobContext) => Promise<T>) => Promise<T>;
+  readonly autonomously: SystemOutside['autonomously'];
+  /** As `perform`, for work that keeps its own record: the handler starts again once it is done. */
+  readonly outside: <T>(name: string, work: () => Promise<T>) => Promise<T>;
   readonly caller: Token | undefined;
   /** As the caller sent it, on a public route too. */
   readonly clientToken: string | undefined;
@@ -47,6 +37,26 @@ export interface SystemContext extends RequestContext, Scope {
   readonly wrapTtl: number | undefined;
 }
 
+/** Every backend fits this type. One that can be mounted declares less, and is given no more. */
 export type SystemBackend = Backend<SystemContext, SystemJobContext>;
 
-export const systemRoute = routesFor<SystemContext>();
+/** What the mount's backend is given in this transaction. */
+export function contextOf(
+  scope: Scope,
+  replica: Replica,
+  namespace: Namespace,
+  mount: Mount,
+): SystemJobContext {
+  const own = scope.mounted(namespace, mount);
+  return isBuiltIn(mount) ? { ...scope, ...own, replica } : (own as SystemJobContext);
+}
+
+export const asCaller = derivedFrom(
+  ({ accessor, displayName, policies, meta, path }: Token): Caller => ({
+    accessor,
+    displayName,
+    policies,
+    meta,
+    path,
+  }),
+);

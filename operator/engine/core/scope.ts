@@ -1,13 +1,37 @@
 /** A transaction, as the engine's parts are given it. */
 import { randomUUID } from 'node:crypto';
-import type { Job, Mount, MountContext, Namespace } from '../sdk/context.js';
+import type { Job, Mount, MountContext, Namespace, OtherClient } from '../sdk/context.js';
 import { jobName, type JobRecord, jobs } from '../storage/job-table.js';
+import type { Storage } from '../storage/table.js';
 import type { Transaction } from '../storage/transaction.js';
 import { View } from '../storage/view.js';
 import { readBackupState } from './backup/receipts.js';
-import type { Scope } from './context.js';
 import { storedEvent } from './events/event.js';
-import { builtInMount, mountStorage } from './mounts/table.js';
+import { builtInMount, type BuiltInPath, mountStorage } from './mounts/table.js';
+import type { Token } from './token.js';
+
+export interface MountClient {
+  readonly other: OtherClient;
+  readonly namespace: Namespace;
+  readonly mount: Mount;
+}
+
+/** A token that was issued, or a client that a mount knows in another way. */
+export type ActiveClient = Token | MountClient;
+
+/** One transaction on the whole store. */
+export interface Scope {
+  /** For the seal and the keyring, which lie outside `root`. */
+  readonly transaction: Transaction;
+  readonly root: Storage;
+  readonly now: number;
+  /** Those to count as active once a request has committed. */
+  readonly clients: ActiveClient[];
+  /** The same transaction, as a mount sees it. */
+  readonly mounted: (namespace: Namespace, mount: Mount) => MountContext;
+  /** The same transaction, as a built-in mount sees it: to schedule that backend's jobs. */
+  readonly builtIn: (namespace: Namespace, path: BuiltInPath) => MountContext;
+}
 
 export function scopeOf(transaction: Transaction, now: number): Scope {
   const root = new View(transaction);

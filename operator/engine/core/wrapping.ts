@@ -4,13 +4,13 @@ import { isJsonObject, type Json, type JsonObject, parseJson } from '../../../co
 import { rfc3339 } from '../../../common/time.js';
 import type { Namespace } from '../sdk/context.js';
 import { badRequest } from '../sdk/errors.js';
+import { WRAPPING_POLICY } from '../sdk/policy-names.js';
 import { storableJson } from '../storage/table.js';
-import type { Scope } from './context.js';
-import { WRAPPING_POLICY } from './policies/built-in.js';
+import type { Scope } from './scope.js';
+import { FOR_EVER, type Token } from './token.js';
 import { cubbyholeOf, cubbyholes } from './tokens/cubbyhole.js';
 import { issueToken } from './tokens/issue.js';
 import { revokeToken } from './tokens/records.js';
-import { FOR_EVER, type Token } from './tokens/token.js';
 
 export interface WrapRequest {
   readonly namespace: Namespace;

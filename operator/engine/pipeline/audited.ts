@@ -4,8 +4,8 @@ import type { Outcome } from '../core/audit/entry.js';
 import { Trail } from '../core/audit/trail.js';
 import { builtInMount } from '../core/mounts/table.js';
 import { locate } from '../core/namespaces.js';
-import { scopeOf } from '../core/scope.js';
-import { clientOfToken } from '../system/activity/clients.js';
+import { type Scope, scopeOf } from '../core/scope.js';
+import type { Token } from '../core/token.js';
 import { asApiError } from './envelope.js';
 import type { EventHub } from './events/hub.js';
 import {
@@ -14,7 +14,7 @@ import {
   type StreamRequest,
   SUBSCRIBE_PATH,
 } from './events/subscriber.js';
-import type { Services } from './pipeline.js';
+import type { Services } from './services.js';
 
 /** `work` records the request before its first effect. If it fails sooner, that is done here. */
 export async function audited<T extends Outcome>(
@@ -60,17 +60,12 @@ export async function auditedSubscription(
     remoteAddress,
   };
 
-  /** Gives what counts the subscriber as a client. */
-  const admit = (trail: Trail): Promise<() => Promise<void>> =>
+  const admit = (trail: Trail): Promise<{ scope: Scope; caller: Token | undefined }> =>
     database.transact(async (transaction) => {
       const scope = scopeOf(transaction, clock());
       await trail.attend(scope);
       const caller = token ? await callers.find(scope, token, remoteAddress) : undefined;
-      const client = caller && clientOfToken(caller);
-      const count = async (): Promise<void> => {
-        if (client) await services.recorder.count(scope, client);
-      };
-      if (!trail.isActive) return count;
+      if (!trail.isActive) return { scope, caller };
       const { facts } = trail;
       const { namespace } = await locate(scope.root, header, '');
       facts.target = { namespace, path, mount: builtInMount(namespace, 'sys/') };
@@ -79,16 +74,16 @@ export async function auditedSubscription(
       await permitFor(scope, callers, stream);
       facts.allowed = true;
       await trail.recordRequest();
-      return count;
+      return { scope, caller };
     });
 
   let opened: Subscription | undefined;
   try {
     const { subscription } = await audited(services, request, async (trail) => {
-      const count = await admit(trail);
+      const { scope, caller } = await admit(trail);
       opened = await hub.subscribe(stream, onEvent);
       // Not awaited: events must not arrive before the subscriber learns that it is one.
-      void count();
+      for (const hook of services.hooks) void hook.ended?.(scope, caller, false);
       return { subscription: opened, body: undefined };
     });
     return subscription;

@@ -1,9 +1,9 @@
 /** Who a token stands for: a stored one, or one that this process granted to a part of itself. */
 import { randomBytes } from 'node:crypto';
 import { ApiError } from '../../../common/api/error.js';
-import type { Scope } from '../core/context.js';
+import type { Scope } from '../core/scope.js';
+import type { Token } from '../core/token.js';
 import { authenticate, localToken } from '../core/tokens/store.js';
-import type { Token } from '../core/tokens/token.js';
 
 const LOCAL_PREFIX = 'local.';
 

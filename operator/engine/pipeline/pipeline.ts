@@ -1,56 +1,29 @@
 /** Each request: fence, namespace, token, policy, audit, handler, wrap, commit, audit. */
 import { ApiError } from '../../../common/api/error.js';
 import type { ApiRequest, ApiResponse } from '../../../common/api/types.js';
-import type { Logger } from '../../../common/logger.js';
-import type { Clock } from '../../../common/time.js';
-import type { Auditor } from '../core/audit/auditor.js';
 import type { Trail } from '../core/audit/trail.js';
-import type { Replica, Scope, SystemContext } from '../core/context.js';
+import { asCaller, type SystemContext } from '../core/context.js';
+import type { EntityAccess } from '../core/identity/entity-access.js';
 import { placeholdersOf } from '../core/identity/placeholders.js';
 import { grantLease } from '../core/leases/grant.js';
-import { findMount } from '../core/mounts/table.js';
-import { locate } from '../core/namespaces.js';
-import { aclOf, aclPath } from '../core/policies/acl.js';
-import type { Presence } from '../core/presence.js';
-import { scopeOf } from '../core/scope.js';
+import { isBuiltIn } from '../core/mounts/table.js';
+import { aclOf } from '../core/policies/acl.js';
+import { type Scope, scopeOf } from '../core/scope.js';
+import type { Token } from '../core/token.js';
 import { hasLimitedUses, issueLogin, spendUse } from '../core/tokens/store.js';
-import type { Token } from '../core/tokens/token.js';
 import { wrapResponse } from '../core/wrapping.js';
-import type { Mount, Namespace, Result } from '../sdk/context.js';
+import type { Mount, Namespace, RequestContext, Result } from '../sdk/context.js';
 import { badRequest, permissionDenied } from '../sdk/errors.js';
-import type { Outbound } from '../sdk/outbound.js';
 import { placeholdersIn } from '../sdk/placeholders.js';
-import { findRoute, inputOf, type Match, unsupported, warningsAbout } from '../sdk/router.js';
-import type { Database } from '../storage/database.js';
+import { findRoute, inputOf, unsupported, warningsAbout } from '../sdk/router.js';
 import type { Transaction } from '../storage/transaction.js';
-import { clientOfToken, otherClient } from '../system/activity/clients.js';
-import type { Recorder } from '../system/activity/recorder.js';
 import { audited } from './audited.js';
-import { autonomously } from './autonomous.js';
-import type { Callers } from './callers.js';
+import { authorize, judgedPath, targetOf } from './authorize.js';
+import { Effects } from './effects.js';
 import { emptyAnswer, envelope } from './envelope.js';
-import { atMostOnce } from './receipts.js';
+import { outsideOf } from './outside.js';
+import type { Handle, Hook, Services } from './services.js';
 import { supervised } from './streamed.js';
-
-export interface Services {
-  readonly database: Database;
-  readonly clock: Clock;
-  readonly callers: Callers;
-  readonly replica: Replica;
-  readonly auditor: Auditor;
-  readonly recorder: Recorder;
-  readonly presence: Presence;
-  readonly outbound: (namespace: Namespace) => Outbound;
-  readonly logger: Logger;
-}
-
-/** Where a request leads. `path` is inside the namespace. */
-interface Target {
-  readonly namespace: Namespace;
-  readonly path: string;
-  readonly mount: Mount | undefined;
-  readonly match: Match<SystemContext> | undefined;
-}
 
 export function serve(services: Services, request: ApiRequest): Promise<ApiResponse> {
   return audited(services, request, (trail) => carryOut(services, request, trail));
@@ -62,15 +35,22 @@ async function carryOut(
   trail: Trail,
 ): Promise<ApiResponse> {
   const { database, clock } = services;
+  const effects = new Effects(services);
   let attempt: Attempt | undefined;
-  let committed = false;
+  let isCommitted = false;
   try {
-    const response = await database.transact((transaction) => {
-      attempt = new Attempt(services, request, trail, transaction, attempt?.remembered);
-      return attempt.run();
-    });
-    committed = true;
-    return response;
+    for (;;) {
+      try {
+        const response = await database.transact((transaction) => {
+          attempt = new Attempt(services, request, trail, effects, transaction);
+          return attempt.run();
+        });
+        isCommitted = true;
+        return response;
+      } catch (error) {
+        if (!(await effects.resume())) throw error;
+      }
+    }
   } catch (error) {
     // A refusal spends a use too, or a token with one use could guess for ever.
     const token = attempt?.token;
@@ -80,30 +60,28 @@ async function carryOut(
     }
     throw error;
   } finally {
-    await attempt?.countClients(committed);
+    if (!effects.isEmpty) await effects.abandonRest(isCommitted ? attempt?.scope : undefined);
+    for (const hook of services.hooks) {
+      if (attempt && hook.ended) await hook.ended(attempt.scope, attempt.admitted, isCommitted);
+    }
   }
-}
-
-/** Spellings that the handler takes for one thing are one path to the policy too. */
-function judgedPath({ path, mount, match }: Target): string {
-  const start = mount?.path ?? '';
-  const judged = match?.route.caseless ? start + path.slice(start.length).toLowerCase() : path;
-  return match?.route.slashless ? judged.replace(/\/$/, '') : judged;
 }
 
 /** One try at a request, in one transaction. */
 class Attempt {
   token: Token | undefined;
-  private readonly scope: Scope;
+  /** The token, once its policy has let it in. */
+  admitted: Token | undefined;
+  readonly scope: Scope;
+  private entityAccess: EntityAccess | undefined;
   private readonly warnings: string[] = [];
 
   constructor(
     private readonly services: Services,
     private readonly request: ApiRequest,
     private readonly trail: Trail,
+    private readonly effects: Effects,
     transaction: Transaction,
-    /** What `once` has worked out in this try and those before it. */
-    public remembered: Map<string, Promise<unknown>> | undefined,
   ) {
     this.scope = scopeOf(transaction, services.clock());
     // What a read writes (a use spent, a wrapping token) does not depend on what it listed.
@@ -111,10 +89,11 @@ class Attempt {
   }
 
   async run(): Promise<ApiResponse> {
-    const { request, scope, trail } = this;
+    const { request, scope, trail, services } = this;
     await trail.attend(scope);
+    // These are for the audit entries alone. Nothing is decided by them.
     const { facts } = trail;
-    const target = await this.locate();
+    const target = await targetOf(scope.root, services.replica, request);
     facts.target = target;
     const { namespace, path, mount, match } = target;
     const handler = match?.route.handlers[request.operation];
@@ -122,18 +101,17 @@ class Attempt {
     // The policy comes before any other refusal, so a stranger learns nothing of mounts or routes.
     let allowedIfExists: boolean | undefined;
     if (match?.route.access !== 'public') {
-      this.token = await this.services.callers.identify(
-        scope,
-        request.token,
-        request.remoteAddress,
-      );
-      facts.caller = this.token;
+      const token = await services.callers.identify(scope, request.token, request.remoteAddress);
+      facts.caller = this.token = token;
       facts.allowed = false;
-      allowedIfExists = await this.authorize(this.token, target);
+      const acl = await aclOf(scope.root, token);
+      facts.entityAccess = this.entityAccess = acl.entityAccess;
+      allowedIfExists = authorize(acl, token, target, request);
       facts.allowed = true;
+      this.admitted = token;
     } else if (trail.isActive && request.token) {
       // A public route may act on the token, so the entries say whose it is.
-      facts.caller = await this.services.callers.find(scope, request.token, request.remoteAddress);
+      facts.caller = await services.callers.find(scope, request.token, request.remoteAddress);
     }
     if (!mount) throw new ApiError(404, `no handler for route "${path}". route entry not found.`);
     const isChange = request.operation === 'write' || request.operation === 'patch';
@@ -142,7 +120,7 @@ class Attempt {
     }
     if (!match || !handler) {
       // A path that can only be listed is known without its slash too.
-      const { routes } = this.services.replica.backendOf(mount);
+      const { routes } = services.replica.backendOf(mount);
       throw unsupported(match ?? findRoute(routes, 'list', `${path.slice(mount.path.length)}/`));
     }
 
@@ -153,22 +131,30 @@ class Attempt {
       facts.creates = exists === false;
       if (allowedIfExists !== undefined && exists !== allowedIfExists) {
         facts.allowed = false;
+        this.admitted = undefined;
         throw permissionDenied();
       }
     }
     if (trail.isActive) await trail.recordRequest();
     if (this.token && hasLimitedUses(this.token)) await spendUse(scope, this.token);
-    const { sequence, operation } = request;
-    const handle = async (): Promise<Result | undefined> =>
-      (await handler(context, input)) ?? undefined;
-    const result = await (sequence
-      ? atMostOnce(context, { token: this.token, operation, sequence }, handle)
-      : handle());
+    const { rootOnly } = match.route;
+    if (
+      rootOnly &&
+      namespace.path !== '' &&
+      (rootOnly.operation ?? request.operation) === request.operation
+    ) {
+      throw badRequest(rootOnly.refusal);
+    }
+    const result = await this.handle(
+      context,
+      async () => (await handler(context, input)) ?? undefined,
+    );
+    this.effects.checkNotSuspended();
 
     if (result?.raw || result?.stream || result?.headers) {
       // Who asked for wrapping must not get the bytes in the clear. A public route has no secret.
       if (request.wrapTtl && this.token) throw badRequest('this answer cannot be wrapped');
-      const stream = result.stream && supervised(this.services, result.stream);
+      const stream = result.stream && supervised(services, result.stream);
       return { status: result.status ?? 200, raw: result.raw, stream, headers: result.headers };
     }
     if (this.warnings.length === 0) {
@@ -177,7 +163,7 @@ class Attempt {
       if ((status === 202 || status === 404) && !data && !body) return { status };
     }
     this.warnings.push(...warningsAbout(match, request.data));
-    const leaseInfo = result?.lease && (await grantLease(context, result.lease));
+    const leaseInfo = result?.lease && (await grantLease(scope, context, this.token, result.lease));
     // One user's logins have one path, however they spell the name, so one prefix revokes them all.
     const origin = result?.login ? judgedPath(target) : path;
     return this.answer(
@@ -188,96 +174,62 @@ class Attempt {
     );
   }
 
-  /** A caller is active once its policy lets it in, whatever comes of its request. */
-  async countClients(committed: boolean): Promise<void> {
-    const { scope, token, services } = this;
-    const caller = token && this.trail.facts.allowed && clientOfToken(token);
-    if (caller) await services.recorder.count(scope, caller);
-    if (committed) for (const client of scope.clients) await services.recorder.count(scope, client);
+  private handle(context: RequestContext, handler: Handle): ReturnType<Handle> {
+    const call = { request: this.request, scope: this.scope, token: this.token, context };
+    const hooked =
+      (inner: Handle, hook: Hook): Handle =>
+      () =>
+        hook.around?.(call, inner) ?? inner();
+    return this.services.hooks.reduceRight(hooked, handler)();
   }
 
-  private async locate(): Promise<Target> {
-    const { request, scope } = this;
-    const needsSlash = request.operation === 'list' && !request.path.endsWith('/');
-    const fullPath = needsSlash ? `${request.path}/` : request.path;
-    const { namespace, path } = await locate(scope.root, request.namespace, fullPath);
-    const mount = await findMount(scope.root, namespace, path);
-    if (!mount) return { namespace, path, mount, match: undefined };
-    const { routes } = this.services.replica.backendOf(mount);
-    const match = findRoute(routes, request.operation, path.slice(mount.path.length));
-    return { namespace, path, mount, match };
-  }
-
-  /**
-   * Throws when the token may not do this. For a write that it may make only as an update, gives
-   * true, and only as a creation, false.
-   */
-  private async authorize(token: Token, target: Target): Promise<boolean | undefined> {
-    const { operation, data, wrapTtl } = this.request;
-    const route = target.match?.route;
-    const acl = await aclOf(this.scope.root, token);
-    this.trail.facts.standing = acl.standing;
-    const path = aclPath(token, target.namespace, judgedPath(target));
-    const sudo = route?.access === 'sudo';
-    const capability = operation === 'write' ? 'update' : operation;
-    const allowed = acl.allows({ path, capability, data, sudo, wrapTtl });
-    if (operation === 'write' && route?.exists) {
-      if (allowed !== acl.allows({ path, capability: 'create', data, sudo, wrapTtl }))
-        return allowed;
-    }
-    if (!allowed) throw permissionDenied();
-    return undefined;
-  }
-
+  /** Only the engine's own backends are given more than their mount. */
   private contextFor(namespace: Namespace, mount: Mount, path: string): SystemContext {
-    const { request, scope, services } = this;
+    const { request, scope, services, effects, token } = this;
     const { storage, emit, schedule, unschedule, backups } = scope.mounted(namespace, mount);
-    return {
-      transaction: scope.transaction,
-      root: scope.root,
-      now: scope.now,
-      clients: scope.clients,
-      mounted: scope.mounted,
-      builtIn: scope.builtIn,
+    const { outbound, autonomously, using } = outsideOf(services, namespace, mount);
+    const own: RequestContext = {
       namespace,
       mount,
       storage,
+      now: scope.now,
       emit,
       schedule,
       unschedule,
       backups,
-      replicas: () => services.presence.seenFrom(scope.root, services.database),
+      outbound,
+      autonomously,
+      using,
       path,
       data: request.data,
-      caller: this.token,
-      clientToken: request.token,
+      caller: token && asCaller(token),
       remoteAddress: request.remoteAddress,
       http: request.http,
-      wrapTtl: request.wrapTtl,
-      replica: services.replica,
+      replicas: () => services.presence.seenFrom(scope.root, services.database),
       warn: (warning) => void this.warnings.push(warning),
       placeholder: (name) => this.placeholder(name),
-      once: (name, work) => this.once(name, work),
-      countClient: (other) => void scope.clients.push(otherClient(other, namespace, mount.id)),
-      outbound: services.outbound(namespace),
-      autonomously: (work) => autonomously(services, namespace, mount, work),
+      countClient: (other) => void scope.clients.push({ other, namespace, mount }),
+      once: (name, work) => effects.once(name, work),
+      perform: effects.performer(scope, namespace, mount),
     };
+    if (!isBuiltIn(mount)) return own as SystemContext;
+    return Object.assign(own, scope, {
+      replica: services.replica,
+      autonomously,
+      outside: effects.outside.bind(effects),
+      caller: token,
+      clientToken: request.token,
+      wrapTtl: request.wrapTtl,
+    });
   }
 
   private placeholder(name: string): string | undefined {
-    const { token } = this;
-    const { standing } = this.trail.facts;
+    const { token, entityAccess } = this;
     if (!token) return undefined;
-    const valueOf = standing
-      ? placeholdersOf(standing, token.namespace)
+    const valueOf = entityAccess
+      ? placeholdersOf(entityAccess, token.namespace)
       : placeholdersIn(token.identity);
     return valueOf(name);
-  }
-
-  private once<T>(name: string, work: () => Promise<T>): Promise<T> {
-    const remembered = (this.remembered ??= new Map<string, Promise<unknown>>());
-    if (!remembered.has(name)) remembered.set(name, work());
-    return remembered.get(name) as Promise<T>;
   }
 
   private async answer(

@@ -4,7 +4,7 @@ import { ApiError } from '../../../common/api/error.js';
 import type { StreamedBody } from '../../../common/api/types.js';
 import { hasFault } from '../storage/store.js';
 import { asApiError } from './envelope.js';
-import type { Services } from './pipeline.js';
+import type { Services } from './services.js';
 
 /** It takes turns with other requests, ends at a seal, and fails only with an ApiError. */
 export function supervised({ database, logger }: Services, body: StreamedBody): StreamedBody {

@@ -8,7 +8,7 @@ import type {
 import type { JsonObject } from '../../../common/json.js';
 import type { Storage } from '../storage/table.js';
 import type { NewLease } from './leases.js';
-import type { Outbound } from './outbound.js';
+import type { Intent, Outside } from './outside.js';
 
 export interface Namespace {
   /** Random, and never used again. The root's is `root`. */
@@ -124,7 +124,7 @@ export type OtherClient =
   | { readonly type: 'pki-acme'; readonly names: readonly string[] }
   | { readonly type: 'secret-sync'; readonly path: string };
 
-export interface RequestContext extends MountContext {
+export interface RequestContext extends MountContext, Omit<Outside<MountContext>, 'signal'> {
   /** Relative to the mount. A list's path is empty or ends in a slash. */
   readonly path: string;
   /** The body or query as it came. */
@@ -139,15 +139,18 @@ export interface RequestContext extends MountContext {
   /** For slow work that reads no storage, such as making a key: a retry gets the first result. */
   readonly once: <T>(name: string, work: () => Promise<T>) => Promise<T>;
   readonly replicas: () => Replicas;
-  readonly outbound: Outbound;
   /** Counts it as active this month, if the request commits. */
   readonly countClient: (client: OtherClient) => void;
   /**
-   * Runs and commits a separate transaction now, for a note whose failure the handler may choose to
-   * outlive. It must not write what a committing handler has read, or that handler never commits.
-   * It may be called after the request has ended, and throws an ApiError once it can never succeed.
+   * Changes something beyond storage. The intent is committed, `act` runs once outside any
+   * transaction, and the handler starts again and gets its result here. The request's own commit
+   * confirms it. Without that commit, the backend's `effects[name]` is given the intent.
    */
-  readonly autonomously: <T>(work: (context: MountContext) => Promise<T>) => Promise<T>;
+  readonly perform: <T>(
+    name: string,
+    intent: Intent,
+    act: (outside: Outside<MountContext>) => Promise<T>,
+  ) => Promise<T>;
 }
 
 /** What an auth method has established. The engine makes the token. */
@@ -158,6 +161,8 @@ export interface Login {
   readonly meta: Readonly<Record<string, string>>;
   /** Who logged in, as policy templates see it: `identity.entity.aliases.<accessor>.name`. */
   readonly alias?: { readonly name: string; readonly metadata: Readonly<Record<string, string>> };
+  /** With `alias`: all the groups that the method knows the caller to be in, by their aliases. */
+  readonly groupAliases?: readonly string[];
   /** Milliseconds. Zero leaves each to the mount. */
   readonly ttl: number;
   readonly maxTtl: number;

@@ -3,6 +3,7 @@ import type { Operation } from '../../../common/api/types.js';
 import type { Caller, Login, Mount, MountContext, RequestContext, Result } from './context.js';
 import type { Fields, Input } from './fields.js';
 import type { Lease, LeaseTerms } from './leases.js';
+import type { FollowUp, Intent } from './outside.js';
 
 type Eventually<T> = T | Promise<T>;
 
@@ -17,6 +18,13 @@ type Parameters<Pattern extends string> = Pattern extends `${string}{${infer Nam
 /** A field, where one is declared, has the type of that field. Other parameters are strings. */
 export type RouteInput<Pattern extends string, F extends Fields> = Input<F> &
   Readonly<Record<Exclude<Parameters<Pattern>, keyof F>, string>>;
+
+/** In any other namespace, a caller whose policy allows the request gets a 400 with this text. */
+export interface RootOnly {
+  readonly refusal: string;
+  /** By default, all. */
+  readonly operation?: Operation;
+}
 
 interface RouteOf<C, Pattern, F, I> {
   /**
@@ -35,6 +43,7 @@ interface RouteOf<C, Pattern, F, I> {
   readonly caseless?: boolean;
   /** The handler ignores a slash at the end of the path, so the policy judges the path without it. */
   readonly slashless?: boolean;
+  readonly rootOnly?: RootOnly;
   /** With this, a write to what is not there needs `create`. Without it, all need `update`. */
   readonly exists?: (context: C, input: I) => Eventually<boolean>;
   readonly handlers: Readonly<Partial<Record<Operation, Handler<C, I>>>>;
@@ -57,23 +66,32 @@ export function routesFor<C>(): RouteMaker<C> {
 
 export const route = routesFor<RequestContext>();
 
-/**
- * What a job goes on to do outside any transaction, such as a call over the network. It starts once
- * the job has committed, on that replica alone, and dies with it: a job that needs the outcome also
- * schedules itself again. `signal` aborts when the replica seals or stops.
- */
-export type FollowUp = (
-  outside: Pick<RequestContext, 'autonomously' | 'outbound'> & { readonly signal: AbortSignal },
-) => Promise<void>;
+/** Large work does one page in each commit. The job runs again with `next`, unless that is undefined. */
+export interface NextPage {
+  readonly next: string | undefined;
+}
 
-// eslint-disable-next-line @typescript-eslint/no-invalid-void-type
-export type JobHandler<J> = (context: J, argument: string) => Promise<FollowUp | void>;
+/* eslint-disable @typescript-eslint/no-invalid-void-type */
+/** A follow-up dies with its replica, so a job that needs the outcome also schedules itself again. */
+export type JobHandler<J> = (
+  context: J,
+  argument: string,
+) => Promise<FollowUp<J> | NextPage | void>;
+
+/**
+ * Is tried again until it has returned and its follow-up, if it gives one, has succeeded. So it can
+ * run twice, even at the same time, and what it is to remove may never have come to be.
+ */
+export type Cleanup<J, T> = (context: J, what: T) => Promise<FollowUp<J> | void>;
+/* eslint-enable @typescript-eslint/no-invalid-void-type */
 
 export interface Backend<C = RequestContext, J = MountContext> {
   /** The first that matches the path and has the operation serves the request. */
   readonly routes: readonly Route<C>[];
-  /** A job that throws is tried again later. Large work does one page and schedules the next. */
+  /** A job that throws is tried again later. */
   readonly jobs?: Readonly<Record<string, JobHandler<J>>>;
+  /** For each name given to `perform`: undoes or finishes an effect that was not confirmed. */
+  readonly effects?: Readonly<Record<string, Cleanup<J, Intent>>>;
   /** Of an auth method: the terms on which one of its tokens is renewed now. Throws to refuse. */
   readonly renewal?: (
     context: J,
@@ -81,11 +99,9 @@ export interface Backend<C = RequestContext, J = MountContext> {
   ) => Promise<Pick<Login, 'ttl' | 'maxTtl' | 'period'>>;
   /** Of a secrets engine whose results have a `lease`. */
   readonly leases?: {
-    /**
-     * Runs in the transaction that removes the lease, unless the mount is gone. The secret may be
-     * gone already. If it throws, it is tried again later.
-     */
-    readonly revoke: (context: J, lease: Lease) => Promise<void>;
+    readonly revoke: Cleanup<J, Lease>;
+    /** Revoking changes only the mount's own records, so a mount that is removed can skip it. */
+    readonly endWithMount?: boolean;
     /** The terms on which it is renewed now. Throws to refuse. */
     readonly renew?: (context: J, lease: Lease) => Promise<LeaseTerms>;
   };

@@ -8,8 +8,8 @@ import { only } from './keys.js';
 import { type Condition, hasFault, type Store, StoreError } from './store.js';
 
 /** Every commit requires that this is no newer than itself, so writing it voids all in flight. */
-export const EPOCH_KEY = 'epoch';
-const EPOCH_FORMAT = Buffer.of(1);
+export const ABORT_KEY = 'epoch';
+const ABORT_FORMAT = Buffer.of(1);
 const SETTLE_PATIENCE = 10_000;
 
 interface Waiting extends Proposal {
@@ -100,7 +100,7 @@ export class Committer {
     this.seen.set(id, false);
     try {
       const committedAt = await this.store.commit(
-        [...conditions, { range: only(EPOCH_KEY), noNewerThan: revision }],
+        [...conditions, { range: only(ABORT_KEY), noNewerThan: revision }],
         [...writes, { key: HEAD_KEY, value: headValue(this.barrier, id, events) }],
       );
       return committedAt !== undefined;
@@ -119,7 +119,7 @@ export class Committer {
     const deadline = Date.now() + SETTLE_PATIENCE;
     for (let attempt = 1; !this.seen.get(id); attempt++) {
       try {
-        if (inFlight) await this.advanceEpoch();
+        if (inFlight) await this.abortInFlight();
         await this.follower.fence();
         if (this.seen.get(id)) return true;
         if (generation === this.follower.generation) return false;
@@ -134,13 +134,13 @@ export class Committer {
     throw new StoreError('uncertain', 'storage did not answer, so the write may have taken effect');
   }
 
-  private async advanceEpoch(): Promise<void> {
+  private async abortInFlight(): Promise<void> {
     // The read finds a member that answers, which a commit, sent only once, cannot do.
-    await this.store.get(EPOCH_KEY);
+    await this.store.get(ABORT_KEY);
     await this.store.commit(
       [],
       [
-        { key: EPOCH_KEY, value: EPOCH_FORMAT },
+        { key: ABORT_KEY, value: ABORT_FORMAT },
         { key: HEAD_KEY, value: headValue(this.barrier, newCommitId(), []) },
       ],
     );

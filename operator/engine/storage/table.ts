@@ -43,6 +43,8 @@ export interface Storage {
   list<T>(table: Table<T>, prefix: string, page?: Page): Promise<[name: string, record: T][]>;
   /** What lies directly in `folder` (empty, or ending in a slash): `a` for a record, `b/` for more. */
   children(table: Table<unknown>, folder: string, page?: Page): Promise<string[]>;
+  /** Commits only if no record under `prefix` was written since the snapshot. */
+  guard(table: Table<unknown>, prefix: string): void;
   /**
    * Removes every record under `prefix` soon after the commit, however many there are. Until then
    * they can be read, so the prefix must hold a random id that nothing refers to any more.
@@ -75,6 +77,24 @@ export function commitTooLarge(): ApiError {
 export function storableJson(value: unknown): string {
   if (leastJsonLength(value) > MAX_COMMIT_BYTES) throw commitTooLarge();
   return stringifyJson(value);
+}
+
+const RECORDS_IN_MEMORY = 512;
+
+/** Every record whose name starts with `prefix`, with one page in memory at a time. */
+export async function* recordsOf<T>(
+  storage: Storage,
+  table: Table<T>,
+  prefix: string,
+): AsyncGenerator<T> {
+  for (let after: string | undefined = ''; after !== undefined;) {
+    const page: [string, T][] = await storage.list(table, prefix, {
+      after,
+      limit: RECORDS_IN_MEMORY,
+    });
+    for (const [, record] of page) yield record;
+    after = page[RECORDS_IN_MEMORY - 1]?.[0];
+  }
 }
 
 /** Remembers what `derive` made of a record, for as long as that record is in use. */

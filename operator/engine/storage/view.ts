@@ -12,22 +12,31 @@ const RECORDS_PER_READ = 128;
 const KEYS_PER_READ = 1000;
 
 export class View implements Storage {
-  constructor(
-    private readonly transaction: Transaction,
-    private readonly prefix: string = RECORDS,
-    private readonly isUnguarded = false,
-  ) {}
+  // Private at run time too: the transaction leads to every record, and to the root key.
+  readonly #transaction: Transaction;
+  readonly #prefix: string;
+  readonly #isUnguarded: boolean;
+
+  constructor(transaction: Transaction, prefix: string = RECORDS, isUnguarded = false) {
+    this.#transaction = transaction;
+    this.#prefix = prefix;
+    this.#isUnguarded = isUnguarded;
+  }
 
   async get<T>(table: Table<T>, name: string): Promise<T | undefined> {
-    return this.transaction.get(table, this.keyOf(table, name), this.isUnguarded);
+    return this.#transaction.get(table, this.keyOf(table, name), this.#isUnguarded);
   }
 
   put<T>(table: Table<T>, name: string, record: T): void {
-    this.transaction.put(this.keyOf(table, name), table.formatOf?.(record) ?? table.format, record);
+    this.#transaction.put(
+      this.keyOf(table, name),
+      table.formatOf?.(record) ?? table.format,
+      record,
+    );
   }
 
   delete(table: Table<unknown>, name: string): void {
-    this.transaction.delete(this.keyOf(table, name));
+    this.#transaction.delete(this.keyOf(table, name));
   }
 
   async list<T>(table: Table<T>, prefix: string, page: Page = {}): Promise<[string, T][]> {
@@ -37,15 +46,15 @@ export class View implements Storage {
     const found: Found[] = [];
     for (let from = start; found.length < limit;) {
       const wanted = Math.min(limit - found.length, RECORDS_PER_READ);
-      const some = await this.transaction.scan({ ...range, from }, wanted, false);
+      const some = await this.#transaction.scan({ ...range, from }, wanted, false);
       found.push(...some);
       if (some.length < wanted) break;
       from = endOf(some);
     }
     const before = found.length === limit ? endOf(found) : undefined;
-    if (!this.isUnguarded) this.transaction.guard({ ...range, before }, found);
-    const nameAt = this.prefix.length + table.prefix.length;
-    return found.map((item) => [item.key.slice(nameAt), this.transaction.recordOf(table, item)]);
+    if (!this.#isUnguarded) this.#transaction.guard({ ...range, before }, found);
+    const nameAt = this.#prefix.length + table.prefix.length;
+    return found.map((item) => [item.key.slice(nameAt), this.#transaction.recordOf(table, item)]);
   }
 
   async children(table: Table<unknown>, folder: string, page: Page = {}): Promise<string[]> {
@@ -56,7 +65,7 @@ export class View implements Storage {
     const witnesses: Found[] = [];
     for (let from = start; names.length < limit;) {
       const wanted = Math.min(limit - names.length, KEYS_PER_READ);
-      const some = await this.transaction.scan({ prefix, from }, wanted, true);
+      const some = await this.#transaction.scan({ prefix, from }, wanted, true);
       let name = '';
       for (const item of some) {
         const slash = item.key.indexOf('/', prefix.length);
@@ -70,33 +79,37 @@ export class View implements Storage {
       from = name.endsWith('/') ? `${prefix}${name.slice(0, -1)}0` : endOf(some);
     }
     const before = names.length === limit ? endOf(witnesses) : undefined;
-    if (!this.isUnguarded) this.transaction.guard({ prefix, from: start, before }, witnesses);
+    if (!this.#isUnguarded) this.#transaction.guard({ prefix, from: start, before }, witnesses);
     return names;
+  }
+
+  guard(table: Table<unknown>, prefix: string): void {
+    this.#transaction.guard({ prefix: this.keyOf(table, prefix) }, []);
   }
 
   discard(table: Table<unknown>, prefix: string): void {
     const job = { purge: this.keyOf(table, prefix) };
-    new View(this.transaction).put(jobs, jobName(job, 0), job);
+    new View(this.#transaction).put(jobs, jobName(job, 0), job);
   }
 
   async revisionOf(table: Table<unknown>, name: string): Promise<number> {
-    return (await this.transaction.getEntry(this.keyOf(table, name)))?.revision ?? Infinity;
+    return (await this.#transaction.getEntry(this.keyOf(table, name)))?.revision ?? Infinity;
   }
 
   mayWrite(table: Table<unknown>): Promise<boolean> {
-    return this.transaction.mayWrite(table.format);
+    return this.#transaction.mayWrite(table.format);
   }
 
   within(prefix: string): Storage {
-    return new View(this.transaction, this.prefix + prefix, this.isUnguarded);
+    return new View(this.#transaction, this.#prefix + prefix, this.#isUnguarded);
   }
 
   unguarded(): Storage {
-    return new View(this.transaction, this.prefix, true);
+    return new View(this.#transaction, this.#prefix, true);
   }
 
   private keyOf(table: Table<unknown>, name: string): string {
-    const key = this.prefix + table.prefix + name;
+    const key = this.#prefix + table.prefix + name;
     if (key.length > MAX_KEY_BYTES / 3 && Buffer.byteLength(key) >= MAX_KEY_BYTES) {
       throw new ApiError(400, 'the name is too long to store');
     }

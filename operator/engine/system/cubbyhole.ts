@@ -1,11 +1,12 @@
 /** `cubbyhole/`: storage that only one token can see, and that ends with it. */
 import { type JsonObject, parseJson } from '../../../common/json.js';
-import { type SystemBackend, type SystemContext, systemRoute } from '../core/context.js';
+import type { SystemBackend, SystemContext } from '../core/context.js';
 import { type Cubbyhole, cubbyholeOf, cubbyholes } from '../core/tokens/cubbyhole.js';
 import { listing } from '../sdk/context.js';
 import { badRequest } from '../sdk/errors.js';
 import { pageFields } from '../sdk/fields.js';
 import { storableJson } from '../storage/table.js';
+import { systemRoute } from './route.js';
 import { callerOf } from './token/caller.js';
 
 function own(context: SystemContext): Cubbyhole {

@@ -6,7 +6,7 @@ import type { Storage } from '../../../operator/engine/storage/table.js';
 import { View } from '../../../operator/engine/storage/view.js';
 import { monthOf, NEVER } from '../../../operator/engine/system/activity/months.js';
 import {
-  ledgers,
+  states,
   sightings,
   sizes,
   tallies,
@@ -37,7 +37,7 @@ export async function seedMonth(engine: Engine, at: number, plan: Record<string,
   const logs = [{ id: 1, month: monthOf(at) }];
   puts.push((root) => {
     root.put(sizes, '1', serial);
-    root.put(ledgers, '', { enabled: 'default', retentionMonths: 48, logs, nextLogId: 2 });
+    root.put(states, '', { enabled: 'default', retentionMonths: 48, logs, nextLogId: 2 });
   });
   const write = async () => {
     while (puts.length > 0) {

@@ -8,9 +8,9 @@ import { rfc3339 } from '../../../../common/time.js';
 import type { Mount, Namespace } from '../../sdk/context.js';
 import { listedError } from '../../sdk/errors.js';
 import { policyNames } from '../../sdk/policy-names.js';
-import { policiesByNamespace, type Standing } from '../identity/standing.js';
+import { policiesByNamespace, type EntityAccess } from '../identity/entity-access.js';
 import { isAuthPath } from '../mounts/paths.js';
-import type { Token } from '../tokens/token.js';
+import type { Token } from '../token.js';
 import { type Conceal, concealedJson, hmacOf } from './conceal.js';
 import type { Settings } from './devices.js';
 
@@ -19,7 +19,7 @@ export interface Facts {
   target?: { readonly namespace: Namespace; readonly path: string; readonly mount?: Mount };
   caller?: Token;
   /** What the caller has through its entity. */
-  standing?: Standing;
+  entityAccess?: EntityAccess;
   /** By the caller's policies. */
   allowed?: boolean;
   /** The write is to something that does not exist yet. */
@@ -175,10 +175,10 @@ function mountOf({ target }: Facts): JsonObject | undefined {
   );
 }
 
-function callerOf(token: Token, { allowed, standing }: Facts): JsonObject {
+function callerOf(token: Token, { allowed, entityAccess }: Facts): JsonObject {
   const listed = (names: readonly string[]): Json | undefined =>
     names.length > 0 ? names : undefined;
-  const { policies: added = [], external = [] } = standing ?? {};
+  const { policies: added = [], external = [] } = entityAccess ?? {};
   return {
     display_name: token.displayName,
     policies: listed(

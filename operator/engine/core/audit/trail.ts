@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { ApiError } from '../../../../common/api/error.js';
 import type { ApiRequest } from '../../../../common/api/types.js';
-import type { Scope } from '../context.js';
+import type { Scope } from '../scope.js';
 import type { Auditor, Device } from './auditor.js';
 import { enabledDevices } from './devices.js';
 import { type Facts, openEntry, type Outcome } from './entry.js';

@@ -1,6 +1,6 @@
 /** Reads every record as it was at one revision, a page at a time. Needs no key. */
 import { ApiError } from '../../../../common/api/error.js';
-import { EPOCH_KEY } from '../../storage/committer.js';
+import { ABORT_KEY } from '../../storage/committer.js';
 import { HEAD_KEY } from '../../storage/head.js';
 import { keyAfter } from '../../storage/keys.js';
 import { hasFault, type Store } from '../../storage/store.js';
@@ -31,7 +31,7 @@ export type ReadPage = (cursor?: Cursor) => Promise<SnapshotPage>;
 export const REVISION_GONE = 410;
 
 /** These speak of one store's own revisions, and mean nothing in another. */
-export const LOCAL_KEYS: readonly string[] = [HEAD_KEY, EPOCH_KEY];
+export const LOCAL_KEYS: readonly string[] = [HEAD_KEY, ABORT_KEY];
 
 const KEYS_PER_PAGE = 2048;
 /** Few, because each may be over a megabyte. */

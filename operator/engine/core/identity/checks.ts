@@ -1,7 +1,6 @@
 /** What callers may put into an entity, a group or an alias. */
 import { badRequest } from '../../sdk/errors.js';
-import { policyNames } from '../../sdk/policy-names.js';
-import { ROOT_POLICY, WRAPPING_POLICY } from '../policies/built-in.js';
+import { policyNames, ROOT_POLICY, WRAPPING_POLICY } from '../../sdk/policy-names.js';
 import type { Metadata } from './records.js';
 
 const MAX_NAME_BYTES = 512;

@@ -3,8 +3,8 @@ import { createHmac, randomBytes, randomUUID } from 'node:crypto';
 import type { Namespace } from '../../sdk/context.js';
 import type { Page, Storage, Table } from '../../storage/table.js';
 import { namespaceStorage } from '../namespaces.js';
-import { tokenKeys } from '../tokens/keys.js';
-import { deletedIn } from './backlog.js';
+import { tokenKeys } from '../token-keys.js';
+import { deletedIn } from './pending.js';
 import type { Alias, Pointer, Subject, Tables } from './records.js';
 
 export type AliasName = Pick<Alias, 'mountAccessor' | 'name'>;

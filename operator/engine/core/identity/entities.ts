@@ -2,10 +2,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Namespace } from '../../sdk/context.js';
 import type { Storage } from '../../storage/table.js';
-import type { Scope } from '../context.js';
 import { namespaceStorage } from '../namespaces.js';
-import { deletedIn } from './backlog.js';
+import type { Scope } from '../scope.js';
 import { type AliasName, Directory, draftAlias } from './directory.js';
+import { deletedIn } from './pending.js';
 import { type Alias, ENTITIES, type Entity, successors } from './records.js';
 
 const KEYS_PER_PAGE = 1000;

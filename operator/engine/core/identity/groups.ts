@@ -2,15 +2,15 @@
 import type { Namespace } from '../../sdk/context.js';
 import type { Storage } from '../../storage/table.js';
 import { namespaceExists, namespaceStorage } from '../namespaces.js';
-import { backlogOf, idsOn } from './backlog.js';
 import { Directory } from './directory.js';
+import { pendingChangesOf, idsOn } from './pending.js';
 import {
   type Group,
   type GroupLink,
   GROUPS,
   type Kind,
   memberships,
-  type Roll,
+  type IdList,
   rosters,
 } from './records.js';
 
@@ -34,7 +34,7 @@ export function rosterName(groupId: string, kind: Kind): string {
 }
 
 /** A roster may be older than a merge. */
-export function isOn(roster: Roll, { id, mergedIds = [] }: Member): boolean {
+export function isOn(roster: IdList, { id, mergedIds = [] }: Member): boolean {
   const ids = idsOn(roster);
   return ids.has(id) || mergedIds.some((merged) => ids.has(merged));
 }
@@ -46,7 +46,7 @@ export async function linksOf(
   member: Member,
 ): Promise<readonly GroupLink[]> {
   let links = (await storage.get(memberships, member.id)) ?? [];
-  for (const { group, kind: listed } of (await backlogOf(storage)).rosters) {
+  for (const { group, kind: listed } of (await pendingChangesOf(storage)).rosters) {
     if (listed !== kind) continue;
     const roster = await storage.get(rosters, rosterName(group.id, kind));
     const others = links.filter(({ id }) => id !== group.id);

@@ -4,23 +4,32 @@
  */
 import type { Namespace } from '../../sdk/context.js';
 import { badRequest } from '../../sdk/errors.js';
+import type { NextPage } from '../../sdk/route.js';
 import type { Storage } from '../../storage/table.js';
-import type { Scope, SystemJobContext } from '../context.js';
+import type { SystemJobContext } from '../context.js';
 import { childOf, namespaceStorage, ROOT_NAMESPACE } from '../namespaces.js';
-import { backlogOf, deletedIn, mapInBatches, MAX_IDS, rollOf, saveBacklog } from './backlog.js';
+import type { Scope } from '../scope.js';
 import { quoted } from './checks.js';
 import { entitiesIn, findEntity } from './entities.js';
 import { groupsIn, isOn, type Member, rosterName } from './groups.js';
-import { type GroupLink, type Kind, type Roll, rosters, seats } from './records.js';
-import { join, leave, seatFolder } from './seats.js';
+import { join, leave, membersFolder } from './membership.js';
+import {
+  pendingChangesOf,
+  deletedIn,
+  mapInBatches,
+  MAX_IDS,
+  idListOf,
+  savePendingChanges,
+} from './pending.js';
+import { type GroupLink, type Kind, type IdList, rosters, groupMembers } from './records.js';
 
 /** Each takes two writes. A request may change this many entities, and as many groups, in place. */
 const CHANGES_IN_PLACE = 16;
 const CHANGES_PER_JOB = 32;
-const SEATS_PER_JOB = 1000;
+const MEMBERS_PER_JOB = 1000;
 
 /** A group's members in one namespace. */
-interface Share {
+interface Members {
   readonly namespace: Namespace;
   readonly ids: readonly string[];
   readonly hasRoster: boolean;
@@ -46,11 +55,11 @@ async function ancestryOf(root: Storage, { path }: Namespace): Promise<Namespace
 }
 
 /**
- * The list of seats is not guarded. Whoever changes it also writes the group, the roster, or the
+ * The index of members is not guarded. Whoever changes it also writes the group, the roster, or the
  * records of the members concerned, and those are.
  */
-async function sharesOf(root: Storage, group: GroupLink, kind: Kind): Promise<Share[]> {
-  const shares: Share[] = [];
+async function membersByNamespace(root: Storage, group: GroupLink, kind: Kind): Promise<Members[]> {
+  const homes: Members[] = [];
   for (const namespace of await ancestryOf(root, group.namespace)) {
     const storage = namespaceStorage(root, namespace);
     const roster = await storage.get(rosters, rosterName(group.id, kind));
@@ -60,18 +69,20 @@ async function sharesOf(root: Storage, group: GroupLink, kind: Kind): Promise<Sh
         findMember(unguarded, namespace, kind, id),
       );
       const ids = [...new Set(found.flatMap((member) => member?.id ?? []))];
-      shares.push({ namespace, ids, hasRoster: true });
+      homes.push({ namespace, ids, hasRoster: true });
     } else {
       const isDeleted = await deletedIn(storage.unguarded());
-      const seated = await storage.unguarded().children(seats, seatFolder(group.id, kind));
-      shares.push({ namespace, ids: seated.filter((id) => !isDeleted(id)), hasRoster: false });
+      const indexed = await storage
+        .unguarded()
+        .children(groupMembers, membersFolder(group.id, kind));
+      homes.push({ namespace, ids: indexed.filter((id) => !isDeleted(id)), hasRoster: false });
     }
   }
-  return shares;
+  return homes;
 }
 
 export async function membersOf(root: Storage, group: GroupLink, kind: Kind): Promise<string[]> {
-  return (await sharesOf(root, group, kind)).flatMap(({ ids }) => ids).sort();
+  return (await membersByNamespace(root, group, kind)).flatMap(({ ids }) => ids).sort();
 }
 
 /** Replaces the group's members of this kind. The caller writes the group's record too. */
@@ -85,22 +96,22 @@ export async function setMembers(
   if (wanted.size > MAX_IDS) {
     throw badRequest(`a group can have at most ${MAX_IDS} members of a kind: nest groups instead`);
   }
-  const shares = await sharesOf(scope.root, group, kind);
-  const present = new Set(shares.flatMap(({ ids }) => ids));
+  const homes = await membersByNamespace(scope.root, group, kind);
+  const present = new Set(homes.flatMap(({ ids }) => ids));
   const newcomers = await mapInBatches(
     [...wanted].filter((id) => !present.has(id)),
-    async (id) => ({ id, share: await shareFor(scope.root.unguarded(), shares, kind, id) }),
+    async (id) => ({ id, home: await homeAmong(scope.root.unguarded(), homes, kind, id) }),
   );
 
   let room = CHANGES_IN_PLACE;
-  for (const share of shares) {
-    const added = newcomers.filter((each) => each.share === share).map(({ id }) => id);
-    const changed = [...added, ...share.ids.filter((id) => !wanted.has(id))];
+  for (const home of homes) {
+    const added = newcomers.filter((each) => each.home === home).map(({ id }) => id);
+    const changed = [...added, ...home.ids.filter((id) => !wanted.has(id))];
     if (changed.length === 0) continue;
-    const roster = rollOf([...added, ...share.ids.filter((id) => wanted.has(id))]);
-    const place = { namespace: share.namespace, group, kind };
-    if (share.hasRoster || changed.length > room) {
-      await post(scope, place, roster);
+    const roster = idListOf([...added, ...home.ids.filter((id) => wanted.has(id))]);
+    const place = { namespace: home.namespace, group, kind };
+    if (home.hasRoster || changed.length > room) {
+      await postRoster(scope, place, roster);
     } else {
       room -= changed.length;
       for (const id of changed) await align(scope.root, place, roster, id);
@@ -109,10 +120,15 @@ export async function setMembers(
 }
 
 /** One answer for an id that is unknown and one that is out of reach, so that it tells nothing. */
-async function shareFor(root: Storage, shares: Share[], kind: Kind, id: string): Promise<Share> {
-  for (const share of shares) {
-    const directory = (kind === 'entity' ? entitiesIn : groupsIn)(root, share.namespace);
-    if (await directory.byId(id)) return share;
+async function homeAmong(
+  root: Storage,
+  homes: Members[],
+  kind: Kind,
+  id: string,
+): Promise<Members> {
+  for (const home of homes) {
+    const directory = (kind === 'entity' ? entitiesIn : groupsIn)(root, home.namespace);
+    if (await directory.byId(id)) return home;
   }
   throw badRequest(`invalid ${kind === 'entity' ? 'entity' : 'member group'} ID ${quoted(id)}`);
 }
@@ -124,8 +140,8 @@ interface Place {
   readonly kind: Kind;
 }
 
-/** Seats or unseats whoever has this id now, as the roster says. */
-async function align(root: Storage, place: Place, roster: Roll, id: string): Promise<void> {
+/** Adds or removes whoever has this id now, as the roster says. */
+async function align(root: Storage, place: Place, roster: IdList, id: string): Promise<void> {
   const { namespace, group, kind } = place;
   const storage = namespaceStorage(root, namespace);
   const member = await findMember(root, namespace, kind, id);
@@ -134,11 +150,15 @@ async function align(root: Storage, place: Place, roster: Roll, id: string): Pro
 }
 
 /** The job is the members' namespace's, so it finishes even if the group's is deleted. */
-async function post(scope: Scope, { namespace, group, kind }: Place, roster: Roll): Promise<void> {
+async function postRoster(
+  scope: Scope,
+  { namespace, group, kind }: Place,
+  roster: IdList,
+): Promise<void> {
   const storage = namespaceStorage(scope.root, namespace);
-  const backlog = await backlogOf(storage);
-  if (!backlog.rosters.some((entry) => entry.group.id === group.id && entry.kind === kind)) {
-    saveBacklog(storage, { ...backlog, rosters: [...backlog.rosters, { group, kind }] });
+  const pending = await pendingChangesOf(storage);
+  if (!pending.rosters.some((entry) => entry.group.id === group.id && entry.kind === kind)) {
+    savePendingChanges(storage, { ...pending, rosters: [...pending.rosters, { group, kind }] });
   }
   const name = rosterName(group.id, kind);
   storage.put(rosters, name, roster);
@@ -146,34 +166,36 @@ async function post(scope: Scope, { namespace, group, kind }: Place, roster: Rol
   scope.builtIn(namespace, 'identity/').schedule(job);
 }
 
-/** Walks the roster and the seats side by side, in the order of their ids. */
-export async function followRoster(context: SystemJobContext, argument: string): Promise<void> {
+/** Walks the roster and the index of members side by side, in the order of their ids. */
+export async function followRoster(context: SystemJobContext, argument: string): Promise<NextPage> {
   const { root, namespace } = context;
   const [name = '', version = '', after = ''] = argument.split(' ');
   const storage = namespaceStorage(root, namespace);
   const roster = await storage.get(rosters, name);
-  const backlog = await backlogOf(storage);
-  const entry = backlog.rosters.find(({ group, kind }) => rosterName(group.id, kind) === name);
-  if (!entry || roster?.version !== version) return;
+  const pending = await pendingChangesOf(storage);
+  const entry = pending.rosters.find(({ group, kind }) => rosterName(group.id, kind) === name);
+  if (!entry || roster?.version !== version) return { next: undefined };
 
-  const folder = seatFolder(entry.group.id, entry.kind);
-  const page = await storage.unguarded().children(seats, folder, { after, limit: SEATS_PER_JOB });
-  const horizon = page[SEATS_PER_JOB - 1];
-  const seated = new Set(page);
+  const folder = membersFolder(entry.group.id, entry.kind);
+  const page = await storage
+    .unguarded()
+    .children(groupMembers, folder, { after, limit: MEMBERS_PER_JOB });
+  const horizon = page[MEMBERS_PER_JOB - 1];
+  const indexed = new Set(page);
   const differing = [
     ...page.filter((id) => !isOn(roster, { id })),
-    ...roster.ids.filter((id) => id > after && (!horizon || id <= horizon) && !seated.has(id)),
+    ...roster.ids.filter((id) => id > after && (!horizon || id <= horizon) && !indexed.has(id)),
   ].sort();
   for (const id of differing.slice(0, CHANGES_PER_JOB)) {
     await align(root, { namespace, ...entry }, roster, id);
   }
 
   const next = differing.length > CHANGES_PER_JOB ? differing[CHANGES_PER_JOB - 1] : horizon;
-  if (next) {
-    const job = { name: 'followRoster', argument: `${name} ${version} ${next}`, at: context.now };
-    context.schedule(job);
-    return;
-  }
+  if (next) return { next: `${name} ${version} ${next}` };
   storage.delete(rosters, name);
-  saveBacklog(storage, { ...backlog, rosters: backlog.rosters.filter((each) => each !== entry) });
+  savePendingChanges(storage, {
+    ...pending,
+    rosters: pending.rosters.filter((each) => each !== entry),
+  });
+  return { next: undefined };
 }

@@ -2,8 +2,8 @@
 import { member } from '../../../../common/json.js';
 import type { Namespace } from '../../sdk/context.js';
 import type { Placeholders } from '../../sdk/placeholders.js';
+import type { EntityAccess } from './entity-access.js';
 import type { Alias, Subject } from './records.js';
-import type { Standing } from './standing.js';
 
 const OF_ALIAS = /^identity\.entity\.aliases\.([^.]+)\.(.+)$/s;
 const OF_ENTITY = /^identity\.entity\.(.+)$/s;
@@ -23,7 +23,10 @@ function valueOf(holder: Subject | Alias | undefined, selector: string): string 
  * For the policies of one namespace. Only its own groups count: anyone who manages a namespace
  * below could otherwise make a group with the name that a policy here trusts.
  */
-export function placeholdersOf({ entity, groups }: Standing, namespace: Namespace): Placeholders {
+export function placeholdersOf(
+  { entity, groups }: EntityAccess,
+  namespace: Namespace,
+): Placeholders {
   return (name) => {
     const [, accessor, ofAlias] = OF_ALIAS.exec(name) ?? [];
     if (ofAlias !== undefined) {

@@ -98,10 +98,10 @@ export const memberships = defineTable<readonly GroupLink[]>({
 });
 
 /** The same the other way round, in the same namespace. Named `<group id>/<kind>/<member id>`. */
-export const seats = defineTable<true>({ prefix: 'identity/seats/', format: 1 });
+export const groupMembers = defineTable<true>({ prefix: 'identity/seats/', format: 1 });
 
 /** A list of ids that holds from its commit on, while a job brings other records into line. */
-export interface Roll {
+export interface IdList {
   /** Random. The job of a list that was replaced stops. */
   readonly version: string;
   /** In order. */
@@ -109,15 +109,18 @@ export interface Roll {
 }
 
 /** Named `<group id>/<kind>`: a group's members in this namespace. It outranks `memberships`. */
-export const rosters = defineTable<Roll>({ prefix: 'identity/rosters/', format: 1 });
+export const rosters = defineTable<IdList>({ prefix: 'identity/rosters/', format: 1 });
 
 /** Named by its version: entities that count as deleted, although their records are still there. */
-export const deletions = defineTable<Roll>({ prefix: 'identity/deletions/', format: 1 });
+export const deletions = defineTable<IdList>({ prefix: 'identity/deletions/', format: 1 });
 
 /** Names the rosters and deletions of a namespace, since a request cannot afford to list them. */
-export interface Backlog {
+export interface PendingChanges {
   readonly rosters: readonly { readonly group: GroupLink; readonly kind: Kind }[];
   readonly deletions: readonly string[];
 }
 
-export const backlogs = defineTable<Backlog>({ prefix: 'identity/backlog', format: 1 });
+export const pendingChanges = defineTable<PendingChanges>({
+  prefix: 'identity/backlog',
+  format: 1,
+});

@@ -1,28 +1,38 @@
 /** Deletes entities and groups. That holds with the commit, however much is left to clear up. */
 import type { Namespace } from '../../sdk/context.js';
 import { badRequest } from '../../sdk/errors.js';
-import type { Scope, SystemJobContext } from '../context.js';
+import type { NextPage } from '../../sdk/route.js';
+import type { SystemJobContext } from '../context.js';
 import { namespaceStorage } from '../namespaces.js';
-import { backlogOf, mapInBatches, MAX_IDS, rollOf, saveBacklog } from './backlog.js';
+import type { Scope } from '../scope.js';
 import { entitiesIn } from './entities.js';
 import { groupsIn } from './groups.js';
 import { setMembers } from './members.js';
+import { leave, storedLinks } from './membership.js';
+import {
+  pendingChangesOf,
+  mapInBatches,
+  MAX_IDS,
+  idListOf,
+  savePendingChanges,
+} from './pending.js';
 import { deletions, ENTITIES, type Entity, type Group, type Kind, successors } from './records.js';
-import { leave, storedLinks } from './seats.js';
 
 const WRITES_PER_COMMIT = 100;
-/** Of seats, and of successors. */
-const TRACES_PER_COMMIT = 12;
+/** Of memberships, and of successors. */
+const REFERENCES_PER_COMMIT = 12;
 
 /** At most so many writes remove it. With the most aliases, that is within WRITES_PER_COMMIT. */
 async function costOf({ root }: Scope, namespace: Namespace, entity: Entity): Promise<number> {
   const links = await storedLinks(namespaceStorage(root, namespace), entity.id);
-  const traces = [links, entity.mergedIds].map(({ length }) => Math.min(length, TRACES_PER_COMMIT));
-  return traces.reduce((sum, count) => sum + count, 4 + 2 * entity.aliases.length);
+  const references = [links, entity.mergedIds].map(({ length }) =>
+    Math.min(length, REFERENCES_PER_COMMIT),
+  );
+  return references.reduce((sum, count) => sum + count, 4 + 2 * entity.aliases.length);
 }
 
-/** Removes the seats of a member that is gone, and the pointers that led to it. */
-async function clearTraces(
+/** Removes the memberships of a member that is gone, and the pointers that led to it. */
+async function clearReferences(
   scope: Scope,
   namespace: Namespace,
   kind: Kind,
@@ -30,16 +40,17 @@ async function clearTraces(
 ): Promise<void> {
   const storage = namespaceStorage(scope.root, namespace);
   const links = await storedLinks(storage, id);
-  for (const group of links.slice(0, TRACES_PER_COMMIT)) await leave(storage, kind, id, group);
-  for (const merged of mergedIds.splice(0, TRACES_PER_COMMIT)) storage.delete(successors, merged);
-  if (links.length <= TRACES_PER_COMMIT && mergedIds.length === 0) return;
+  for (const group of links.slice(0, REFERENCES_PER_COMMIT)) await leave(storage, kind, id, group);
+  for (const merged of mergedIds.splice(0, REFERENCES_PER_COMMIT))
+    storage.delete(successors, merged);
+  if (links.length <= REFERENCES_PER_COMMIT && mergedIds.length === 0) return;
   const argument = [kind, id, ...mergedIds].join(' ');
   scope.builtIn(namespace, 'identity/').schedule({ name: 'forget', argument, at: scope.now });
 }
 
 export function forget(context: SystemJobContext, argument: string): Promise<void> {
   const [kind, ...ids] = argument.split(' ');
-  return clearTraces(context, context.namespace, kind === 'group' ? 'group' : 'entity', ids);
+  return clearReferences(context, context.namespace, kind === 'group' ? 'group' : 'entity', ids);
 }
 
 export async function removeEntity(
@@ -48,7 +59,7 @@ export async function removeEntity(
   entity: Entity,
 ): Promise<void> {
   await entitiesIn(scope.root, namespace).remove(entity);
-  await clearTraces(scope, namespace, 'entity', [entity.id, ...entity.mergedIds]);
+  await clearReferences(scope, namespace, 'entity', [entity.id, ...entity.mergedIds]);
 }
 
 export async function removeGroup(scope: Scope, namespace: Namespace, group: Group): Promise<void> {
@@ -56,7 +67,7 @@ export async function removeGroup(scope: Scope, namespace: Namespace, group: Gro
   await setMembers(scope, link, 'entity', []);
   await setMembers(scope, link, 'group', []);
   await groupsIn(scope.root, namespace).remove(group);
-  await clearTraces(scope, namespace, 'group', [group.id]);
+  await clearReferences(scope, namespace, 'group', [group.id]);
 }
 
 /** Ids of no entity are passed over. */
@@ -73,11 +84,11 @@ export async function removeEntities(
   if (left.length === 0) return;
 
   const storage = namespaceStorage(scope.root, namespace);
-  const roll = rollOf(left);
-  const backlog = await backlogOf(storage);
-  saveBacklog(storage, { ...backlog, deletions: [...backlog.deletions, roll.version] });
-  storage.put(deletions, roll.version, roll);
-  const job = { name: 'finishDeletion', argument: `${roll.version} 0`, at: scope.now };
+  const list = idListOf(left);
+  const pending = await pendingChangesOf(storage);
+  savePendingChanges(storage, { ...pending, deletions: [...pending.deletions, list.version] });
+  storage.put(deletions, list.version, list);
+  const job = { name: 'finishDeletion', argument: `${list.version} 0`, at: scope.now };
   scope.builtIn(namespace, 'identity/').schedule(job);
 }
 
@@ -98,20 +109,20 @@ async function removeSome(
   return [];
 }
 
-export async function finishDeletion(context: SystemJobContext, argument: string): Promise<void> {
+export async function finishDeletion(
+  context: SystemJobContext,
+  argument: string,
+): Promise<NextPage> {
   const [version = '', done] = argument.split(' ');
   const storage = namespaceStorage(context.root, context.namespace);
   const { ids = [] } = (await storage.get(deletions, version)) ?? {};
   const left = await removeSome(context, context.namespace, ids.slice(Number(done)));
-  if (left.length > 0) {
-    const next = `${version} ${ids.length - left.length}`;
-    context.schedule({ name: 'finishDeletion', argument: next, at: context.now });
-    return;
-  }
-  const backlog = await backlogOf(storage);
+  if (left.length > 0) return { next: `${version} ${ids.length - left.length}` };
+  const pending = await pendingChangesOf(storage);
   storage.delete(deletions, version);
-  saveBacklog(storage, {
-    ...backlog,
-    deletions: backlog.deletions.filter((each) => each !== version),
+  savePendingChanges(storage, {
+    ...pending,
+    deletions: pending.deletions.filter((each) => each !== version),
   });
+  return { next: undefined };
 }

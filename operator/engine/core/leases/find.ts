@@ -1,21 +1,25 @@
 /** Finds the leases that are in force. A record can outlast its lease, so nothing else decides. */
-import type { Storage, Table } from '../../storage/table.js';
-import type { Scope, SystemJobContext } from '../context.js';
+import { recordsOf } from '../../storage/table.js';
+import type { SystemJobContext } from '../context.js';
 import { findMountById } from '../mounts/table.js';
 import { namespaceStorage } from '../namespaces.js';
+import type { Scope } from '../scope.js';
+import type { Token } from '../token.js';
+import { revocationsOf, ends, issueOf } from '../tokens/prefix-revocations.js';
 import { follow, tokens } from '../tokens/records.js';
-import type { Token } from '../tokens/token.js';
 import { lineageOf } from '../tokens/validity.js';
-import { cutsOf, ends, issueOf } from './cuts.js';
 import { type LeaseRecord, leases } from './records.js';
-
-const RECORDS_IN_MEMORY = 512;
 
 export async function isInForce(scope: Scope, lease: LeaseRecord): Promise<boolean> {
   const { root, now } = scope;
   if (lease.isEnded || lease.expiresAt <= now) return false;
   if (!(await findMountById(root, lease.namespace, lease.mountId))) return false;
-  if ((await cutsOf(root, lease.namespace)).pending.some((cut) => ends(cut, lease))) return false;
+  if (
+    (await revocationsOf(root, lease.namespace)).pending.some((revocation) =>
+      ends(revocation, lease),
+    )
+  )
+    return false;
   if (!lease.owner) return true;
   const owner = await follow(root, lease.owner);
   return !!owner && !!(await lineageOf(scope, owner));
@@ -46,21 +50,6 @@ export async function leasedToken(
   const name = Buffer.from(hex, 'hex').toString('base64url');
   const token = await namespaceStorage(context.root, context.namespace).get(tokens, name);
   return token && issueOf(token).id === id && (await lineageOf(context, token)) ? token : undefined;
-}
-
-export async function* recordsOf<T>(
-  storage: Storage,
-  table: Table<T>,
-  prefix: string,
-): AsyncGenerator<T> {
-  for (let after: string | undefined = ''; after !== undefined;) {
-    const page: [string, T][] = await storage.list(table, prefix, {
-      after,
-      limit: RECORDS_IN_MEMORY,
-    });
-    for (const [, record] of page) yield record;
-    after = page[RECORDS_IN_MEMORY - 1]?.[0];
-  }
 }
 
 /** What lies directly in a folder of ids: `a` for a lease, `b/` for more. */

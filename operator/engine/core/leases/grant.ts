@@ -1,15 +1,15 @@
 /** Makes the lease that a handler asked for, in the handler's own commit. */
 import { SECOND } from '../../../../common/duration.js';
 import type { JsonObject } from '../../../../common/json.js';
-import type { Mount } from '../../sdk/context.js';
+import type { Mount, Namespace, RequestContext } from '../../sdk/context.js';
 import { badRequest } from '../../sdk/errors.js';
 import type { LeaseTerms, NewLease } from '../../sdk/leases.js';
-import type { SystemContext } from '../context.js';
 import { ROOT_NAMESPACE } from '../namespaces.js';
-import { newAccessor } from '../tokens/keys.js';
+import type { Scope } from '../scope.js';
+import { FOR_EVER, linkTo, type Token } from '../token.js';
+import { newAccessor } from '../token-keys.js';
 import { leaseOf } from '../tokens/lifetime.js';
-import { FOR_EVER, linkTo, type Token } from '../tokens/token.js';
-import { cutsOf } from './cuts.js';
+import { revocationsOf } from '../tokens/prefix-revocations.js';
 import { type LeaseRecord, saveLease } from './records.js';
 
 /** A batch token is never revoked by itself, so its leases go with its parent, or at its expiry. */
@@ -20,7 +20,7 @@ function tiesTo(caller: Token | undefined): Pick<LeaseRecord, 'owner' | 'notAfte
 
 /** When a lease on these terms expires, if they hold from now. */
 export function expiryUnder(
-  { now, warn }: SystemContext,
+  { now, warn }: RequestContext,
   { ttl, maxTtl = 0 }: LeaseTerms,
   mount: Mount,
   { issuedAt, notAfter = Infinity }: Pick<LeaseRecord, 'issuedAt' | 'notAfter'>,
@@ -35,24 +35,46 @@ export function leaseMembers({ id, renewable, expiresAt }: LeaseRecord, now: num
   return { lease_id: id, renewable, lease_duration: Math.ceil((expiresAt - now) / SECOND) };
 }
 
-export async function grantLease(context: SystemContext, asked: NewLease): Promise<JsonObject> {
-  const { root, namespace, mount, caller, now } = context;
+/** `path` is that of the request, inside its namespace. */
+export async function draftLease(
+  { root, now }: Scope,
+  namespace: Namespace,
+  mount: Mount,
+  path: string,
+): Promise<Omit<LeaseRecord, 'internal' | 'expiresAt'>> {
+  return {
+    id: `${path.replace(/\/$/, '')}/${newAccessor(ROOT_NAMESPACE)}`,
+    namespace: { id: namespace.id, path: namespace.path },
+    mountId: mount.id,
+    epoch: (await revocationsOf(root, namespace)).epoch,
+    renewable: false,
+    issuedAt: now,
+  };
+}
+
+export async function grantLease(
+  scope: Scope,
+  context: RequestContext,
+  caller: Token | undefined,
+  asked: NewLease,
+): Promise<JsonObject> {
+  const { namespace, mount, path } = context;
   if (caller?.usesLeft === 1) {
     throw badRequest(
       'Secret cannot be returned; token had one use left, so leased credentials were immediately revoked.',
     );
   }
-  const ties = { ...tiesTo(caller), issuedAt: now };
-  const lease: LeaseRecord = {
-    ...ties,
-    id: `${(mount.path + context.path).replace(/\/$/, '')}/${newAccessor(ROOT_NAMESPACE)}`,
-    namespace: { id: namespace.id, path: namespace.path },
-    mountId: mount.id,
-    epoch: (await cutsOf(root, namespace)).epoch,
-    renewable: asked.renewable,
-    internal: asked.internal,
-    expiresAt: expiryUnder(context, asked, mount, ties),
+  const draft = {
+    ...(await draftLease(scope, namespace, mount, mount.path + path)),
+    ...tiesTo(caller),
   };
-  saveLease(context, lease);
-  return leaseMembers(lease, now);
+  const { renewable, internal } = asked;
+  const lease = {
+    ...draft,
+    renewable,
+    internal,
+    expiresAt: expiryUnder(context, asked, mount, draft),
+  };
+  saveLease(scope, lease);
+  return leaseMembers(lease, scope.now);
 }

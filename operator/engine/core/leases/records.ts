@@ -1,11 +1,13 @@
 /** The records of the leases on secrets. Each lies in the namespace of its mount. */
 import type { Job, Namespace } from '../../sdk/context.js';
 import type { Lease } from '../../sdk/leases.js';
+import type { NextPage } from '../../sdk/route.js';
 import { defineTable } from '../../storage/table.js';
-import type { Scope, SystemJobContext } from '../context.js';
+import type { SystemJobContext } from '../context.js';
 import { namespaceStorage } from '../namespaces.js';
+import type { Scope } from '../scope.js';
+import type { TokenLink } from '../token.js';
 import { storageAt } from '../tokens/records.js';
-import type { TokenLink } from '../tokens/token.js';
 
 /** A record outlasts its lease until the secrets engine has revoked the secret. */
 export interface LeaseRecord extends Lease {
@@ -20,10 +22,20 @@ export interface LeaseRecord extends Lease {
   readonly notAfter?: number;
   /** It was ended early, at `expiresAt`. This holds on a replica whose clock is behind, too. */
   readonly isEnded?: boolean;
+  /** The secret is being revoked outside, and this is when that is tried again. */
+  readonly retryAt?: number;
+  /** It is the intent of the effect of this name, and no caller holds it. */
+  readonly effect?: string;
 }
 
 /** Named by the lease's id. */
-export const leases = defineTable<LeaseRecord>({ prefix: 'leases/', format: 1 });
+export const leases = defineTable<LeaseRecord>({
+  prefix: 'leases/',
+  format: 2,
+  // An earlier release would take an intent for a lease, and drop it without a recovery.
+  formatOf: ({ effect }) => (effect === undefined ? 1 : 2),
+  upgrade: (record) => record as LeaseRecord,
+});
 
 /** Named `<token id>/<last segment of the lease's id>`, in the token's namespace. */
 const owned = defineTable<{ readonly namespaceId: string; readonly id: string }>({
@@ -37,11 +49,15 @@ const OWNED_PAGE = 24;
 const ownedName = (owner: TokenLink, id: string): string =>
   owner.id + id.slice(id.lastIndexOf('/'));
 
-const endJob = ({ id, expiresAt }: LeaseRecord): Job => ({
+const endJob = ({ id, expiresAt, retryAt }: LeaseRecord): Job => ({
   name: 'endLease',
   argument: id,
-  at: expiresAt,
+  at: retryAt ?? expiresAt,
 });
+
+export function asLease({ id, issuedAt, expiresAt, internal }: LeaseRecord): Lease {
+  return { id, issuedAt, expiresAt, internal };
+}
 
 /** `before` is the record that it replaces. */
 export function saveLease(scope: Scope, lease: LeaseRecord, before?: LeaseRecord): void {
@@ -78,7 +94,7 @@ export async function endLeasesOf(context: SystemJobContext, tokenId: string): P
   context.builtIn(namespace, 'sys/').schedule({ name: 'endOwned', argument: tokenId, at: now });
 }
 
-export async function endOwned(context: SystemJobContext, tokenId: string): Promise<void> {
+export async function endOwned(context: SystemJobContext, tokenId: string): Promise<NextPage> {
   const storage = namespaceStorage(context.root, context.namespace);
   const page = await storage.list(owned, `${tokenId}/`, { limit: OWNED_PAGE });
   for (const [name, link] of page) {
@@ -86,7 +102,5 @@ export async function endOwned(context: SystemJobContext, tokenId: string): Prom
     const lease = await storageAt(context.root, link).get(leases, link.id);
     if (lease) endSoon(context, lease);
   }
-  if (page.length === OWNED_PAGE) {
-    context.schedule({ name: 'endOwned', argument: tokenId, at: context.now });
-  }
+  return { next: page.length === OWNED_PAGE ? tokenId : undefined };
 }

@@ -1,13 +1,20 @@
-/** Makes cuts, and then goes through the records that they ended, a page at a time. */
+/** Revokes by prefix, and then goes through the records that they ended, a page at a time. */
 import { ApiError } from '../../../../common/api/error.js';
 import { MINUTE } from '../../../../common/duration.js';
 import type { Mount } from '../../sdk/context.js';
+import type { NextPage } from '../../sdk/route.js';
 import type { Table } from '../../storage/table.js';
 import type { SystemJobContext } from '../context.js';
 import { isAuthPath } from '../mounts/paths.js';
 import { namespaceStorage } from '../namespaces.js';
+import {
+  type PrefixRevocation,
+  revocationsOf,
+  ends,
+  issueOf,
+  saveRevocations,
+} from '../tokens/prefix-revocations.js';
 import { revokeToken, tokens } from '../tokens/records.js';
-import { type Cut, cutsOf, ends, issueOf, saveCuts } from './cuts.js';
 import { endSoon, leases } from './records.js';
 
 /** Every request reads them, and one record holds them. */
@@ -20,7 +27,7 @@ const READS_PER_COMMIT = 16;
 const FORCE_PATIENCE = MINUTE;
 
 /** The argument of a job, as JSON. This is a stored format. */
-interface Sweep extends Cut {
+interface Sweep extends PrefixRevocation {
   readonly force?: boolean;
   readonly after?: string;
 }
@@ -32,22 +39,28 @@ function queue(context: SystemJobContext, name: Stage, sweep: Sweep): void {
   schedule({ name, argument: JSON.stringify(sweep), at: now });
 }
 
-async function addCut(context: SystemJobContext, what: Omit<Cut, 'epoch'>): Promise<Cut> {
-  const { epoch, pending } = await cutsOf(context.root, context.namespace);
+async function addRevocation(
+  context: SystemJobContext,
+  what: Omit<PrefixRevocation, 'epoch'>,
+): Promise<PrefixRevocation> {
+  const { epoch, pending } = await revocationsOf(context.root, context.namespace);
   if (pending.length >= MAX_PENDING) {
     throw new ApiError(429, `${MAX_PENDING} revocations are being finished here: try again later`);
   }
-  const cut = { ...what, epoch: epoch + 1 };
-  saveCuts(context.root, context.namespace, { epoch: cut.epoch, pending: [...pending, cut] });
-  return cut;
+  const revocation = { ...what, epoch: epoch + 1 };
+  saveRevocations(context.root, context.namespace, {
+    epoch: revocation.epoch,
+    pending: [...pending, revocation],
+  });
+  return revocation;
 }
 
-export async function cutPrefix(
+export async function revokeByPrefix(
   context: SystemJobContext,
   prefix: string,
   force: boolean,
 ): Promise<void> {
-  queue(context, 'sweepTokens', { ...(await addCut(context, { prefix })), force });
+  queue(context, 'sweepTokens', { ...(await addRevocation(context, { prefix })), force });
 }
 
 /** Ends the tokens or leases that a mount issued. `mount` has the path that it had until now. */
@@ -60,10 +73,12 @@ export async function endIssuedBy(
   const storage = namespaceStorage(context.root, context.namespace);
   if (!isAuth && (await storage.children(leases, mount.path, { limit: 1 })).length === 0) return;
   const what = { prefix: mount.path.slice(0, -1), mountId: mount.id };
-  // What a removed mount issued is void without a cut.
-  const cut =
-    fate === 'moved' ? await addCut(context, what) : { ...what, epoch: Number.MAX_SAFE_INTEGER };
-  queue(context, isAuth ? 'sweepTokens' : 'sweepLeases', cut);
+  // What a removed mount issued is void without a revocation.
+  const revocation =
+    fate === 'moved'
+      ? await addRevocation(context, what)
+      : { ...what, epoch: Number.MAX_SAFE_INTEGER };
+  queue(context, isAuth ? 'sweepTokens' : 'sweepLeases', revocation);
 }
 
 /** The next records to end, and where to go on from. Undefined when there are no more after them. */
@@ -76,7 +91,7 @@ async function nextEnded<T>(
   const storage = namespaceStorage(context.root, context.namespace);
   const found: T[] = [];
   for (let reads = 0; reads < READS_PER_COMMIT; reads++) {
-    // Nothing that is issued now falls under the cut, so logins must not hold up the sweep.
+    // Nothing that is issued now falls under the revocation, so logins must not hold up the sweep.
     const page = await storage.unguarded().list(table, prefix, { after, limit: RECORDS_PER_READ });
     for (const [name, record] of page) {
       after = name;
@@ -99,7 +114,7 @@ export async function sweepTokens(context: SystemJobContext, argument: string): 
   queue(context, after === undefined ? 'sweepLeases' : 'sweepTokens', { ...sweep, after });
 }
 
-export async function sweepLeases(context: SystemJobContext, argument: string): Promise<void> {
+export async function sweepLeases(context: SystemJobContext, argument: string): Promise<NextPage> {
   const { root, namespace, now } = context;
   const sweep = JSON.parse(argument) as Sweep;
   const from = { prefix: sweep.prefix, after: sweep.after };
@@ -110,12 +125,11 @@ export async function sweepLeases(context: SystemJobContext, argument: string): 
       context.schedule({ name: 'dropLease', argument: lease.id, at: now + FORCE_PATIENCE });
     }
   }
-  if (after !== undefined) {
-    queue(context, 'sweepLeases', { ...sweep, after });
-    return;
-  }
+  if (after !== undefined) return { next: JSON.stringify({ ...sweep, after }) };
 
-  const cuts = await cutsOf(root, namespace);
-  const pending = cuts.pending.filter(({ epoch }) => epoch !== sweep.epoch);
-  if (pending.length < cuts.pending.length) saveCuts(root, namespace, { ...cuts, pending });
+  const revocations = await revocationsOf(root, namespace);
+  const pending = revocations.pending.filter(({ epoch }) => epoch !== sweep.epoch);
+  if (pending.length < revocations.pending.length)
+    saveRevocations(root, namespace, { ...revocations, pending });
+  return { next: undefined };
 }

@@ -2,8 +2,7 @@
 import { createHash } from 'node:crypto';
 import type { Mount, Namespace } from '../../sdk/context.js';
 import { defineTable, derivedFrom, type Storage, type Table } from '../../storage/table.js';
-import type { BuiltInPath } from '../context.js';
-import { namespaceStorage } from '../namespaces.js';
+import { namespaceExists, namespaceStorage } from '../namespaces.js';
 
 export const AUTH_PREFIX = 'auth/';
 
@@ -12,6 +11,8 @@ const mountTable = defineTable<readonly Mount[]>({ prefix: 'mount-table', format
 
 /** Stands for every record of a mount, whatever its table. */
 const mountData: Table<unknown> = { prefix: 'mounts/', format: 1 };
+
+export type BuiltInPath = 'sys/' | 'auth/token/' | 'cubbyhole/' | 'identity/';
 
 const BUILT_IN: Readonly<Record<BuiltInPath, { type: string; description: string }>> = {
   'sys/': {
@@ -90,6 +91,15 @@ export async function findMountById(
   const hasId = (mount: Mount): boolean => mount.id === id;
   const stored = await storedMounts(root, namespace);
   return stored.find(hasId) ?? [...builtInByPath(namespace).values()].find(hasId);
+}
+
+/** As it is now, wherever it was moved. Undefined once it or its namespace is gone. */
+export async function liveMount(
+  root: Storage,
+  namespace: Namespace,
+  id: string,
+): Promise<Mount | undefined> {
+  return (await namespaceExists(root, namespace)) ? findMountById(root, namespace, id) : undefined;
 }
 
 /** Adds the mount, or replaces the one with its id. */

@@ -3,12 +3,17 @@ import type { JsonObject } from '../../../../common/json.js';
 import type { Namespace } from '../../sdk/context.js';
 import { globMatches } from '../../sdk/glob.js';
 import { type Placeholders, placeholdersIn } from '../../sdk/placeholders.js';
+import { ROOT_POLICY } from '../../sdk/policy-names.js';
 import type { Storage } from '../../storage/table.js';
+import {
+  entityRefused,
+  isEntityRefused,
+  type EntityAccess,
+  entityAccessOf,
+} from '../identity/entity-access.js';
 import { placeholdersOf } from '../identity/placeholders.js';
-import { barred, isBarred, type Standing, standingOf } from '../identity/standing.js';
-import type { Token } from '../tokens/token.js';
+import type { Token } from '../token.js';
 import { policyBelow } from './below.js';
-import { ROOT_POLICY } from './built-in.js';
 import { allowsWrapping, type Capability, type Grant, NO_GRANT } from './grant.js';
 import { allowsParameters } from './parameters.js';
 import type { Policy } from './parse.js';
@@ -27,7 +32,7 @@ export interface AccessRequest {
 
 export interface Acl {
   /** What the token's entity adds, if it has one. */
-  readonly standing?: Standing;
+  readonly entityAccess?: EntityAccess;
   allows(request: AccessRequest): boolean;
   /** In order. `['deny']` when there are none, and `['root']` for a root token. */
   capabilities(path: string): string[];
@@ -46,25 +51,30 @@ const EVERYTHING: Acl = {
 /** Throws a 403 when the token's entity is disabled or was deleted. */
 export async function aclOf(root: Storage, token: Token): Promise<Acl> {
   const { namespace } = token;
-  const standing = token.entityId === '' ? undefined : await standingOf(root, token);
-  if (isBarred(token, standing)) throw barred();
+  const entityAccess = token.entityId === '' ? undefined : await entityAccessOf(root, token);
+  if (isEntityRefused(token, entityAccess)) throw entityRefused();
   // Only the token's own policies count here: identity never gives `root`.
   if (token.policies.includes(ROOT_POLICY) && namespace.path === '') return EVERYTHING;
   const policies = await policiesNamed(root, namespace, token.policies);
   if (token.inlinePolicy) policies.push(compiled(token.inlinePolicy));
-  if (!standing) return new PolicyAcl(namespace.path, policies, placeholdersIn(token.identity));
+  if (!entityAccess) return new PolicyAcl(namespace.path, policies, placeholdersIn(token.identity));
 
   // Groups can bring more policies than a commit can depend on.
   const unguarded = root.unguarded();
-  const added = standing.policies.filter((name) => !token.policies.includes(name));
+  const added = entityAccess.policies.filter((name) => !token.policies.includes(name));
   policies.push(...(await policiesNamed(unguarded, namespace, added)));
-  for (const { namespace: below, names } of standing.external) {
+  for (const { namespace: below, names } of entityAccess.external) {
     const folder = below.path.slice(namespace.path.length);
     for (const policy of await policiesNamed(unguarded, below, names)) {
-      policies.push(policyBelow(policy, folder, placeholdersOf(standing, below)));
+      policies.push(policyBelow(policy, folder, placeholdersOf(entityAccess, below)));
     }
   }
-  return new PolicyAcl(namespace.path, policies, placeholdersOf(standing, namespace), standing);
+  return new PolicyAcl(
+    namespace.path,
+    policies,
+    placeholdersOf(entityAccess, namespace),
+    entityAccess,
+  );
 }
 
 async function policiesNamed(
@@ -102,7 +112,7 @@ export class PolicyAcl implements Acl {
     private readonly namespacePath: string,
     policies: readonly Policy[],
     placeholders: Placeholders = placeholdersIn(),
-    readonly standing?: Standing,
+    readonly entityAccess?: EntityAccess,
   ) {
     this.rules = new RuleSet(policies, placeholders);
   }

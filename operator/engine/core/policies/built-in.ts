@@ -1,10 +1,5 @@
 /** The policies that every namespace has without storing them. */
-import { DEFAULT_POLICY } from '../../sdk/policy-names.js';
-
-/** Has no text: it allows everything. */
-export const ROOT_POLICY = 'root';
-/** Only the engine gives it, to wrapping tokens. */
-export const WRAPPING_POLICY = 'response-wrapping';
+import { DEFAULT_POLICY, WRAPPING_POLICY } from '../../sdk/policy-names.js';
 
 const DEFAULT_TEXT = `# Tokens get this policy unless they are made without it.
 

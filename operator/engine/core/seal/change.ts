@@ -3,7 +3,6 @@ import { randomBytes } from 'node:crypto';
 import { KEY_BYTES } from '../../storage/aead.js';
 import type { Database } from '../../storage/database.js';
 import { StoreError } from '../../storage/store.js';
-import { scopeOf } from '../scope.js';
 import { type AutoSeal, wrapRootKey } from './auto.js';
 import {
   getQuorum,
@@ -40,7 +39,7 @@ export async function changeSeal(
     // Each rekey and each change of the seal writes the quorum anew.
     if (record.quorum !== before.quorum) throw sealChanged();
     const quorum = quorumFields(rootKey, await getQuorum(transaction));
-    await replaceRootKey(scopeOf(transaction, now), rootKey);
+    await replaceRootKey(transaction, rootKey, now);
     putSealRecord(transaction, { ...record, ...kept, ...quorum });
     await cancelRekey(transaction);
   });

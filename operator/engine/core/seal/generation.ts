@@ -6,12 +6,12 @@ import type { JsonObject } from '../../../../common/json.js';
 import { generatePassword } from '../../../../common/password.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field, type Input } from '../../sdk/fields.js';
-import { ALPHABET, RANDOM_LENGTH, SERVICE_PREFIX } from '../tokens/keys.js';
-import { type Ballot, newBallot } from './ballot.js';
+import { ALPHABET, RANDOM_LENGTH, SERVICE_PREFIX } from '../token-keys.js';
 import { encryptTo, type PgpKey, readPgpKey } from './pgp.js';
+import { type ShareCount, newShareCount } from './share-count.js';
 
 export interface Generation {
-  readonly ballot: Ballot;
+  readonly ballot: ShareCount;
   /** Empty when there is a PGP key. */
   readonly otp: string;
   readonly pgpKey?: PgpKey;
@@ -42,7 +42,7 @@ export async function newGeneration(
   { otp, pgp_key: pgpKey }: Input<typeof generationFields>,
   required: number,
 ): Promise<Progress & { generation: Generation }> {
-  const ballot = newBallot();
+  const ballot = newShareCount();
   if (pgpKey !== '') {
     if (otp !== '') throw badRequest('only one of "otp" and "pgp_key" can be given');
     return { generation: { ballot, otp, pgpKey: await readPgpKey(pgpKey, 'pgp_key') }, required };

@@ -8,8 +8,6 @@ import { KEY_BYTES } from '../../storage/aead.js';
 import type { Parcel } from '../../storage/handover.js';
 import { defineTable } from '../../storage/table.js';
 import type { Transaction } from '../../storage/transaction.js';
-import type { Scope } from '../context.js';
-import { type Ballot, cast, newBallot, type Vote } from './ballot.js';
 import { forKeepers, type PgpKey } from './pgp.js';
 import {
   custodyStorage,
@@ -24,6 +22,7 @@ import {
 } from './record.js';
 import { parcelsOf, replaceRootKey } from './root-key.js';
 import { cancelRootGeneration } from './root-token.js';
+import { type ShareCount, countShare, newShareCount, type Submission } from './share-count.js';
 import { digestOf, keyFrom, makeShares, parseShare, type Sharing } from './shares.js';
 
 export interface RekeySettings extends Sharing {
@@ -34,14 +33,14 @@ export interface RekeySettings extends Sharing {
 
 export interface Rekey extends RekeySettings {
   /** Of the current shares. */
-  readonly ballot: Ballot;
+  readonly ballot: ShareCount;
   readonly staged?: Staged;
 }
 
 /** This is stored under the old keys, so it holds nothing that would let them open the new ones. */
 export interface Staged {
   /** Of the new shares. */
-  readonly ballot: Ballot;
+  readonly ballot: ShareCount;
   readonly quorum: Quorum;
   readonly backup?: ShareBackup;
   /** Absent for recovery shares, which never opened the root key. */
@@ -65,14 +64,14 @@ export async function cancelRekey(transaction: Transaction): Promise<void> {
 
 export async function startRekey(transaction: Transaction, wanted: RekeySettings): Promise<Rekey> {
   if (await getRekey(transaction)) throw badRequest('rekey already in progress');
-  return putRekey(transaction, { ...wanted, ballot: newBallot() });
+  return putRekey(transaction, { ...wanted, ballot: newShareCount() });
 }
 
 /** The share that completes the quorum stages new ones, which are given here and never again. */
 export async function authorizeRekey(
   transaction: Transaction,
   rekey: Rekey,
-  vote: Vote,
+  submission: Submission,
 ): Promise<{ rekey: Rekey; shares?: readonly string[] }> {
   if (rekey.staged) {
     throw badRequest(
@@ -81,7 +80,7 @@ export async function authorizeRekey(
     );
   }
   const quorum = await getQuorum(transaction);
-  const ballot = cast(rekey.ballot, vote, 'rekey', quorum);
+  const ballot = countShare(rekey.ballot, submission, 'rekey', quorum);
   if (ballot.given.length < quorum.threshold) {
     return { rekey: putRekey(transaction, { ...rekey, ballot }) };
   }
@@ -91,7 +90,7 @@ export async function authorizeRekey(
   const parsed = made.map(parseShare);
   const { type } = await getSealRecord(transaction);
   const staged: Staged = {
-    ballot: newBallot(),
+    ballot: newShareCount(),
     quorum: { threshold: rekey.threshold, digests: parsed.map(digestOf) },
     backup: rekey.backup ? backupOf(rekey, shares) : undefined,
     rootKey: type === SHAMIR ? await stageRootKey(transaction, parsed, rekey) : undefined,
@@ -101,8 +100,11 @@ export async function authorizeRekey(
 }
 
 /** From this commit on, the new shares work and the old ones do not. */
-export async function completeRekey(scope: Scope, staged: Staged): Promise<void> {
-  const { transaction } = scope;
+export async function completeRekey(
+  transaction: Transaction,
+  staged: Staged,
+  now: number,
+): Promise<void> {
   const record = await getSealRecord(transaction);
   const rootKey = staged.rootKey
     ? transaction.barrier.recipient.receive(staged.rootKey.parcels)
@@ -113,7 +115,7 @@ export async function completeRekey(scope: Scope, staged: Staged): Promise<void>
         'Send this share to a replica that has run since then, or cancel the rekey and start again',
     );
   }
-  if (staged.rootKey) await replaceRootKey(scope, rootKey);
+  if (staged.rootKey) await replaceRootKey(transaction, rootKey, now);
   putSealRecord(transaction, {
     ...record,
     ...quorumFields(rootKey, staged.quorum),

@@ -6,8 +6,8 @@ import { Barrier, HANDOVER_KEY, KEYRING_KEY } from '../../storage/barrier.js';
 import { type Parcel, Recipient } from '../../storage/handover.js';
 import { defineTable } from '../../storage/table.js';
 import type { Transaction } from '../../storage/transaction.js';
-import type { Scope } from '../context.js';
-import { replaceBatchKey } from '../tokens/keys.js';
+import { View } from '../../storage/view.js';
+import { replaceBatchKey } from '../token-keys.js';
 import { custodyStorage } from './record.js';
 
 /** The addresses of the replicas that were unsealed last. That of one which has ended opens nothing. */
@@ -30,8 +30,11 @@ export async function parcelsOf(transaction: Transaction, rootKey: Buffer): Prom
 }
 
 /** The caller writes the seal's record for the new key, in the same transaction. */
-export async function replaceRootKey(scope: Scope, rootKey: Buffer): Promise<void> {
-  const { transaction, root, now } = scope;
+export async function replaceRootKey(
+  transaction: Transaction,
+  rootKey: Buffer,
+  now: number,
+): Promise<void> {
   const { barrier } = transaction;
   // Read, so that a term which is added meanwhile is not lost.
   await transaction.getBytes(KEYRING_KEY);
@@ -42,5 +45,5 @@ export async function replaceRootKey(scope: Scope, rootKey: Buffer): Promise<voi
   // The new batch key must be under the new term already.
   transaction.barrier = new Barrier(rootKey);
   transaction.barrier.load(keyring);
-  await replaceBatchKey(root);
+  await replaceBatchKey(new View(transaction));
 }

@@ -1,8 +1,8 @@
 /** A batch token is its own record, encrypted, so making one writes nothing. */
 import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
 import { derivedFrom } from '../../storage/table.js';
-import { detached, type TokenKeys, tokenMemo } from './keys.js';
-import type { Token } from './token.js';
+import type { Token } from '../token.js';
+import { detached, type TokenKeys, tokenMemo } from '../token-keys.js';
 
 export const BATCH_PREFIX = 'hvb.';
 

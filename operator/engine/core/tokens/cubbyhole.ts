@@ -2,7 +2,7 @@
 import type { Namespace } from '../../sdk/context.js';
 import { defineTable, type Storage } from '../../storage/table.js';
 import { namespaceStorage } from '../namespaces.js';
-import type { Token } from './token.js';
+import type { Token } from '../token.js';
 
 /** The value is JSON text, which keeps its numbers as they were written. */
 export const cubbyholes = defineTable<{ readonly json: string }>({

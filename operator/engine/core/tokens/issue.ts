@@ -1,13 +1,12 @@
 /** Makes a token from settings that the caller has already been found entitled to. */
 import { randomUUID } from 'node:crypto';
 import { badRequest } from '../../sdk/errors.js';
-import { clientOfToken } from '../../system/activity/clients.js';
-import type { Scope } from '../context.js';
-import { cutsOf } from '../leases/cuts.js';
+import type { Scope } from '../scope.js';
+import { FOR_EVER, type Token } from '../token.js';
+import { addressOf, newAccessor, newServiceToken, tokenKeys } from '../token-keys.js';
 import { BATCH_PREFIX, sealBatchToken } from './batch.js';
-import { addressOf, newAccessor, newServiceToken, tokenKeys } from './keys.js';
+import { revocationsOf } from './prefix-revocations.js';
 import { insertToken, recordAt, revokeToken } from './records.js';
-import { FOR_EVER, type Token } from './token.js';
 import { lineageOf } from './validity.js';
 
 /** A request reads each policy of its token, and a commit can depend on only so many records. */
@@ -54,8 +53,7 @@ export async function issueToken(
   checkPolicyCount(settings.policies);
   const keys = await tokenKeys(scope.root);
   const draft = draftToken(settings, scope.now);
-  const client = clientOfToken(draft);
-  if (client) scope.clients.push(client);
+  scope.clients.push(draft);
   if (draft.type === 'batch') {
     const token = { ...draft, renewable: false };
     const value = sealBatchToken(keys, token);
@@ -76,7 +74,7 @@ export async function issueToken(
       throw badRequest('cannot create a token with a duplicate ID');
     await revokeToken(scope, holder);
   }
-  const leaseEpoch = (await cutsOf(scope.root, draft.namespace)).epoch || undefined;
+  const leaseEpoch = (await revocationsOf(scope.root, draft.namespace)).epoch || undefined;
   const token = {
     ...draft,
     name: address.name,

@@ -3,7 +3,7 @@ import { formatDuration, SECOND } from '../../../../common/duration.js';
 import type { MountConfig } from '../../sdk/context.js';
 import { SYSTEM_TTL } from '../../sdk/leases.js';
 import { lowerBound } from '../policies/grant.js';
-import type { Lifetime } from './token.js';
+import type { Lifetime } from '../token.js';
 
 export interface Lease {
   /** Zero or less when the token is already as old as it may get. */

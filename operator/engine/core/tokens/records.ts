@@ -1,10 +1,10 @@
 /** The records of service tokens. Each lies in its token's namespace, and goes with it. */
 import type { Job } from '../../sdk/context.js';
 import { defineTable, type Storage } from '../../storage/table.js';
-import type { Scope } from '../context.js';
 import { namespaceStorage } from '../namespaces.js';
-import { addressOf, tokenKeys } from './keys.js';
-import { linkTo, type Token, type TokenAddress, type TokenLink } from './token.js';
+import type { Scope } from '../scope.js';
+import { linkTo, type Token, type TokenAddress, type TokenLink } from '../token.js';
+import { addressOf, tokenKeys } from '../token-keys.js';
 
 export const tokens = defineTable<Token>({ prefix: 'tokens/', format: 1 });
 

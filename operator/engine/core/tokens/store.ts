@@ -5,18 +5,23 @@ import { checkCidrs, withinCidrs } from '../../sdk/cidrs.js';
 import type { Login, Mount, Namespace } from '../../sdk/context.js';
 import { badRequest } from '../../sdk/errors.js';
 import { aliasIdentity } from '../../sdk/placeholders.js';
-import { DEFAULT_POLICY, policyNames } from '../../sdk/policy-names.js';
-import { authOf } from '../../system/token/describe.js';
-import type { Scope } from '../context.js';
+import {
+  DEFAULT_POLICY,
+  policyNames,
+  ROOT_POLICY,
+  WRAPPING_POLICY,
+} from '../../sdk/policy-names.js';
 import { entityForAlias } from '../identity/entities.js';
-import { barred } from '../identity/standing.js';
+import { entityRefused } from '../identity/entity-access.js';
+import { followGroupAliases } from '../identity/external-groups.js';
 import { ROOT_NAMESPACE } from '../namespaces.js';
-import { ROOT_POLICY, WRAPPING_POLICY } from '../policies/built-in.js';
 import { compiled } from '../policies/policies.js';
+import type { Scope } from '../scope.js';
+import { linkTo, type Token } from '../token.js';
+import { authOf } from './describe.js';
 import { draftToken, issueToken } from './issue.js';
 import { leaseOf, tokenTypeOf } from './lifetime.js';
 import { follow, revokeToken, updateToken } from './records.js';
-import { linkTo, type Token } from './token.js';
 import { findToken, lineageOf } from './validity.js';
 
 /** Only reads. Undefined for a token that is unknown, no longer valid, or bound elsewhere. */
@@ -89,7 +94,10 @@ export async function issueLogin(
     local: mount.local,
   };
   const entity = alias && (await entityForAlias(scope, namespace, alias));
-  if (entity?.disabled) throw barred();
+  if (entity?.disabled) throw entityRefused();
+  if (entity && login.groupAliases) {
+    await followGroupAliases(scope, namespace, mount, entity.id, login.groupAliases);
+  }
   const { maxTtl, explicitMaxTtl, period } = login;
   const method = mount.path.slice('auth/'.length, -1).replaceAll('/', '-');
   const issued = await issueToken(scope, {

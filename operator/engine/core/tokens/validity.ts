@@ -1,12 +1,12 @@
 /** Finds the tokens that are valid now. A record can outlast its token, so nothing else decides. */
-import type { Scope } from '../context.js';
-import { isCutOff } from '../leases/cuts.js';
 import { findMountById } from '../mounts/table.js';
 import { namespaceExists } from '../namespaces.js';
+import type { Scope } from '../scope.js';
+import type { Token } from '../token.js';
+import { addressOf, tokenKeys } from '../token-keys.js';
 import { BATCH_PREFIX, openBatchToken } from './batch.js';
-import { addressOf, tokenKeys } from './keys.js';
+import { isRevokedByPrefix } from './prefix-revocations.js';
 import { accessors, follow, recordAt, released, storageAt } from './records.js';
-import type { Token } from './token.js';
 
 /** The most tokens in a line of descent. Every request reads the whole line. */
 export const MAX_LINEAGE = 16;
@@ -21,7 +21,7 @@ export async function lineageOf({ root, now }: Scope, token: Token): Promise<Tok
     const { expiresAt, mountId, namespace, parent }: Token = next;
     if (expiresAt !== undefined && expiresAt <= now) return undefined;
     if (mountId && !(await findMountById(root, namespace, mountId))) return undefined;
-    if (await isCutOff(root, next)) return undefined;
+    if (await isRevokedByPrefix(root, next)) return undefined;
     lineage.push(next);
     if (!parent) return lineage;
     next = await follow(root, parent);

@@ -7,7 +7,7 @@ import { scopeOf } from '../../core/scope.js';
 import { HEAD_KEY } from '../../storage/head.js';
 import { type Change, StoreError } from '../../storage/store.js';
 import { asApiError } from '../envelope.js';
-import type { Services } from '../pipeline.js';
+import type { Services } from '../services.js';
 import {
   checkStreamRequest,
   hears,

@@ -1,9 +1,9 @@
 /** One open stream, and what it may hear. */
 import type { ApiEvent, SubscribeRequest } from '../../../../common/api/types.js';
-import type { Scope } from '../../core/context.js';
 import { locate } from '../../core/namespaces.js';
 import { checkPath } from '../../core/path.js';
 import { type Acl, aclOf } from '../../core/policies/acl.js';
+import type { Scope } from '../../core/scope.js';
 import { expiryOf, hasLimitedUses } from '../../core/tokens/store.js';
 import type { Namespace } from '../../sdk/context.js';
 import { badRequest, permissionDenied } from '../../sdk/errors.js';

@@ -1,8 +1,9 @@
 /** What counts as one client. */
 import { createHash } from 'node:crypto';
-import { ROOT_POLICY } from '../../core/policies/built-in.js';
-import { entityNamespaceOf, type Token } from '../../core/tokens/token.js';
+import type { ActiveClient } from '../../core/scope.js';
+import { entityNamespaceOf, type Token } from '../../core/token.js';
 import type { Namespace, OtherClient } from '../../sdk/context.js';
+import { ROOT_POLICY } from '../../sdk/policy-names.js';
 import { derivedFrom } from '../../storage/table.js';
 import type { ClientType } from './records.js';
 
@@ -66,4 +67,10 @@ export function otherClient(other: OtherClient, namespace: Namespace, mountId: s
   const trait =
     type === 'pki-acme' ? asSet(other.names.map((name) => name.toLowerCase())) : other.path;
   return named({ type, id: constructedId(type, namespace, trait), namespace, mountId });
+}
+
+export function clientOf(active: ActiveClient): Client | null {
+  return 'other' in active
+    ? otherClient(active.other, active.namespace, active.mount.id)
+    : clientOfToken(active);
 }

@@ -1,20 +1,19 @@
 /** `sys/internal/counters/config`. */
 import { isDeepStrictEqual } from 'node:util';
 import type { JsonObject } from '../../../../common/json.js';
-import { systemRoute } from '../../core/context.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field, type Input } from '../../sdk/fields.js';
-import { atRoot } from '../sys/custody.js';
+import { NOT_IN_NAMESPACES, systemRoute } from '../route.js';
+import { monthOf, startOf, timestamp } from './months.js';
+import { billingYearOf, timeField } from './period.js';
+import type { ActivityState } from './records.js';
 import {
   MAX_RETENTION_MONTHS,
   MIN_RETENTION_MONTHS,
-  readLedger,
+  readState,
   retainedLogs,
-  saveLedger,
-} from './ledger.js';
-import { monthOf, startOf, timestamp } from './months.js';
-import { billingYearOf, timeField } from './period.js';
-import type { Ledger } from './records.js';
+  saveState,
+} from './state.js';
 
 const fields = {
   enabled: field.string('enable, disable or default. Disabling discards the current month.'),
@@ -26,20 +25,20 @@ const fields = {
 };
 
 /** As they are written, and as they are read, so that what was read can be written back. */
-const SWITCH = new Map<string, Ledger['enabled']>([
+const SWITCH = new Map<string, ActivityState['enabled']>([
   ['enable', 'enable'],
   ['disable', 'disable'],
   ['default', 'default'],
   ['default-enabled', 'default'],
 ]);
 
-function changed(ledger: Ledger, asked: Input<typeof fields>): Ledger {
+function changed(state: ActivityState, asked: Input<typeof fields>): ActivityState {
   const {
-    retention_months: retentionMonths = ledger.retentionMonths,
+    retention_months: retentionMonths = state.retentionMonths,
     default_report_months: reportMonths,
     billing_start_timestamp: billingStart,
   } = asked;
-  const enabled = SWITCH.get(asked.enabled ?? ledger.enabled);
+  const enabled = SWITCH.get(asked.enabled ?? state.enabled);
   if (!enabled) throw badRequest('enabled must be enable, disable or default');
   if (retentionMonths < MIN_RETENTION_MONTHS || retentionMonths > MAX_RETENTION_MONTHS) {
     throw badRequest(
@@ -50,7 +49,7 @@ function changed(ledger: Ledger, asked: Input<typeof fields>): Ledger {
     throw badRequest(`default_report_months must be from 0 to ${MAX_RETENTION_MONTHS}`);
   }
   return {
-    ...ledger,
+    ...state,
     enabled,
     retentionMonths,
     ...(reportMonths !== undefined && { reportMonths }),
@@ -58,15 +57,15 @@ function changed(ledger: Ledger, asked: Input<typeof fields>): Ledger {
   };
 }
 
-function describe(ledger: Ledger, now: number): JsonObject {
+function describe(state: ActivityState, now: number): JsonObject {
   const current = monthOf(now);
   return {
-    enabled: ledger.enabled === 'default' ? 'default-enabled' : ledger.enabled,
-    retention_months: ledger.retentionMonths,
+    enabled: state.enabled === 'default' ? 'default-enabled' : state.enabled,
+    retention_months: state.retentionMonths,
     minimum_retention_months: MIN_RETENTION_MONTHS,
-    default_report_months: ledger.reportMonths || 12,
-    billing_start_timestamp: timestamp(startOf(billingYearOf(ledger, current, now))),
-    queries_available: retainedLogs(ledger, now).some(({ month }) => month < current),
+    default_report_months: state.reportMonths || 12,
+    billing_start_timestamp: timestamp(startOf(billingYearOf(state, current, now))),
+    queries_available: retainedLogs(state, now).some(({ month }) => month < current),
     reporting_enabled: false,
   };
 }
@@ -74,18 +73,19 @@ function describe(ledger: Ledger, now: number): JsonObject {
 export const configRoute = systemRoute({
   pattern: 'internal/counters/config',
   summary: 'Read or change how clients are counted.',
+  rootOnly: { ...NOT_IN_NAMESPACES, operation: 'write' },
   fields,
   handlers: {
-    read: async ({ root, now }) => ({ data: describe(await readLedger(root), now) }),
+    read: async ({ root, now }) => ({ data: describe(await readState(root), now) }),
     async write(context, asked) {
-      const before = await readLedger(atRoot(context).root);
+      const before = await readState(context.root);
       const after = changed(before, asked);
       if (asked.default_report_months) {
         context.warn(
           'default_report_months is deprecated: without it, reports cover the billing year',
         );
       }
-      if (!isDeepStrictEqual(before, after)) saveLedger(context, after);
+      if (!isDeepStrictEqual(before, after)) saveState(context, after);
     },
   },
 });

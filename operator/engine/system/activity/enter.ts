@@ -1,12 +1,11 @@
 /** Enters visits in a month's log. Entering a client again changes nothing and writes nothing. */
-import type { Scope } from '../../core/context.js';
+import type { Scope } from '../../core/scope.js';
 import type { Storage } from '../../storage/table.js';
-import { oldestRetained, openLog, readLedger } from './ledger.js';
 import { type Month, NEVER } from './months.js';
 import {
   folderOf,
   histories,
-  type Ledger,
+  type ActivityState,
   type Log,
   MAX_CLIENTS_PER_MONTH,
   type Sighting,
@@ -14,29 +13,34 @@ import {
   sizes,
   tallies,
 } from './records.js';
+import { oldestRetained, openLog, readState } from './state.js';
 import type { Visit } from './visit.js';
 
 /** A visit takes three writes, or five if it comes late. */
 export const VISITS_PER_COMMIT = 20;
 
-/** Gives the ledger that it went by. */
-export async function enter(scope: Scope, month: Month, visits: readonly Visit[]): Promise<Ledger> {
+/** Gives the state that it went by. */
+export async function enter(
+  scope: Scope,
+  month: Month,
+  visits: readonly Visit[],
+): Promise<ActivityState> {
   const { root, now } = scope;
-  const ledger = await readLedger(root);
-  if (ledger.enabled === 'disable' || month < oldestRetained(ledger, now)) return ledger;
-  const log = ledger.logs.find((open) => open.month === month) ?? openLog(scope, ledger, month);
+  const state = await readState(root);
+  if (state.enabled === 'disable' || month < oldestRetained(state, now)) return state;
+  const log = state.logs.find((open) => open.month === month) ?? openLog(scope, state, month);
 
   // Fetches them side by side. The loop must see its own writes, so it asks again.
   await Promise.all(visits.map(({ name }) => root.get(histories, name)));
   let size = (await root.get(sizes, String(log.id))) ?? 0;
   for (const visit of visits) {
     const history = await root.get(histories, visit.name);
-    const past = ledger.logs.filter(({ id }) => history?.includes(id));
+    const past = state.logs.filter(({ id }) => history?.includes(id));
     if (past.includes(log) || size >= MAX_CLIENTS_PER_MONTH) continue;
     await insert(root, log, past, visit);
     root.put(sizes, String(log.id), ++size);
   }
-  return ledger;
+  return state;
 }
 
 async function insert(root: Storage, log: Log, past: readonly Log[], visit: Visit): Promise<void> {

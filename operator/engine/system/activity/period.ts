@@ -2,9 +2,9 @@
 import type { Json } from '../../../../common/json.js';
 import { badRequest } from '../../sdk/errors.js';
 import { type Field, toText } from '../../sdk/fields.js';
-import { retainedLogs } from './ledger.js';
 import { type Month, monthOf } from './months.js';
-import type { Ledger, Log } from './records.js';
+import type { ActivityState, Log } from './records.js';
+import { retainedLogs } from './state.js';
 
 /** Whole months, both included. */
 export interface Period {
@@ -38,8 +38,8 @@ export function timeField(description: string): Field<number | undefined> {
 }
 
 /** The first month of the billing year that `month` is in. */
-export function billingYearOf(ledger: Ledger, month: Month, now: number): Month {
-  const anniversary = ledger.billingStart ?? monthOf(now);
+export function billingYearOf(state: ActivityState, month: Month, now: number): Month {
+  const anniversary = state.billingStart ?? monthOf(now);
   return anniversary + 12 * Math.floor((month - anniversary) / 12);
 }
 
@@ -49,17 +49,17 @@ export interface Asked {
   readonly current_billing_period?: boolean;
 }
 
-export function periodOf(asked: Asked, ledger: Ledger, now: number): Period {
+export function periodOf(asked: Asked, state: ActivityState, now: number): Period {
   const { start_time: start, end_time: end } = asked;
   const current = monthOf(now);
   if (asked.current_billing_period) {
-    return { first: billingYearOf(ledger, current, now), last: current };
+    return { first: billingYearOf(state, current, now), last: current };
   }
   const last = end === undefined ? current : monthOf(end);
   if (start === undefined) {
     const until = Math.min(last, current);
-    const { reportMonths } = ledger;
-    const first = reportMonths ? until + 1 - reportMonths : billingYearOf(ledger, until, now);
+    const { reportMonths } = state;
+    const first = reportMonths ? until + 1 - reportMonths : billingYearOf(state, until, now);
     return { first, last };
   }
   if (end === undefined ? monthOf(start) > last : start > end) {
@@ -68,6 +68,6 @@ export function periodOf(asked: Asked, ledger: Ledger, now: number): Period {
   return { first: monthOf(start), last };
 }
 
-export function logsIn({ first, last }: Period, ledger: Ledger, now: number): Log[] {
-  return retainedLogs(ledger, now).filter(({ month }) => month >= first && month <= last);
+export function logsIn({ first, last }: Period, state: ActivityState, now: number): Log[] {
+  return retainedLogs(state, now).filter(({ month }) => month >= first && month <= last);
 }

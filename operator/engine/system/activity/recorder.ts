@@ -6,18 +6,19 @@
 import { SECOND } from '../../../../common/duration.js';
 import type { Logger } from '../../../../common/logger.js';
 import { backoff, type Clock, sleep } from '../../../../common/time.js';
-import type { Scope } from '../../core/context.js';
-import { scopeOf } from '../../core/scope.js';
+import { type Scope, scopeOf } from '../../core/scope.js';
+import type { Token } from '../../core/token.js';
 import { asApiError } from '../../pipeline/envelope.js';
+import type { Hook } from '../../pipeline/services.js';
 import type { Database } from '../../storage/database.js';
 import { StoreError } from '../../storage/store.js';
 import { derivedFrom } from '../../storage/table.js';
 import { View } from '../../storage/view.js';
-import type { Client } from './clients.js';
+import { type Client, clientOf } from './clients.js';
 import { enter, VISITS_PER_COMMIT } from './enter.js';
-import { readLedger } from './ledger.js';
 import { type Month, monthOf } from './months.js';
-import type { Ledger } from './records.js';
+import type { ActivityState } from './records.js';
+import { readState } from './state.js';
 import { type Visit, visitOf } from './visit.js';
 
 /** How long a request waits for its count. */
@@ -36,9 +37,9 @@ interface Waiting {
   readonly wakers: (() => void)[];
 }
 
-export class Recorder {
-  /** Who is known to be in a month's log. It holds for one version of the ledger, and goes with it. */
-  private readonly known = derivedFrom((_ledger: Ledger) => new Map<Month, Set<string>>());
+export class Recorder implements Hook {
+  /** Who is known to be in a month's log. It holds for one version of the state, and goes with it. */
+  private readonly known = derivedFrom((_state: ActivityState) => new Map<Month, Set<string>>());
   private readonly waiting = new Map<string, Waiting>();
   private readonly stopping = new AbortController();
   private isWriting = false;
@@ -50,13 +51,20 @@ export class Recorder {
     private readonly logger: Logger,
   ) {}
 
-  /** For a request whose transaction has ended. Never rejects. */
-  async count(scope: Scope, client: Client): Promise<void> {
+  /** A caller is active once its policy lets it in, whatever comes of its request. */
+  async ended(scope: Scope, admitted: Token | undefined, isCommitted: boolean): Promise<void> {
+    for (const active of isCommitted ? [admitted, ...scope.clients] : [admitted]) {
+      const client = active && clientOf(active);
+      if (client) await this.count(scope, client);
+    }
+  }
+
+  private async count(scope: Scope, client: Client): Promise<void> {
     try {
-      // Not in the request's transaction, whose commit must not depend on the ledger.
-      const ledger = await readLedger(new View(this.database.begin()));
+      // Not in the request's transaction, whose commit must not depend on the state.
+      const state = await readState(new View(this.database.begin()));
       const month = monthOf(scope.now);
-      if (ledger.enabled === 'disable' || this.known(ledger).get(month)?.has(client.name)) return;
+      if (state.enabled === 'disable' || this.known(state).get(month)?.has(client.name)) return;
 
       const key = `${month}/${client.name}`;
       if (!this.waiting.has(key)) {
@@ -125,15 +133,15 @@ export class Recorder {
   private async write(batch: readonly Waiting[]): Promise<void> {
     const month = batch[0]?.month ?? 0;
     const visits = batch.map(({ visit }) => visit);
-    const ledger = await this.database.transact((transaction) =>
+    const state = await this.database.transact((transaction) =>
       enter(scopeOf(transaction, this.clock()), month, visits),
     );
-    // Counting is off, or this commit began the log and so replaced that ledger.
-    if (!ledger.logs.some((log) => log.month === month)) return;
-    const names = this.known(ledger).get(month) ?? new Set();
+    // Counting is off, or this commit began the log and so replaced that state.
+    if (!state.logs.some((log) => log.month === month)) return;
+    const names = this.known(state).get(month) ?? new Set();
     if (names.size >= MAX_REMEMBERED) names.clear();
     for (const { name } of batch) names.add(name);
-    this.known(ledger).set(month, names);
+    this.known(state).set(month, names);
   }
 
   private settle(batch: ReadonlyMap<string, Waiting>): void {

@@ -17,7 +17,7 @@ export interface Log {
   readonly id: number;
 }
 
-export interface Ledger {
+export interface ActivityState {
   readonly enabled: 'default' | 'enable' | 'disable';
   readonly retentionMonths: number;
   /** When set, a report covers this many months by default, and not the billing year. */
@@ -60,7 +60,7 @@ export interface Tally {
 }
 
 /** One record, with an empty name. */
-export const ledgers = defineTable<Ledger>({ prefix: 'activity/ledger', format: 1 });
+export const states = defineTable<ActivityState>({ prefix: 'activity/ledger', format: 1 });
 
 /** Named `<log id>/<namespace id>/<client's name>`. */
 export const sightings = defineTable<Sighting>({ prefix: 'activity/sightings/', format: 1 });

@@ -1,18 +1,19 @@
 /** `sys/internal/counters/`. A namespace sees its own figures, and those of all below it. */
 import { setImmediate } from 'node:timers/promises';
 import { member, type JsonObject } from '../../../../common/json.js';
-import { type SystemContext, systemRoute } from '../../core/context.js';
+import type { SystemContext } from '../../core/context.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field } from '../../sdk/fields.js';
+import { systemRoute } from '../route.js';
 import { configRoute } from './config.js';
 import { csvLines } from './csv.js';
 import { jsonLines, pagesOf } from './export.js';
-import { oldestRetained, readLedger } from './ledger.js';
 import { type Month, monthOf, startOf, timestamp } from './months.js';
 import { logsIn, type Period, periodOf, timeField } from './period.js';
-import { type Ledger, type Log, MAX_CLIENTS_PER_MONTH, sizes } from './records.js';
+import { type ActivityState, type Log, MAX_CLIENTS_PER_MONTH, sizes } from './records.js';
 import { Breakdown, describeMonth } from './report.js';
 import { secretSyncRoute } from './secret-syncs.js';
+import { oldestRetained, readState } from './state.js';
 import { totalRoutes } from './totals.js';
 import { UsageReader } from './usage.js';
 
@@ -34,15 +35,19 @@ interface Report {
   readonly earliest: Month | undefined;
 }
 
-async function report(context: SystemContext, ledger: Ledger, period: Period): Promise<Report> {
+async function report(
+  context: SystemContext,
+  state: ActivityState,
+  period: Period,
+): Promise<Report> {
   const { root, namespace, now } = context;
-  const reader = new UsageReader(root, namespace, logsIn(period, ledger, now));
+  const reader = new UsageReader(root, namespace, logsIn(period, state, now));
   const whole = new Breakdown();
   const months: JsonObject[] = [];
   let earliest: Month | undefined;
   // Another replica's clock may be in the next month already.
   const last = Math.min(period.last, Math.max(monthOf(now), reader.logs.at(-1)?.month ?? 0));
-  for (let month = Math.max(period.first, oldestRetained(ledger, now)); month <= last; month++) {
+  for (let month = Math.max(period.first, oldestRetained(state, now)); month <= last; month++) {
     const log = reader.logs.find((kept) => kept.month === month);
     const usages = log ? await reader.usageIn(log) : [];
     if (log) await warnIfFull(context, log);
@@ -75,9 +80,9 @@ export const counterRoutes = [
     handlers: {
       async read(context, asked) {
         if (asked.limit_namespaces < 0) throw badRequest('limit_namespaces cannot be negative');
-        const ledger = await readLedger(context.root);
-        const period = periodOf(asked, ledger, context.now);
-        const { counts, namespaces, months, earliest } = await report(context, ledger, period);
+        const state = await readState(context.root);
+        const period = periodOf(asked, state, context.now);
+        const { counts, namespaces, months, earliest } = await report(context, state, period);
         return {
           data: {
             start_time: timestamp(startOf(earliest ?? period.first)),
@@ -95,9 +100,9 @@ export const counterRoutes = [
     summary: 'Count the clients of the current month.',
     handlers: {
       async read(context) {
-        const ledger = await readLedger(context.root);
+        const state = await readState(context.root);
         const period = { first: monthOf(context.now), last: monthOf(context.now) };
-        const { counts, namespaces, months } = await report(context, ledger, period);
+        const { counts, namespaces, months } = await report(context, state, period);
         return { data: { ...counts, by_namespace: namespaces, months } };
       },
     },
@@ -111,8 +116,8 @@ export const counterRoutes = [
       async read({ root, namespace, now }, asked) {
         const format = member(FORMATS, asked.format.toLowerCase() || 'json');
         if (!format) throw badRequest('format must be json or csv');
-        const ledger = await readLedger(root);
-        const logs = logsIn(periodOf(asked, ledger, now), ledger, now);
+        const state = await readState(root);
+        const logs = logsIn(periodOf(asked, state, now), state, now);
         const reader = new UsageReader(root, namespace, logs);
         const chunks = format.lines(() => pagesOf(root, reader));
         return { stream: { contentType: format.contentType, chunks } };

@@ -1,18 +1,20 @@
 /** How the controller that mirrors a secret has it counted. The engine keeps no list of them. */
-import { type SystemContext, systemRoute } from '../../core/context.js';
+import type { SystemContext } from '../../core/context.js';
 import { findMount } from '../../core/mounts/table.js';
+import type { MountClient } from '../../core/scope.js';
 import { badRequest } from '../../sdk/errors.js';
-import { type Client, otherClient } from './clients.js';
-import { readLedger } from './ledger.js';
+import { systemRoute } from '../route.js';
+import { otherClient } from './clients.js';
 import { monthOf, startOf } from './months.js';
 import { histories } from './records.js';
+import { readState } from './state.js';
 
-async function clientAt({ root, namespace }: SystemContext, path: string): Promise<Client> {
+async function clientAt({ root, namespace }: SystemContext, path: string): Promise<MountClient> {
   const mount = await findMount(root, namespace, path);
   if (mount?.type !== 'kv' || path.length <= mount.path.length) {
     throw badRequest('the path does not name a secret in a KV mount');
   }
-  return otherClient({ type: 'secret-sync', path }, namespace, mount.id);
+  return { other: { type: 'secret-sync', path }, namespace, mount };
 }
 
 export const secretSyncRoute = systemRoute({
@@ -22,8 +24,9 @@ export const secretSyncRoute = systemRoute({
   handlers: {
     async read(context, { path }) {
       const { root, now } = context;
-      const { enabled, logs } = await readLedger(root);
-      const history = await root.get(histories, (await clientAt(context, path)).name);
+      const { enabled, logs } = await readState(root);
+      const { other, namespace, mount } = await clientAt(context, path);
+      const history = await root.get(histories, otherClient(other, namespace, mount.id).name);
       const month = monthOf(now);
       const isCounted = logs.some((log) => log.month === month && history?.includes(log.id));
       return {

@@ -1,11 +1,11 @@
 /** How many tokens and entities there are now, in a namespace and all below it. */
 import { setImmediate } from 'node:timers/promises';
-import { systemRoute } from '../../core/context.js';
 import { countEntities } from '../../core/identity/entities.js';
 import { links, namespaceStorage } from '../../core/namespaces.js';
 import { tokens } from '../../core/tokens/records.js';
 import type { Namespace } from '../../sdk/context.js';
 import type { Storage } from '../../storage/table.js';
+import { systemRoute } from '../route.js';
 
 const NAMES_PER_PAGE = 1000;
 

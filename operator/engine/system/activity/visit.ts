@@ -1,7 +1,7 @@
 /** All that is written about a client, gathered while its request's snapshot is at hand. */
-import { type Standing, standingOf } from '../../core/identity/standing.js';
+import { type EntityAccess, entityAccessOf } from '../../core/identity/entity-access.js';
 import { findMountById } from '../../core/mounts/table.js';
-import type { Token } from '../../core/tokens/token.js';
+import type { Token } from '../../core/token.js';
 import type { Storage } from '../../storage/table.js';
 import { aliasNameOf, type Client, named } from './clients.js';
 import type { Details, Sighting, Tally } from './records.js';
@@ -18,9 +18,9 @@ export async function visitOf(root: Storage, client: Client, at: number): Promis
   const { type, namespace, mountId, token } = client;
   // A request can remove the mount that its own token came from, or its own entity.
   const mount = (await findMountById(root, namespace, mountId)) ?? { type: '', accessor: '' };
-  const standing = token && (await standingOf(root, token));
+  const entityAccess = token && (await entityAccessOf(root, token));
   // An entity that was merged into another counts as that one.
-  const { name, id } = standing ? named({ ...client, id: standing.entity.id }) : client;
+  const { name, id } = entityAccess ? named({ ...client, id: entityAccess.entity.id }) : client;
   return {
     name,
     namespace: { id: namespace.id, path: namespace.path },
@@ -30,20 +30,26 @@ export async function visitOf(root: Storage, client: Client, at: number): Promis
       type,
       mountId,
       at,
-      ...(token && withinBounds(detailsOf(token, standing, mount.accessor))),
+      ...(token && withinBounds(detailsOf(token, entityAccess, mount.accessor))),
     },
   };
 }
 
-function detailsOf(token: Token, standing: Standing | undefined, accessor: string): Details {
-  const alias = standing?.entity.aliases.find(({ mountAccessor }) => mountAccessor === accessor);
+function detailsOf(
+  token: Token,
+  entityAccess: EntityAccess | undefined,
+  accessor: string,
+): Details {
+  const alias = entityAccess?.entity.aliases.find(
+    ({ mountAccessor }) => mountAccessor === accessor,
+  );
   return {
     tokenCreatedAt: token.createdAt,
     policies: token.policies,
-    entityName: standing?.entity.name,
-    entityMetadata: standing?.entity.metadata,
-    groupIds: standing?.groups.map(({ group }) => group.id),
-    aliasName: standing ? alias?.name : aliasNameOf(token),
+    entityName: entityAccess?.entity.name,
+    entityMetadata: entityAccess?.entity.metadata,
+    groupIds: entityAccess?.groups.map(({ group }) => group.id),
+    aliasName: entityAccess ? alias?.name : aliasNameOf(token),
     aliasIsLocal: alias?.local,
     aliasMetadata: alias?.metadata,
     aliasCustomMetadata: alias?.customMetadata,

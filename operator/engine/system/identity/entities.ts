@@ -1,11 +1,12 @@
 /** `identity/entity`. */
-import { type SystemContext, systemRoute } from '../../core/context.js';
+import type { SystemContext } from '../../core/context.js';
 import { draftEntity, entitiesIn } from '../../core/identity/entities.js';
 import type { Entity } from '../../core/identity/records.js';
 import { removeEntities, removeEntity } from '../../core/identity/removal.js';
 import type { Result } from '../../sdk/context.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field, type Input } from '../../sdk/fields.js';
+import { systemRoute } from '../route.js';
 import { aliasSummary, describeEntity } from './describe.js';
 import { changed, subjectFields, subjectRoutes, targetOf } from './subjects.js';
 

@@ -1,6 +1,6 @@
 /** `identity/entity-alias`. An alias lies in its entity's record. */
 import { isDeepStrictEqual } from 'node:util';
-import { type SystemContext, systemRoute } from '../../core/context.js';
+import type { SystemContext } from '../../core/context.js';
 import { checkAliasCount, checkAliasName } from '../../core/identity/checks.js';
 import { type Directory, draftAlias, type Owned } from '../../core/identity/directory.js';
 import { draftEntity, entitiesIn } from '../../core/identity/entities.js';
@@ -9,6 +9,7 @@ import type { Result } from '../../sdk/context.js';
 import { toCustomMetadata } from '../../sdk/custom-metadata.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field, type Input } from '../../sdk/fields.js';
+import { systemRoute } from '../route.js';
 import { authMounts, describeAlias, requireAuthMount } from './describe.js';
 
 const fields = {

@@ -1,5 +1,5 @@
 /** `identity/group-alias`: the name of an external group at an auth mount. */
-import { type SystemContext, systemRoute } from '../../core/context.js';
+import type { SystemContext } from '../../core/context.js';
 import { checkAliasName } from '../../core/identity/checks.js';
 import { type Directory, draftAlias } from '../../core/identity/directory.js';
 import { groupsIn } from '../../core/identity/groups.js';
@@ -7,6 +7,7 @@ import type { Alias, Group } from '../../core/identity/records.js';
 import type { Result } from '../../sdk/context.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field, type Input } from '../../sdk/fields.js';
+import { systemRoute } from '../route.js';
 import { authMounts, describeAlias, requireAuthMount } from './describe.js';
 
 const fields = {

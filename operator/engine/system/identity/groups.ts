@@ -1,5 +1,5 @@
 /** `identity/group`. */
-import { type SystemContext, systemRoute } from '../../core/context.js';
+import type { SystemContext } from '../../core/context.js';
 import { quoted } from '../../core/identity/checks.js';
 import { groupsIn, groupsOf } from '../../core/identity/groups.js';
 import { membersOf, setMembers } from '../../core/identity/members.js';
@@ -8,6 +8,7 @@ import { removeGroup } from '../../core/identity/removal.js';
 import type { Result } from '../../sdk/context.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field, type Input } from '../../sdk/fields.js';
+import { systemRoute } from '../route.js';
 import { aliasSummary, describeGroup, linkTo, parentsOf } from './describe.js';
 import { changed, subjectFields, subjectRoutes, targetOf } from './subjects.js';
 
@@ -61,7 +62,9 @@ async function write(context: SystemContext, asked: Asked): Promise<Result | und
     listsEntities: entityIds ? true : before?.listsEntities,
   };
   await groups.save(before, group);
-  if (entityIds) await setMembers(context, linkTo(context, group), 'entity', entityIds);
+  // Logins alone decide who is in an external group.
+  if (entityIds && type === 'internal')
+    await setMembers(context, linkTo(context, group), 'entity', entityIds);
   if (groupIds) {
     await checkNoCycle(context, group, groupIds);
     await setMembers(context, linkTo(context, group), 'group', groupIds);

@@ -1,14 +1,15 @@
 /** `identity/entity/merge`: one entity takes over the aliases, groups and tokens of others. */
-import { type SystemContext, systemRoute } from '../../core/context.js';
+import type { SystemContext } from '../../core/context.js';
 import { checkAliasCount } from '../../core/identity/checks.js';
 import type { Directory, Owned } from '../../core/identity/directory.js';
 import { entitiesIn } from '../../core/identity/entities.js';
 import { linksOf } from '../../core/identity/groups.js';
+import { join, leave, storedLinks } from '../../core/identity/membership.js';
 import { type Alias, type Entity, successors } from '../../core/identity/records.js';
-import { join, leave, storedLinks } from '../../core/identity/seats.js';
 import type { Result } from '../../sdk/context.js';
 import { badRequest, listedError } from '../../sdk/errors.js';
 import { field, type Input } from '../../sdk/fields.js';
+import { systemRoute } from '../route.js';
 import { type AuthMounts, authMounts } from './describe.js';
 
 /** Each takes up to two writes. An entity counts twice, and an alias or a membership once. */

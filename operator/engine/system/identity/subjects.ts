@@ -1,14 +1,15 @@
 /** The routes that entities and groups have alike: by id, by name, and the lookup. */
 import type { JsonObject } from '../../../../common/json.js';
-import { type SystemContext, systemRoute } from '../../core/context.js';
-import { mapInBatches } from '../../core/identity/backlog.js';
+import type { SystemContext } from '../../core/context.js';
 import { checkedPolicies, checkMetadata, checkName } from '../../core/identity/checks.js';
 import type { Directory } from '../../core/identity/directory.js';
+import { mapInBatches } from '../../core/identity/pending.js';
 import type { Kind, Subject } from '../../core/identity/records.js';
 import { listing, type Result } from '../../sdk/context.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field, type Input, pageFields } from '../../sdk/fields.js';
 import type { Route } from '../../sdk/route.js';
+import { systemRoute } from '../route.js';
 import { aliasInfo, type AuthMounts, authMounts } from './describe.js';
 
 export const subjectFields = {

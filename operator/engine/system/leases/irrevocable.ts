@@ -1,12 +1,13 @@
 /** Shows the leases that have ended, but whose secrets their engines fail to revoke. */
 import { MINUTE } from '../../../../common/duration.js';
-import { type SystemContext, systemRoute } from '../../core/context.js';
-import { recordsOf } from '../../core/leases/find.js';
+import type { SystemContext } from '../../core/context.js';
 import { leases } from '../../core/leases/records.js';
 import { findMountById } from '../../core/mounts/table.js';
 import { namespacesUnder, namespaceStorage } from '../../core/namespaces.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field, type Input } from '../../sdk/fields.js';
+import { recordsOf } from '../../storage/table.js';
+import { systemRoute } from '../route.js';
 
 /** A failed job records nothing, so a lease counts as irrevocable by being this much overdue. */
 const PATIENCE = 5 * MINUTE;

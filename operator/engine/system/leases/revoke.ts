@@ -1,15 +1,15 @@
 /** The routes that end leases. */
-import { ApiError } from '../../../../common/api/error.js';
-import { type SystemContext, systemRoute } from '../../core/context.js';
+import type { SystemContext } from '../../core/context.js';
 import { leasedToken, leaseRecord } from '../../core/leases/find.js';
-import { dropLease, endLease } from '../../core/leases/jobs.js';
+import { dropLease } from '../../core/leases/jobs.js';
 import { endSoon, leases } from '../../core/leases/records.js';
-import { cutPrefix } from '../../core/leases/sweep.js';
+import { leaseRevoker, revokeNow, tryRevoking } from '../../core/leases/revoke.js';
+import { revokeByPrefix } from '../../core/leases/sweep.js';
 import { namespaceStorage } from '../../core/namespaces.js';
 import { revokeToken } from '../../core/tokens/records.js';
 import type { Result } from '../../sdk/context.js';
 import { field } from '../../sdk/fields.js';
-import { StoreError } from '../../storage/store.js';
+import { systemRoute } from '../route.js';
 import { idFields, idFrom } from './fields.js';
 
 /** How many secrets a request waits for. Each takes a commit. */
@@ -17,48 +17,45 @@ const AWAITED = 100;
 
 const syncField = { sync: field.boolean('Wait until the secrets are revoked.', true) };
 
-/** Of the secrets under the prefix: one more than are waited for, at most. */
-function firstLeases(context: SystemContext, prefix: string): Promise<string[]> {
-  return context.autonomously(async (fresh) => {
+/** Goes on when a secrets engine fails, so that the rest end and that one is retried. */
+async function revokeFirst(
+  context: SystemContext,
+  prefix: string,
+  isForced: boolean,
+): Promise<{ errors: string[]; hasMore: boolean }> {
+  const revoker = leaseRevoker(context, context.namespace);
+  const ids = await revoker.autonomously(async (fresh) => {
     if (await leaseRecord(fresh, prefix)) return [prefix];
     const storage = namespaceStorage(fresh.root, fresh.namespace);
     const page = await storage.list(leases, `${prefix}/`, { limit: AWAITED + 1 });
     return page.map(([id]) => id);
   });
+  const errors = await Promise.all(
+    ids.slice(0, AWAITED).map(async (id) => {
+      const reason = await tryRevoking(revoker, id);
+      if (reason === undefined) return [];
+      if (!isForced) return `failed to revoke "${id}", which will be tried again: ${reason}`;
+      await revoker.autonomously((fresh) => dropLease(fresh, id));
+      return [];
+    }),
+  );
+  return { errors: errors.flat(), hasMore: ids.length > AWAITED };
 }
 
-/** Gives the reason why the secrets engine did not revoke it, if it did not. */
-async function revokeApart(context: SystemContext, id: string): Promise<string | undefined> {
-  try {
-    await context.autonomously((fresh) => endLease(fresh, id));
-    return undefined;
-  } catch (error) {
-    if (error instanceof StoreError) throw error;
-    // The message of an unforeseen error may quote a secret. The job that tries again logs it.
-    return error instanceof ApiError ? error.message : 'internal error';
-  }
-}
-
-/** The cut is committed even if a secrets engine fails, so the rest end and that one is retried. */
 async function revokePrefix(
   context: SystemContext,
   given: string,
   manner: 'queued' | 'awaited' | 'forced',
 ): Promise<Result | undefined> {
   const prefix = given.replace(/\/$/, '');
-  await cutPrefix(context, prefix, manner === 'forced');
+  await revokeByPrefix(context, prefix, manner === 'forced');
   if (manner === 'queued') return { status: 202 };
 
-  const ids = await firstLeases(context, prefix);
-  const errors: string[] = [];
-  for (const id of ids.slice(0, AWAITED)) {
-    const reason = await revokeApart(context, id);
-    if (reason === undefined) continue;
-    if (manner === 'forced') await context.autonomously((fresh) => dropLease(fresh, id));
-    else errors.push(`failed to revoke "${id}", which will be tried again: ${reason}`);
-  }
+  const { errors, hasMore } = await context.outside('revoke', () =>
+    revokeFirst(context, prefix, manner === 'forced'),
+  );
   if (errors.length > 0) return { status: 400, body: { errors } };
-  if (ids.length > AWAITED) {
+  if (hasMore) {
     context.warn(
       `Every lease has ended. The secrets after the first ${AWAITED} are revoked in the background.`,
     );
@@ -76,10 +73,13 @@ export const revokeRoutes = [
         const id = idFrom(input);
         const token = await leasedToken(context, id);
         if (token) await revokeToken(context, token);
-        if (input.sync) return endLease(context, id);
         const lease = await leaseRecord(context, id);
-        if (lease) endSoon(context, lease);
-        return { status: 202 };
+        if (!input.sync) {
+          if (lease) endSoon(context, lease);
+          return { status: 202 };
+        }
+        const revoker = leaseRevoker(context, context.namespace);
+        return lease && context.outside('revoke', () => revokeNow(revoker, id));
       },
     },
   }),

@@ -1,14 +1,15 @@
 /** `sys/leases` */
 import { SECOND } from '../../../../common/duration.js';
 import { rfc3339 } from '../../../../common/time.js';
-import { type SystemContext, systemRoute } from '../../core/context.js';
+import { contextOf, type SystemContext } from '../../core/context.js';
 import { leasedToken, leasesIn, secretLease } from '../../core/leases/find.js';
 import { expiryUnder, leaseMembers } from '../../core/leases/grant.js';
-import { saveLease } from '../../core/leases/records.js';
+import { asLease, saveLease } from '../../core/leases/records.js';
 import { findMountById } from '../../core/mounts/table.js';
 import { listing, type Result } from '../../sdk/context.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field } from '../../sdk/fields.js';
+import { systemRoute } from '../route.js';
 import { idFields, idFrom } from './fields.js';
 import { irrevocableRoutes } from './irrevocable.js';
 import { revokeRoutes } from './revoke.js';
@@ -44,7 +45,7 @@ async function renew(context: SystemContext, id: string, increment: number): Pro
   const hook = context.replica.backendOf(mount).leases?.renew;
   if (!lease.renewable || !hook) throw badRequest('lease is not renewable');
 
-  const terms = await hook({ ...context, ...context.mounted(namespace, mount) }, lease);
+  const terms = await hook(contextOf(context, context.replica, namespace, mount), asLease(lease));
   const expiresAt = expiryUnder(context, { ...terms, ttl: increment || terms.ttl }, mount, lease);
   if (expiresAt <= now) throw badRequest('past the max TTL, cannot renew');
   const renewed = { ...lease, renewedAt: now, expiresAt };

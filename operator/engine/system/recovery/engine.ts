@@ -8,7 +8,6 @@ import type { ApiRequest, ApiResponse } from '../../../../common/api/types.js';
 import type { Logger } from '../../../../common/logger.js';
 import { checkPath } from '../../core/path.js';
 import type { AutoSeal } from '../../core/seal/auto.js';
-import { cast, shareOf, type Vote, voteFields } from '../../core/seal/ballot.js';
 import {
   encodeToken,
   type Generation,
@@ -19,9 +18,15 @@ import {
   statusOf,
 } from '../../core/seal/generation.js';
 import { readSealRecord, type SealRecord } from '../../core/seal/record.js';
+import {
+  countShare,
+  shareOf,
+  type Submission,
+  submissionFields,
+} from '../../core/seal/share-count.js';
 import { digestOf } from '../../core/seal/shares.js';
 import { unlockWithShares } from '../../core/seal/unlock.js';
-import { RANDOM_LENGTH } from '../../core/tokens/keys.js';
+import { RANDOM_LENGTH } from '../../core/token-keys.js';
 import { asApiError } from '../../pipeline/envelope.js';
 import { badRequest } from '../../sdk/errors.js';
 import type { Input } from '../../sdk/fields.js';
@@ -55,8 +60,10 @@ const tokenRoutes = [
   route({
     pattern: 'sys/generate-recovery-token/update',
     summary: 'Give one share. The last of a quorum gets the encoded token.',
-    fields: voteFields,
-    handlers: { write: async (engine, vote) => statusOf(await engine.advance(vote), 'share') },
+    fields: submissionFields,
+    handlers: {
+      write: async (engine, submission) => statusOf(await engine.advance(submission), 'share'),
+    },
   }),
 ];
 
@@ -118,14 +125,17 @@ export class RecoveryEngine {
     this.attempt = undefined;
   }
 
-  async advance(vote: Vote): Promise<Progress> {
+  async advance(submission: Submission): Promise<Progress> {
     const { store, logger, autoSeal } = this.options;
     if (!this.attempt) throw badRequest('no recovery token generation in progress');
     const record = await this.record();
     const required = record.threshold;
     const before = this.attempt.generation;
-    const generation = { ...before, ballot: cast(before.ballot, vote, 'root generation') };
-    const shares = [...this.attempt.shares, shareOf(vote)];
+    const generation = {
+      ...before,
+      ballot: countShare(before.ballot, submission, 'root generation'),
+    };
+    const shares = [...this.attempt.shares, shareOf(submission)];
     if (shares.length < required) {
       this.attempt = { generation, shares };
       return { generation, required };

@@ -1,6 +1,6 @@
 /** What the routes that need no token are given. They stand outside the request pipeline. */
 import type { Logger } from '../../../../common/logger.js';
-import type { Scope } from '../../core/context.js';
+import type { Scope } from '../../core/scope.js';
 import type { Seal } from '../../core/seal/seal.js';
 import type { Sharing } from '../../core/seal/shares.js';
 import { routesFor } from '../../sdk/route.js';
@@ -11,7 +11,7 @@ export interface SealContext {
   /** Throws a 503 while the replica is sealed. */
   readonly transact: <T>(work: (scope: Scope) => Promise<T>) => Promise<T>;
   /** Comes before each write that needs no share. Throws when there were too many. */
-  readonly ration: (pgpKeys: readonly string[]) => void;
+  readonly rateLimit: (pgpKeys: readonly string[]) => void;
   readonly storageType: string;
   readonly now: number;
   /** No audit device sees these requests, so what they change is logged. */

@@ -1,7 +1,6 @@
 /** `sys/rekey` for unseal shares, and `sys/rekey-recovery-key` for recovery shares. */
 import type { JsonObject } from '../../../../common/json.js';
-import type { Scope } from '../../core/context.js';
-import { cast, newBallot, shareOf, type Vote, voteFields } from '../../core/seal/ballot.js';
+import type { Scope } from '../../core/scope.js';
 import { readPgpKeys } from '../../core/seal/pgp.js';
 import { getSealRecord, SHAMIR } from '../../core/seal/record.js';
 import {
@@ -13,6 +12,13 @@ import {
   type Rekey,
   startRekey,
 } from '../../core/seal/rekey.js';
+import {
+  countShare,
+  newShareCount,
+  shareOf,
+  type Submission,
+  submissionFields,
+} from '../../core/seal/share-count.js';
 import { base64ToHex, checkSharing } from '../../core/seal/shares.js';
 import type { Result } from '../../sdk/context.js';
 import { badRequest } from '../../sdk/errors.js';
@@ -75,11 +81,15 @@ function verificationStatus(rekey: Rekey | undefined): Result {
   };
 }
 
-async function update(context: SealContext, target: Target, vote: Vote): Promise<Result> {
-  shareOf(vote);
+async function update(
+  context: SealContext,
+  target: Target,
+  submission: Submission,
+): Promise<Result> {
+  shareOf(submission);
   const { rekey, shares, progress } = await onRekey(context, target, async (scope, before) => {
     if (!before) throw badRequest(`no ${target} rekey in progress`);
-    const outcome = await authorizeRekey(scope.transaction, before, vote);
+    const outcome = await authorizeRekey(scope.transaction, before, submission);
     return { ...outcome, progress: await status(scope, outcome.rekey) };
   });
   if (!shares) return progress;
@@ -103,7 +113,7 @@ async function switchAtOnce(context: SealContext, { ballot }: Rekey): Promise<bo
     .transact(async (scope) => {
       const rekey = await getRekey(scope.transaction);
       if (!rekey?.staged || rekey.ballot.nonce !== ballot.nonce) return false;
-      await completeRekey(scope, rekey.staged);
+      await completeRekey(scope.transaction, rekey.staged, scope.now);
       return true;
     })
     .catch((error: unknown) => {
@@ -114,22 +124,26 @@ async function switchAtOnce(context: SealContext, { ballot }: Rekey): Promise<bo
   return wasPending ?? false;
 }
 
-async function verify(context: SealContext, target: Target, vote: Vote): Promise<Result> {
-  shareOf(vote);
+async function verify(
+  context: SealContext,
+  target: Target,
+  submission: Submission,
+): Promise<Result> {
+  shareOf(submission);
   const progress = await onRekey(context, target, async (scope, rekey) => {
     if (!rekey) throw badRequest('no rekey in progress');
     const { staged } = rekey;
     if (!staged) throw badRequest('no rekey verification in progress');
-    const ballot = cast(staged.ballot, vote, 'verify', staged.quorum);
+    const ballot = countShare(staged.ballot, submission, 'verify', staged.quorum);
     if (ballot.given.length < rekey.threshold) {
       return putRekey(scope.transaction, { ...rekey, staged: { ...staged, ballot } });
     }
-    await completeRekey(scope, staged);
+    await completeRekey(scope.transaction, staged, scope.now);
     return undefined;
   });
   if (progress) return verificationStatus(progress);
   context.log('rekey completed');
-  return { body: { nonce: vote.nonce, complete: true } };
+  return { body: { nonce: submission.nonce, complete: true } };
 }
 
 function routesOf(target: Target, base: string, shares: string): Route<SealContext>[] {
@@ -151,7 +165,7 @@ function routesOf(target: Target, base: string, shares: string): Route<SealConte
           const sharing = { shares: input.secret_shares, threshold: input.secret_threshold };
           const { backup, require_verification: verify } = input;
           checkSharing(sharing);
-          context.ration(input.pgp_keys);
+          context.rateLimit(input.pgp_keys);
           const pgpKeys = await readPgpKeys(input.pgp_keys, sharing.shares, 'pgp_keys');
           if (backup && pgpKeys.length === 0) {
             throw badRequest(
@@ -175,22 +189,22 @@ function routesOf(target: Target, base: string, shares: string): Route<SealConte
       pattern: `${base}/update`,
       summary: `Give one of the current ${shares}. The last of a quorum gets the new ones.`,
       access: 'public',
-      fields: voteFields,
-      handlers: { write: (context, vote) => update(context, target, vote) },
+      fields: submissionFields,
+      handlers: { write: (context, submission) => update(context, target, submission) },
     }),
     sealRoute({
       pattern: `${base}/verify`,
       summary: `Give one of the new ${shares}, read how many came, or count afresh.`,
       access: 'public',
-      fields: voteFields,
+      fields: submissionFields,
       handlers: {
         read: (context) => onRekey(context, target, (_scope, rekey) => verificationStatus(rekey)),
-        write: (context, vote) => verify(context, target, vote),
+        write: (context, submission) => verify(context, target, submission),
         delete: (context) =>
           onRekey(context, target, ({ transaction }, rekey) => {
             if (!rekey?.staged) return verificationStatus(rekey);
-            context.ration(rekey.pgpKeys.map(({ key }) => key));
-            const staged = { ...rekey.staged, ballot: newBallot() };
+            context.rateLimit(rekey.pgpKeys.map(({ key }) => key));
+            const staged = { ...rekey.staged, ballot: newShareCount() };
             return verificationStatus(putRekey(transaction, { ...rekey, staged }));
           }),
       },

@@ -5,7 +5,6 @@ import { VERSION } from '../../../../common/version.js';
 import { alreadyInitialized } from '../../core/seal/initialize.js';
 import { encryptTo, forKeepers, readPgpKey, readPgpKeys } from '../../core/seal/pgp.js';
 import { SHAMIR } from '../../core/seal/record.js';
-import { rootTokenRoutes } from '../../core/seal/root-token.js';
 import type { SealStatus } from '../../core/seal/seal.js';
 import { base64ToHex } from '../../core/seal/shares.js';
 import type { Result } from '../../sdk/context.js';
@@ -13,6 +12,7 @@ import { badRequest } from '../../sdk/errors.js';
 import { field } from '../../sdk/fields.js';
 import { type SealContext, sealRoute } from './context.js';
 import { rekeyRoutes } from './rekey-routes.js';
+import { rootTokenRoutes } from './root-token.js';
 
 /** Clients choose features by this number. Keyturn's own version follows the plus sign. */
 const API_VERSION = `1.21.0+keyturn.${VERSION}`;

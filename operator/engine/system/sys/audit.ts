@@ -9,14 +9,9 @@ import {
   saveDevices,
   settingsOf,
 } from '../../core/audit/devices.js';
-import { type SystemContext, systemRoute } from '../../core/context.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field } from '../../sdk/fields.js';
-
-function devicesOf({ namespace, root }: SystemContext): Promise<readonly DeviceRecord[]> {
-  if (namespace.path !== '') throw badRequest('operation only available in root namespace');
-  return enabledDevices(root);
-}
+import { ONLY_IN_ROOT, systemRoute } from '../route.js';
 
 const withSlash = (path: string): string => (path.endsWith('/') ? path : `${path}/`);
 
@@ -30,9 +25,10 @@ export const auditRoutes = [
     pattern: 'audit',
     summary: 'List the audit devices.',
     access: 'sudo',
+    rootOnly: ONLY_IN_ROOT,
     handlers: {
       async read(context) {
-        const described = (await devicesOf(context)).map(
+        const described = (await enabledDevices(context.root)).map(
           ({ path, type, description, options, local }) =>
             [path, { path, type, description, options, local }] as const,
         );
@@ -44,6 +40,7 @@ export const auditRoutes = [
     pattern: 'audit/{path+}',
     summary: 'Enable or disable an audit device, on every replica.',
     access: 'sudo',
+    rootOnly: ONLY_IN_ROOT,
     fields: {
       type: field.string('`file` or `socket`.', ''),
       description: field.string('What it is for.', ''),
@@ -52,7 +49,7 @@ export const auditRoutes = [
     },
     handlers: {
       async write(context, { path: name, type, description, options, local }) {
-        const devices = await devicesOf(context);
+        const devices = await enabledDevices(context.root);
         const path = withSlash(name);
         if (devices.some((other) => other.path.startsWith(path) || path.startsWith(other.path))) {
           throw badRequest('path already in use');
@@ -66,7 +63,7 @@ export const auditRoutes = [
         saveDevices(context.root, [...devices, device]);
       },
       async delete(context, { path }) {
-        const devices = await devicesOf(context);
+        const devices = await enabledDevices(context.root);
         const others = devices.filter((device) => device.path !== withSlash(path));
         if (others.length < devices.length) saveDevices(context.root, others);
       },
@@ -75,10 +72,13 @@ export const auditRoutes = [
   systemRoute({
     pattern: 'audit-hash/{path+}',
     summary: 'Compute the HMAC that an audit device writes in place of a text.',
+    rootOnly: ONLY_IN_ROOT,
     fields: { input: field.string('The text.', '') },
     handlers: {
       async write(context, { path, input }) {
-        const device = (await devicesOf(context)).find((other) => other.path === withSlash(path));
+        const device = (await enabledDevices(context.root)).find(
+          (other) => other.path === withSlash(path),
+        );
         if (input === '') throw badRequest('the "input" parameter is empty');
         if (!device) throw badRequest(`unknown audit backend "${withSlash(path)}"`);
         const hash = hmacOf(Buffer.from(device.key, 'base64'), input);

@@ -1,8 +1,8 @@
 /** What is mounted at `sys/` in every namespace. */
 import type { SystemBackend } from '../../core/context.js';
 import { leaseJobs } from '../../core/leases/jobs.js';
-import { activityJobs } from '../activity/ledger.js';
 import { counterRoutes } from '../activity/routes.js';
+import { activityJobs } from '../activity/state.js';
 import { leaseRoutes } from '../leases/routes.js';
 import { auditRoutes } from './audit.js';
 import { backupRoutes } from './backup.js';

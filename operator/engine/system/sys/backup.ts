@@ -3,16 +3,16 @@ import { rfc3339 } from '../../../../common/time.js';
 import { encodeRecords } from '../../core/backup/format.js';
 import { DECLARATION, declarations, recordBackup } from '../../core/backup/receipts.js';
 import { pagesOf } from '../../core/backup/snapshot.js';
-import { systemRoute } from '../../core/context.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field } from '../../sdk/fields.js';
 import { MAX_KEY_BYTES } from '../../storage/keys.js';
-import { atRoot } from './custody.js';
+import { NOT_IN_NAMESPACES, systemRoute } from '../route.js';
 
 const pageRoute = systemRoute({
   pattern: 'backup',
   summary: 'Read one page of a snapshot of all records, encrypted as they are stored.',
   access: 'sudo',
+  rootOnly: NOT_IN_NAMESPACES,
   fields: {
     revision: field.integer('From the first page. Zero begins a snapshot.', 0),
     after: field.string('From the page before, as its `next`.', ''),
@@ -21,7 +21,7 @@ const pageRoute = systemRoute({
   },
   handlers: {
     async read(context, { revision, after, saved, restore }) {
-      const { store } = atRoot(context).replica;
+      const { store } = context.replica;
       // This is a read, so that every token that can take a backup can also finish one.
       if (saved) {
         if (revision <= 0) throw badRequest('give the revision that the backup holds');
@@ -45,13 +45,14 @@ const configRoute = systemRoute({
   pattern: 'backup/config',
   summary: 'Declare that backups are taken, so that rotations wait for them, and see the last one.',
   access: 'sudo',
+  rootOnly: NOT_IN_NAMESPACES,
   fields: {
     declared: field.boolean('Whether backups are taken.'),
     declared_by_operator: field.boolean("The same, kept equal to the operator's --backups."),
   },
   handlers: {
     async read(context) {
-      const { isDeclared, time, restore } = await atRoot(context).backups();
+      const { isDeclared, time, restore } = await context.backups();
       const declaration = await context.root.get(declarations, DECLARATION);
       return {
         data: {
@@ -64,7 +65,7 @@ const configRoute = systemRoute({
       };
     },
     async write(context, { declared, declared_by_operator: byOperator }) {
-      const { root } = atRoot(context);
+      const { root } = context;
       if ((declared ?? byOperator) === undefined) throw badRequest('missing declared');
       const before = await root.get(declarations, DECLARATION);
       const after = { api: declared ?? before?.api, operator: byOperator ?? before?.operator };

@@ -1,12 +1,13 @@
 /** `sys/capabilities*`: what a token may do on some paths. */
-import { type SystemContext, systemRoute } from '../../core/context.js';
-import { isBarred, standingOf } from '../../core/identity/standing.js';
+import type { SystemContext } from '../../core/context.js';
+import { isEntityRefused, entityAccessOf } from '../../core/identity/entity-access.js';
 import { aclOf } from '../../core/policies/acl.js';
-import type { Token } from '../../core/tokens/token.js';
+import type { Token } from '../../core/token.js';
 import { findToken } from '../../core/tokens/validity.js';
 import type { Result } from '../../sdk/context.js';
 import { badRequest, listedError } from '../../sdk/errors.js';
 import { field, type Input } from '../../sdk/fields.js';
+import { systemRoute } from '../route.js';
 import { callerOf, requireByAccessor } from '../token/caller.js';
 import { accessorField, tokenField } from '../token/lookup.js';
 
@@ -27,7 +28,7 @@ async function answer(
   if (paths.length > MAX_PATHS)
     throw badRequest(`at most ${MAX_PATHS} paths can be asked about at once`);
   if (paths.includes('')) throw listedError(400, 'missing path');
-  if (isBarred(token, await standingOf(context.root, token))) {
+  if (isEntityRefused(token, await entityAccessOf(context.root, token))) {
     throw listedError(400, 'invalid token');
   }
   const acl = await aclOf(context.root, token);

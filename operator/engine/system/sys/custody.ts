@@ -1,8 +1,7 @@
 /** The seal and the keyring. They belong to the whole engine, so no namespace may touch them. */
 import { DAY, formatDuration } from '../../../../common/duration.js';
 import { rfc3339 } from '../../../../common/time.js';
-import { type SystemContext, systemRoute } from '../../core/context.js';
-import { voteFields } from '../../core/seal/ballot.js';
+import type { SystemContext } from '../../core/context.js';
 import {
   decodeToken,
   generationFields,
@@ -19,28 +18,20 @@ import {
 } from '../../core/seal/keyring.js';
 import { getSealRecord, putSealRecord, SHAMIR } from '../../core/seal/record.js';
 import {
-  advanceRootGeneration,
   cancelRootGeneration,
   readRootGeneration,
   startRootGeneration,
 } from '../../core/seal/root-token.js';
+import { submissionFields } from '../../core/seal/share-count.js';
 import { base64ToHex } from '../../core/seal/shares.js';
 import type { Result } from '../../sdk/context.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field } from '../../sdk/fields.js';
 import type { Route } from '../../sdk/route.js';
-import type { Transaction } from '../../storage/transaction.js';
+import { NOT_IN_NAMESPACES, systemRoute } from '../route.js';
+import { advanceRootGeneration } from '../seal/root-token.js';
 
 const FEWEST_OPERATIONS = 1_000_000;
-
-export function atRoot(context: SystemContext): SystemContext {
-  if (context.namespace.path !== '') throw badRequest('operation unavailable in namespaces');
-  return context;
-}
-
-function transactionOf(context: SystemContext): Transaction {
-  return atRoot(context).transaction;
-}
 
 /** `rotate/keyring` is OpenBao's name for `rotate`, and the one that `bao` calls. */
 const keyringRoutes = [
@@ -48,11 +39,13 @@ const keyringRoutes = [
     pattern: ['rotate', 'rotate/keyring'],
     summary: 'Add a key to the keyring, for all that is stored from now on.',
     access: 'sudo',
-    handlers: { write: (context) => rotateKeyring(transactionOf(context), context.now) },
+    rootOnly: NOT_IN_NAMESPACES,
+    handlers: { write: (context) => rotateKeyring(context.transaction, context.now) },
   }),
   systemRoute({
     pattern: ['rotate/config', 'rotate/keyring/config'],
     summary: 'Say when the keyring gets a new key by itself.',
+    rootOnly: NOT_IN_NAMESPACES,
     fields: {
       enabled: field.boolean('Whether these settings apply.'),
       max_operations: field.integer('After this many encryptions.'),
@@ -60,14 +53,12 @@ const keyringRoutes = [
     },
     handlers: {
       async read(context) {
-        const { enabled, maxOperations, interval } = await getRotationSettings(
-          transactionOf(context),
-        );
+        const { enabled, maxOperations, interval } = await getRotationSettings(context.transaction);
         const age = interval > 0 ? formatDuration(interval) : 0;
         return { data: { enabled, max_operations: maxOperations, interval: age } };
       },
       async write(context, input) {
-        const before = await getRotationSettings(transactionOf(context));
+        const before = await getRotationSettings(context.transaction);
         const { enabled = before.enabled, interval = before.interval } = input;
         const maxOperations = input.max_operations ?? before.maxOperations;
         if (maxOperations < FEWEST_OPERATIONS || maxOperations > MOST_OPERATIONS) {
@@ -84,9 +75,10 @@ const keyringRoutes = [
   systemRoute({
     pattern: 'key-status',
     summary: 'Read which key of the keyring is in use.',
+    rootOnly: NOT_IN_NAMESPACES,
     handlers: {
       async read(context) {
-        const { term, installed, encryptions } = await keyStatus(transactionOf(context));
+        const { term, installed, encryptions } = await keyStatus(context.transaction);
         return { data: { term, install_time: rfc3339(installed), encryptions }, alsoAtTop: true };
       },
     },
@@ -99,9 +91,10 @@ function backupRoute(pattern: string, shares: 'unseal' | 'recovery'): Route<Syst
     pattern,
     summary: `Read or delete the copy of the PGP-encrypted ${shares} shares.`,
     access: 'sudo',
+    rootOnly: NOT_IN_NAMESPACES,
     handlers: {
       async read(context) {
-        const { type, backup } = await getSealRecord(transactionOf(context));
+        const { type, backup } = await getSealRecord(context.transaction);
         if (!backup || !isOfKind(type)) throw badRequest('no backed-up keys found');
         const keys = Object.fromEntries(
           Object.entries(backup.keys).map(([name, all]) => [name, all.map(base64ToHex)]),
@@ -109,7 +102,7 @@ function backupRoute(pattern: string, shares: 'unseal' | 'recovery'): Route<Syst
         return { data: { nonce: backup.nonce, keys, keys_base64: backup.keys }, alsoAtTop: true };
       },
       async delete(context) {
-        const { backup, ...record } = await getSealRecord(transactionOf(context));
+        const { backup, ...record } = await getSealRecord(context.transaction);
         if (backup && isOfKind(record.type)) putSealRecord(context.transaction, record);
       },
     },
@@ -125,21 +118,23 @@ const rootTokenRoutes = [
   systemRoute({
     pattern: 'generate-root-token/attempt',
     summary: 'Start, read or cancel the making of a root token.',
+    rootOnly: NOT_IN_NAMESPACES,
     fields: generationFields,
     handlers: {
-      read: async (context) => attempt(await readRootGeneration(transactionOf(context))),
+      read: async (context) => attempt(await readRootGeneration(context.transaction)),
       write: async (context, input) =>
-        attempt(await startRootGeneration(transactionOf(context), input)),
-      delete: (context) => cancelRootGeneration(transactionOf(context)),
+        attempt(await startRootGeneration(context.transaction, input)),
+      delete: (context) => cancelRootGeneration(context.transaction),
     },
   }),
   systemRoute({
     pattern: 'generate-root-token/update',
     summary: 'Give one share. The last of a quorum gets the encoded token.',
-    fields: voteFields,
+    rootOnly: NOT_IN_NAMESPACES,
+    fields: submissionFields,
     handlers: {
-      async write(context, vote) {
-        const progress = await advanceRootGeneration(atRoot(context), vote);
+      async write(context, submission) {
+        const progress = await advanceRootGeneration(context, submission);
         return { data: { ...summaryOf(progress), encoded_token: progress.encodedToken ?? '' } };
       },
     },
@@ -165,7 +160,8 @@ export const custodyRoutes = [
     pattern: 'seal',
     summary: 'Make this replica forget the root key.',
     access: 'sudo',
-    handlers: { write: (context) => atRoot(context).replica.seal() },
+    rootOnly: NOT_IN_NAMESPACES,
+    handlers: { write: (context) => context.replica.seal() },
   }),
   ...keyringRoutes,
   backupRoute('rekey/backup', 'unseal'),

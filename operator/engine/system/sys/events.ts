@@ -1,6 +1,6 @@
 import { ApiError } from '../../../../common/api/error.js';
-import { systemRoute } from '../../core/context.js';
 import { subscribeFields } from '../../pipeline/events/subscriber.js';
+import { systemRoute } from '../route.js';
 
 /** A WebSocket never comes here: the listener takes it to the event hub. */
 export const eventRoutes = [

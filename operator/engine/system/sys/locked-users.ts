@@ -1,12 +1,13 @@
 /** `sys/locked-users` */
 import type { JsonObject } from '../../../../common/json.js';
-import { type Scope, systemRoute } from '../../core/context.js';
 import { mountsOf, mountStorage } from '../../core/mounts/table.js';
 import { namespacesUnder } from '../../core/namespaces.js';
+import type { Scope } from '../../core/scope.js';
 import { failures, forgetFailures } from '../../sdk/auth/lockout/records.js';
 import { hasLockout, isLocked, lockoutOf } from '../../sdk/auth/lockout/rules.js';
 import type { Mount, Namespace } from '../../sdk/context.js';
 import { field } from '../../sdk/fields.js';
+import { systemRoute } from '../route.js';
 
 type Counted = JsonObject & { readonly counts: number };
 

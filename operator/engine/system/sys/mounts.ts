@@ -2,7 +2,8 @@
 import { randomUUID } from 'node:crypto';
 import { wholeSeconds } from '../../../../common/duration.js';
 import { member } from '../../../../common/json.js';
-import { type SystemContext, systemRoute } from '../../core/context.js';
+import type { SystemContext } from '../../core/context.js';
+import { revokeBeforeRemoval } from '../../core/leases/revoke.js';
 import { endIssuedBy } from '../../core/leases/sweep.js';
 import { asFolder, isAuthPath, occupantOf, shortPath } from '../../core/mounts/paths.js';
 import {
@@ -20,6 +21,7 @@ import { field, type Input } from '../../sdk/fields.js';
 import { SYSTEM_TTL } from '../../sdk/leases.js';
 import type { Route } from '../../sdk/route.js';
 import { readFields } from '../../sdk/router.js';
+import { systemRoute } from '../route.js';
 import {
   configFields,
   configured,
@@ -105,6 +107,7 @@ async function disable(context: SystemContext, path: string, isAuth: boolean): P
     throw badRequest(`cannot unmount "${path}"`);
   }
   if (!mount) return;
+  await revokeBeforeRemoval(context, context.namespace, [mount]);
   await removeMount(context.root, context.namespace, mount);
   await endIssuedBy(context, mount, 'removed');
 }

@@ -2,7 +2,8 @@ import { randomBytes } from 'node:crypto';
 import { ApiError } from '../../../../common/api/error.js';
 import type { JsonObject } from '../../../../common/json.js';
 import { RESERVED_NAMESPACES } from '../../../../common/names.js';
-import { type SystemContext, systemRoute } from '../../core/context.js';
+import type { SystemContext } from '../../core/context.js';
+import { revokeBeforeRemoval } from '../../core/leases/revoke.js';
 import { overlaps } from '../../core/mounts/paths.js';
 import { mountsOf } from '../../core/mounts/table.js';
 import { childOf, links, type NamespaceLink, namespacePrefix } from '../../core/namespaces.js';
@@ -10,6 +11,7 @@ import { listing, type Result } from '../../sdk/context.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field, pageFields } from '../../sdk/fields.js';
 import type { Table } from '../../storage/table.js';
+import { systemRoute } from '../route.js';
 
 /** A request reads one record for each level. */
 const MAX_DEPTH = 16;
@@ -99,13 +101,15 @@ export const namespaceRoutes = [
         if (!link) throw new ApiError(404, 'requested namespace does not exist');
         return save(context, name, link, { ...link.customMetadata, ...custom_metadata });
       },
-      async delete({ root, namespace }, { path }) {
+      async delete(context, { path }) {
+        const { root, namespace } = context;
         const name = nameFrom(path);
         const link = await childOf(root, namespace, name);
         if (!link) return;
         if ((await root.children(links, `${link.id}/`, { limit: 1 })).length > 0) {
           throw badRequest('unable to delete namespace containing child namespaces');
         }
+        await revokeBeforeRemoval(context, link, await mountsOf(root, link));
         root.delete(links, `${namespace.id}/${name}`);
         root.discard(everything, namespacePrefix(link));
       },

@@ -1,9 +1,10 @@
 import { VERSION } from '../../../../common/version.js';
-import { type SystemContext, systemRoute } from '../../core/context.js';
+import type { SystemContext } from '../../core/context.js';
 import { isAuthPath } from '../../core/mounts/paths.js';
 import { mountsOf } from '../../core/mounts/table.js';
 import type { Result } from '../../sdk/context.js';
 import { type MountedRoutes, openApiPaths } from '../../sdk/openapi.js';
+import { systemRoute } from '../route.js';
 import { sealRoutes } from '../seal/routes.js';
 import { aclOfCaller } from './caller-acl.js';
 

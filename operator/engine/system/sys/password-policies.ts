@@ -1,7 +1,7 @@
 /** `sys/policies/password/`: recipes for random passwords. */
 import { messageOf } from '../../../../common/errors.js';
 import { generatePassword } from '../../../../common/password.js';
-import { type SystemContext, systemRoute } from '../../core/context.js';
+import type { SystemContext } from '../../core/context.js';
 import { policyTextOf } from '../../core/hcl/parser.js';
 import { namespaceStorage } from '../../core/namespaces.js';
 import { parsePasswordPolicy, type PasswordPolicy } from '../../core/password-policies.js';
@@ -9,6 +9,7 @@ import { listing } from '../../sdk/context.js';
 import { listedError } from '../../sdk/errors.js';
 import { field, pageFields } from '../../sdk/fields.js';
 import { defineTable, type Storage } from '../../storage/table.js';
+import { systemRoute } from '../route.js';
 
 interface PasswordPolicyRecord extends PasswordPolicy {
   readonly text: string;

@@ -1,14 +1,15 @@
 /** ACL policies, at `sys/policies/acl/` and at the older `sys/policy/`. */
 import { messageOf } from '../../../../common/errors.js';
-import { type SystemContext, systemRoute } from '../../core/context.js';
+import type { SystemContext } from '../../core/context.js';
 import { policyTextOf } from '../../core/hcl/parser.js';
 import { namespaceStorage } from '../../core/namespaces.js';
-import { BUILT_IN_TEXTS, ROOT_POLICY, WRAPPING_POLICY } from '../../core/policies/built-in.js';
+import { BUILT_IN_TEXTS } from '../../core/policies/built-in.js';
 import { compiled, findPolicy, policies } from '../../core/policies/policies.js';
 import type { Result } from '../../sdk/context.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field } from '../../sdk/fields.js';
-import { DEFAULT_POLICY } from '../../sdk/policy-names.js';
+import { DEFAULT_POLICY, ROOT_POLICY, WRAPPING_POLICY } from '../../sdk/policy-names.js';
+import { systemRoute } from '../route.js';
 
 /** Each replica parses a policy on its event loop, at the first request that needs it. */
 const MAX_POLICY_BYTES = 512 * 1024;

@@ -1,6 +1,5 @@
 /** Moves a mount inside its namespace. Its records lie under its id, so none has to move. */
 import { randomUUID } from 'node:crypto';
-import { systemRoute } from '../../core/context.js';
 import { endIssuedBy } from '../../core/leases/sweep.js';
 import { asFolder, isAuthPath, occupantOf } from '../../core/mounts/paths.js';
 import { findMount, isBuiltIn, saveMount } from '../../core/mounts/table.js';
@@ -8,6 +7,7 @@ import { locate } from '../../core/namespaces.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field } from '../../sdk/fields.js';
 import { defineTable } from '../../storage/table.js';
+import { systemRoute } from '../route.js';
 
 /** Clients poll for the outcome, although a move is over when it is acknowledged. */
 const moves = defineTable<{ from: string; to: string }>({ prefix: 'moves/', format: 1 });

@@ -1,15 +1,14 @@
 import { rfc3339 } from '../../../../common/time.js';
-import { systemRoute } from '../../core/context.js';
 import { FORGOTTEN_AFTER, SILENT_AFTER } from '../../core/presence.js';
-import { badRequest } from '../../sdk/errors.js';
 import { formatOf, heartbeats } from '../../storage/format-gate.js';
+import { ONLY_IN_ROOT, systemRoute } from '../route.js';
 
 export const replicasRoute = systemRoute({
   pattern: 'replicas',
   summary: 'List the replicas, and when each last committed a heartbeat.',
+  rootOnly: ONLY_IN_ROOT,
   handlers: {
-    async read({ namespace, root, now }) {
-      if (namespace.path !== '') throw badRequest('operation only available in root namespace');
+    async read({ root, now }) {
       const replicas = (await root.list(heartbeats, ''))
         .filter(([, { seenAt }]) => now - seenAt <= FORGOTTEN_AFTER)
         .map(([name, heartbeat]) => ({

@@ -1,11 +1,11 @@
 /** What a client asks before `kv get`, to learn the version of a mount. Any grant on it suffices. */
 import { ApiError } from '../../../../common/api/error.js';
 import type { JsonObject } from '../../../../common/json.js';
-import { systemRoute } from '../../core/context.js';
 import { asFolder, isAuthPath, shortPath } from '../../core/mounts/paths.js';
 import { findMount, mountsOf } from '../../core/mounts/table.js';
 import { locate } from '../../core/namespaces.js';
 import type { Mount } from '../../sdk/context.js';
+import { systemRoute } from '../route.js';
 import { aclOfCaller } from './caller-acl.js';
 import { describeMount } from './mount-config.js';
 

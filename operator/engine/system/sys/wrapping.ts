@@ -2,15 +2,16 @@
 import { ApiError } from '../../../../common/api/error.js';
 import { wholeSeconds } from '../../../../common/duration.js';
 import { rfc3339 } from '../../../../common/time.js';
-import { type SystemContext, systemRoute } from '../../core/context.js';
+import type { SystemContext } from '../../core/context.js';
 import { aclOf } from '../../core/policies/acl.js';
+import type { Token } from '../../core/token.js';
 import { authenticate, spendUse } from '../../core/tokens/store.js';
-import type { Token } from '../../core/tokens/token.js';
 import { findToken } from '../../core/tokens/validity.js';
 import { unwrapResponse, wrapResponse } from '../../core/wrapping.js';
 import type { Result } from '../../sdk/context.js';
 import { badRequest, permissionDenied } from '../../sdk/errors.js';
 import { field } from '../../sdk/fields.js';
+import { systemRoute } from '../route.js';
 
 const fields = { token: field.string('The wrapping token. By default, the calling token.', '') };
 

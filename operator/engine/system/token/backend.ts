@@ -1,7 +1,7 @@
 /** `auth/token/`, which every namespace has. */
 import type { SystemBackend } from '../../core/context.js';
-import { tokenJobs } from '../../core/tokens/jobs.js';
 import { createRoutes } from './create.js';
+import { tokenJobs } from './jobs.js';
 import { lookupRoutes } from './lookup.js';
 import { renewRoutes } from './renew.js';
 import { revokeRoutes } from './revoke.js';

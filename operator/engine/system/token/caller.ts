@@ -1,10 +1,10 @@
 /** The token behind a request, and the tokens that a request may name. */
 import type { SystemContext } from '../../core/context.js';
 import { aclOf } from '../../core/policies/acl.js';
-import { ROOT_POLICY } from '../../core/policies/built-in.js';
-import type { Token } from '../../core/tokens/token.js';
+import type { Token } from '../../core/token.js';
 import { findByAccessor, findToken } from '../../core/tokens/validity.js';
 import { listedError, permissionDenied } from '../../sdk/errors.js';
+import { ROOT_POLICY } from '../../sdk/policy-names.js';
 
 /** For a route that is not public. */
 export function callerOf(context: SystemContext): Token {

@@ -3,7 +3,7 @@ import { ApiError } from '../../../../common/api/error.js';
 import type { SystemContext } from '../../core/context.js';
 import { checkAliasName } from '../../core/identity/checks.js';
 import { entityForAlias } from '../../core/identity/entities.js';
-import { entityNamespaceOf, type Token } from '../../core/tokens/token.js';
+import { entityNamespaceOf, type Token } from '../../core/token.js';
 import { badRequest } from '../../sdk/errors.js';
 import { globMatches } from '../../sdk/glob.js';
 import type { TokenRole } from './roles.js';

@@ -1,8 +1,12 @@
 /** Which policies a new token gets. This is what keeps a caller from raising its own rights. */
-import { ROOT_POLICY, WRAPPING_POLICY } from '../../core/policies/built-in.js';
 import { badRequest } from '../../sdk/errors.js';
 import { globMatches } from '../../sdk/glob.js';
-import { DEFAULT_POLICY, policyNames } from '../../sdk/policy-names.js';
+import {
+  DEFAULT_POLICY,
+  policyNames,
+  ROOT_POLICY,
+  WRAPPING_POLICY,
+} from '../../sdk/policy-names.js';
 import type { TokenRole } from './roles.js';
 
 export interface PolicyRequest {
@@ -18,8 +22,8 @@ export interface PolicyRequest {
 export function childPolicies(request: PolicyRequest): string[] {
   const { role, parentPolicies, crossesNamespace } = request;
   const chosen = hasAllowList(role) ? byRole(request) : byParent(request);
-  const barred = chosen.find((name) => isDisallowed(role, name));
-  if (barred) throw badRequest(`token policy "${barred}" is disallowed by this role`);
+  const entityRefused = chosen.find((name) => isDisallowed(role, name));
+  if (entityRefused) throw badRequest(`token policy "${entityRefused}" is disallowed by this role`);
   if (chosen.includes(WRAPPING_POLICY))
     throw badRequest(`cannot assign policy "${WRAPPING_POLICY}"`);
   if (chosen.includes(ROOT_POLICY)) {

@@ -1,20 +1,21 @@
 /** `auth/token/create`, with or without a parent or a role. */
 import { wholeSeconds } from '../../../../common/duration.js';
-import { type SystemContext, systemRoute } from '../../core/context.js';
-import { ROOT_POLICY } from '../../core/policies/built-in.js';
+import type { SystemContext } from '../../core/context.js';
 import { lowerBound } from '../../core/policies/grant.js';
 import { findPolicy } from '../../core/policies/policies.js';
+import { FOR_EVER, type Lifetime, linkTo, type Token } from '../../core/token.js';
+import { authOf } from '../../core/tokens/describe.js';
 import { checkPolicyCount, issueToken } from '../../core/tokens/issue.js';
 import { leaseOf, tokenTypeOf, underRole } from '../../core/tokens/lifetime.js';
-import { FOR_EVER, type Lifetime, linkTo, type Token } from '../../core/tokens/token.js';
 import { lineageOf, MAX_LINEAGE } from '../../core/tokens/validity.js';
 import type { Result } from '../../sdk/context.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field, type Input } from '../../sdk/fields.js';
+import { ROOT_POLICY } from '../../sdk/policy-names.js';
+import { systemRoute } from '../route.js';
 import { callerHasSudo, callerOf } from './caller.js';
 import { childEntity } from './child-entity.js';
 import { childPolicies } from './child-policies.js';
-import { authOf } from './describe.js';
 import { PLAIN_ROLE, roles, type TokenRole } from './roles.js';
 
 const fields = {

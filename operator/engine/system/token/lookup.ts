@@ -1,14 +1,15 @@
 /** The routes that show tokens. */
 import { ApiError } from '../../../../common/api/error.js';
-import { type SystemContext, systemRoute } from '../../core/context.js';
+import type { SystemContext } from '../../core/context.js';
 import { namespaceStorage } from '../../core/namespaces.js';
+import { linkTo, type Token } from '../../core/token.js';
+import { lookupOf } from '../../core/tokens/describe.js';
 import { follow, tokens } from '../../core/tokens/records.js';
-import { linkTo, type Token } from '../../core/tokens/token.js';
 import { lineageOf } from '../../core/tokens/validity.js';
 import { listing, type Result } from '../../sdk/context.js';
 import { field } from '../../sdk/fields.js';
+import { systemRoute } from '../route.js';
 import { callerOf, namedByValue, requireByAccessor } from './caller.js';
-import { lookupOf } from './describe.js';
 
 export const tokenField = { token: field.string('The token.', '') };
 export const accessorField = { accessor: field.string('The accessor of the token.', '') };

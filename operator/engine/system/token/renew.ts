@@ -1,15 +1,16 @@
 /** The routes that give a token more time. */
-import { type SystemContext, systemRoute } from '../../core/context.js';
+import { asCaller, contextOf, type SystemContext } from '../../core/context.js';
 import { findMountById } from '../../core/mounts/table.js';
+import { type Lifetime, linkTo, type Token } from '../../core/token.js';
+import { authOf } from '../../core/tokens/describe.js';
 import type { Issued } from '../../core/tokens/issue.js';
 import { leaseOf, underRole } from '../../core/tokens/lifetime.js';
 import { follow, updateToken } from '../../core/tokens/records.js';
-import { type Lifetime, linkTo, type Token } from '../../core/tokens/token.js';
 import type { MountContext, Result } from '../../sdk/context.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field } from '../../sdk/fields.js';
+import { systemRoute } from '../route.js';
 import { callerOf, namedByValue, requireByAccessor } from './caller.js';
-import { authOf } from './describe.js';
 import { accessorField, tokenField } from './lookup.js';
 import { PLAIN_ROLE, roles } from './roles.js';
 
@@ -23,10 +24,11 @@ async function renew(context: SystemContext, named: Issued, increment: number): 
 
   const mount = await findMountById(root, token.namespace, token.mountId ?? 'token');
   if (!mount) throw badRequest('token not found');
-  const issuer = context.mounted(token.namespace, mount);
+  const issuer = contextOf(context, context.replica, token.namespace, mount);
+  const { renewal } = context.replica.backendOf(mount);
   const lastTtl = token.expiresAt - (token.renewedAt ?? token.createdAt);
   const terms = token.mountId
-    ? await loginTerms({ ...context, ...issuer }, token)
+    ? { ...token.lifetime, ...(await renewal?.(issuer, asCaller(token))) }
     : await createdTerms(issuer, token, lastTtl);
   const asked = { ...terms, ttl: increment || terms.ttl };
   const { ttl, warnings } = leaseOf(asked, mount.config, now - token.createdAt);
@@ -36,11 +38,6 @@ async function renew(context: SystemContext, named: Issued, increment: number): 
   const renewed = { ...token, renewedAt: now, expiresAt: now + ttl };
   updateToken(context, token, renewed);
   return { auth: await authOf(context, { value: named.value, token: renewed }) };
-}
-
-async function loginTerms(issuer: SystemContext, token: Token): Promise<Lifetime> {
-  const { renewal } = issuer.replica.backendOf(issuer.mount);
-  return { ...token.lifetime, ...(await renewal?.(issuer, token)) };
 }
 
 /** A token that another token made gets as long as it got last time, within its role's limits. */

@@ -1,8 +1,9 @@
 /** The routes that end tokens. Each takes effect in its commit, and jobs remove what is left. */
-import { type SystemContext, systemRoute } from '../../core/context.js';
+import type { SystemContext } from '../../core/context.js';
+import type { Token } from '../../core/token.js';
 import { revokeAlone, revokeToken } from '../../core/tokens/records.js';
-import type { Token } from '../../core/tokens/token.js';
 import { badRequest } from '../../sdk/errors.js';
+import { systemRoute } from '../route.js';
 import { callerHasSudo, callerOf, namedByAccessor, namedByValue } from './caller.js';
 import { accessorField, tokenField } from './lookup.js';
 

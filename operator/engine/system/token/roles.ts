@@ -1,13 +1,13 @@
 /** `auth/token/roles/`: settings for tokens that a caller could not make by its own right. */
 import { wholeSeconds } from '../../../../common/duration.js';
 import type { JsonObject } from '../../../../common/json.js';
-import { systemRoute } from '../../core/context.js';
 import { checkCidrs } from '../../sdk/cidrs.js';
 import { listing } from '../../sdk/context.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field, type Input, pageFields } from '../../sdk/fields.js';
 import { policyNames } from '../../sdk/policy-names.js';
 import { defineTable } from '../../storage/table.js';
+import { systemRoute } from '../route.js';
 
 const TOKEN_TYPES = ['service', 'batch', 'default-service', 'default-batch'] as const;
 

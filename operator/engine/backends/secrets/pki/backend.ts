@@ -37,7 +37,10 @@ const backend: Backend = {
     ...acmeRoutes,
   ],
   jobs: { 'rotate-crls': rotateCrls, ...tidyJobs, ...acmeJobs },
-  leases: { revoke: (context, { internal }) => revokeLeased(context, internal.serial ?? '') },
+  leases: {
+    revoke: (context, { internal }) => revokeLeased(context, internal.serial ?? ''),
+    endWithMount: true,
+  },
 };
 
 export const pki: BackendType = { type: 'pki', class: 'secret', backend: () => backend };

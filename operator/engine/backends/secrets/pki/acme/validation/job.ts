@@ -4,7 +4,7 @@
  */
 import { SECOND } from '../../../../../../../common/duration.js';
 import type { Job, MountContext } from '../../../../../sdk/context.js';
-import type { FollowUp } from '../../../../../sdk/route.js';
+import type { FollowUp } from '../../../../../sdk/outside.js';
 import { configOf } from '../config.js';
 import { hostOf } from '../identifiers.js';
 import { Problem, type ProblemDocument } from '../problem.js';
@@ -61,7 +61,10 @@ function settle(
   }
 }
 
-export async function validate(context: MountContext, name: string): Promise<FollowUp | undefined> {
+export async function validate(
+  context: MountContext,
+  name: string,
+): Promise<FollowUp<MountContext> | undefined> {
   const found = await processing(context, name);
   if (!found) return;
   const { identifier, token, attempt } = found;

@@ -1,8 +1,8 @@
 /** One member in one group: two records in the member's namespace, which change together. */
 import type { Storage } from '../../storage/table.js';
-import { type GroupLink, type Kind, memberships, seats } from './records.js';
+import { type GroupLink, type Kind, memberships, groupMembers } from './records.js';
 
-export function seatFolder(groupId: string, kind: Kind): string {
+export function membersFolder(groupId: string, kind: Kind): string {
   return `${groupId}/${kind}/`;
 }
 
@@ -19,7 +19,7 @@ export async function join(
   const links = await storedLinks(storage, id);
   if (links.some((link) => link.id === group.id)) return;
   storage.put(memberships, id, [...links, group]);
-  storage.put(seats, seatFolder(group.id, kind) + id, true);
+  storage.put(groupMembers, membersFolder(group.id, kind) + id, true);
 }
 
 export async function leave(
@@ -33,5 +33,5 @@ export async function leave(
   if (others.length === links.length) return;
   if (others.length > 0) storage.put(memberships, id, others);
   else storage.delete(memberships, id);
-  storage.delete(seats, seatFolder(group.id, kind) + id);
+  storage.delete(groupMembers, membersFolder(group.id, kind) + id);
 }

@@ -2,40 +2,40 @@
 import { randomUUID } from 'node:crypto';
 import { ApiError } from '../../../../common/api/error.js';
 import { derivedFrom, type Storage } from '../../storage/table.js';
-import { type Backlog, backlogs, deletions, type Roll } from './records.js';
+import { type PendingChanges, pendingChanges, deletions, type IdList } from './records.js';
 
 /** So many ids fit into one commit. */
 export const MAX_IDS = 30_000;
 /** Each request of an entity in the namespace looks into every one of them. */
 const MAX_UNFINISHED = 256;
 
-const EMPTY: Backlog = { rosters: [], deletions: [] };
+const EMPTY: PendingChanges = { rosters: [], deletions: [] };
 
-export const idsOn = derivedFrom((roll: Roll): ReadonlySet<string> => new Set(roll.ids));
+export const idsOn = derivedFrom((list: IdList): ReadonlySet<string> => new Set(list.ids));
 
-export function rollOf(ids: Iterable<string>): Roll {
+export function idListOf(ids: Iterable<string>): IdList {
   return { version: randomUUID(), ids: [...ids].sort() };
 }
 
-export async function backlogOf(storage: Storage): Promise<Backlog> {
-  return (await storage.get(backlogs, '')) ?? EMPTY;
+export async function pendingChangesOf(storage: Storage): Promise<PendingChanges> {
+  return (await storage.get(pendingChanges, '')) ?? EMPTY;
 }
 
-export function saveBacklog(storage: Storage, backlog: Backlog): void {
-  const size = backlog.rosters.length + backlog.deletions.length;
+export function savePendingChanges(storage: Storage, pending: PendingChanges): void {
+  const size = pending.rosters.length + pending.deletions.length;
   if (size > MAX_UNFINISHED) {
     throw new ApiError(503, 'too many large changes to identity are unfinished: try again shortly');
   }
-  if (size === 0) storage.delete(backlogs, '');
-  else storage.put(backlogs, '', backlog);
+  if (size === 0) storage.delete(pendingChanges, '');
+  else storage.put(pendingChanges, '', pending);
 }
 
 /** Tells the entities whose records are only waiting to be removed. */
 export async function deletedIn(storage: Storage): Promise<(id: string) => boolean> {
   const sets: ReadonlySet<string>[] = [];
-  for (const name of (await backlogOf(storage)).deletions) {
-    const roll = await storage.get(deletions, name);
-    if (roll) sets.push(idsOn(roll));
+  for (const name of (await pendingChangesOf(storage)).deletions) {
+    const list = await storage.get(deletions, name);
+    if (list) sets.push(idsOn(list));
   }
   return (id) => sets.some((ids) => ids.has(id));
 }

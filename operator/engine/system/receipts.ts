@@ -3,11 +3,10 @@
  * that record first, so of two that race on different replicas, one commits and one finds the receipt.
  */
 import { ApiError } from '../../../common/api/error.js';
-import type { Operation, Sequence } from '../../../common/api/types.js';
+import type { Sequence } from '../../../common/api/types.js';
 import { parseJson, stringifyJson } from '../../../common/json.js';
-import type { SystemContext } from '../core/context.js';
 import { cubbyholes, receiptsOf } from '../core/tokens/cubbyhole.js';
-import type { Token } from '../core/tokens/token.js';
+import type { Call, Handle, Hook } from '../pipeline/services.js';
 import type { Result } from '../sdk/context.js';
 import { badRequest } from '../sdk/errors.js';
 
@@ -18,23 +17,22 @@ type Receipt = {
   readonly result: Pick<Result, 'status' | 'data' | 'body'> | null;
 };
 
-interface Change {
-  readonly token: Token | undefined;
-  readonly operation: Operation;
-  readonly sequence: Sequence;
-}
+export const receipts: Hook = {
+  around: (call, handle) =>
+    call.request.sequence ? atMostOnce(call, call.request.sequence, handle) : handle(),
+};
 
-export async function atMostOnce(
-  context: SystemContext,
-  { token, operation, sequence }: Change,
-  handle: () => Promise<Result | undefined>,
+async function atMostOnce(
+  { request: { operation, wrapTtl }, scope, token, context }: Call,
+  sequence: Sequence,
+  handle: Handle,
 ): Promise<Result | undefined> {
   // Other answers can hold secrets that must not be stored, such as a certificate's private key.
   const isKvChange = context.mount.type === 'kv' && operation !== 'read' && operation !== 'list';
-  if (!isKvChange || token?.type !== 'service' || context.wrapTtl) {
+  if (!isKvChange || token?.type !== 'service' || wrapTtl) {
     throw badRequest('X-Keyturn-Sequence needs a service token and an unwrapped change to KV');
   }
-  const { storage, folder } = receiptsOf(context.root, token);
+  const { storage, folder } = receiptsOf(scope.root, token);
   const name = `${folder}${sequence.lane}`;
   const request = `${operation} ${context.mount.id}/${context.path}`;
   const stored = await storage.get(cubbyholes, name);

@@ -1,6 +1,5 @@
-import type { Caller, Namespace } from '../../sdk/context.js';
-import type { Identity } from '../../sdk/placeholders.js';
-import type { PolicyRecord } from '../policies/policies.js';
+import type { Caller, Namespace } from '../sdk/context.js';
+import type { Identity } from '../sdk/placeholders.js';
 
 /** Where a service token's record is. */
 export interface TokenAddress {
@@ -32,7 +31,7 @@ export interface Token extends Caller {
   readonly name: string;
   readonly namespace: Namespace;
   readonly policies: readonly string[];
-  readonly inlinePolicy?: PolicyRecord;
+  readonly inlinePolicy?: { readonly text: string };
   /** Empty when it has no entity. */
   readonly entityId: string;
   /** Where the entity is, if that is above the token's own namespace. */

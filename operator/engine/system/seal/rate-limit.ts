@@ -6,7 +6,7 @@ const BYTES_PER_MINUTE = 2 ** 20;
 const LEAST_COST = 2 ** 13;
 
 /** One for each replica. */
-export class Allowance {
+export class AttemptRateLimit {
   private since = -Infinity;
   private spent = 0;
 

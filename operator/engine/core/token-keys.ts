@@ -1,9 +1,9 @@
 /** The values of tokens and accessors, and the keys that keep them out of storage. */
 import { createHmac, randomBytes, randomInt } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import type { Namespace } from '../../sdk/context.js';
-import { defineTable, derivedFrom, type Storage } from '../../storage/table.js';
-import { ROOT_NAMESPACE } from '../namespaces.js';
+import type { Namespace } from '../sdk/context.js';
+import { defineTable, derivedFrom, type Storage } from '../storage/table.js';
+import { ROOT_NAMESPACE } from './namespaces.js';
 import type { TokenAddress } from './token.js';
 
 /** Each is 32 bytes, in base64. */

@@ -3,7 +3,7 @@ import { ApiError } from '../../../../common/api/error.js';
 import type { JsonObject } from '../../../../common/json.js';
 import type { Namespace } from '../../sdk/context.js';
 import type { Storage } from '../../storage/table.js';
-import { entityNamespaceOf, type Token } from '../tokens/token.js';
+import { entityNamespaceOf, type Token } from '../token.js';
 import { findEntity } from './entities.js';
 import { groupsOf, type Membership } from './groups.js';
 import type { Entity } from './records.js';
@@ -14,7 +14,7 @@ export interface NamespacePolicies {
   readonly names: readonly string[];
 }
 
-export interface Standing {
+export interface EntityAccess {
   readonly entity: Entity;
   readonly groups: readonly Membership[];
   /** Of the token's own namespace. */
@@ -24,7 +24,10 @@ export interface Standing {
 }
 
 /** Undefined when the token has no entity, or no longer has one. */
-export async function standingOf(root: Storage, token: Token): Promise<Standing | undefined> {
+export async function entityAccessOf(
+  root: Storage,
+  token: Token,
+): Promise<EntityAccess | undefined> {
   if (token.entityId === '') return undefined;
   const home = entityNamespaceOf(token);
   const entity = await findEntity(root, home, token.entityId);
@@ -53,16 +56,16 @@ export async function standingOf(root: Storage, token: Token): Promise<Standing 
 }
 
 /** As lookups and audit entries show them: by the namespace's id. */
-export function policiesByNamespace(external: Standing['external']): JsonObject {
+export function policiesByNamespace(external: EntityAccess['external']): JsonObject {
   return Object.fromEntries(external.map(({ namespace, names }) => [namespace.id, names]));
 }
 
 /** The token is refused: its entity is disabled or was deleted. */
-export function isBarred(token: Token, standing: Standing | undefined): boolean {
-  return token.entityId !== '' && (!standing || standing.entity.disabled);
+export function isEntityRefused(token: Token, entityAccess: EntityAccess | undefined): boolean {
+  return token.entityId !== '' && (!entityAccess || entityAccess.entity.disabled);
 }
 
 /** As for a token that is unknown, so that the answer does not tell which it is. */
-export function barred(): ApiError {
+export function entityRefused(): ApiError {
   return new ApiError(403, 'permission denied');
 }

@@ -2,11 +2,11 @@
 import { SECOND, wholeSeconds } from '../../../../common/duration.js';
 import type { JsonObject } from '../../../../common/json.js';
 import { rfc3339 } from '../../../../common/time.js';
-import type { Scope } from '../../core/context.js';
-import { policiesByNamespace, standingOf } from '../../core/identity/standing.js';
-import type { Issued } from '../../core/tokens/issue.js';
-import type { Token } from '../../core/tokens/token.js';
 import { policyNames } from '../../sdk/policy-names.js';
+import { policiesByNamespace, entityAccessOf } from '../identity/entity-access.js';
+import type { Scope } from '../scope.js';
+import type { Token } from '../token.js';
+import type { Issued } from './issue.js';
 
 const metaOf = ({ meta }: Token): JsonObject | null => (Object.keys(meta).length > 0 ? meta : null);
 const typeOf = ({ type }: Token): string => (type === 'batch' ? 'batch' : 'service');
@@ -18,7 +18,7 @@ function secondsLeft({ expiresAt }: Token, now: number): number {
 
 /** The envelope's `auth`. */
 export async function authOf({ root, now }: Scope, { value, token }: Issued): Promise<JsonObject> {
-  const added = (await standingOf(root, token))?.policies ?? [];
+  const added = (await entityAccessOf(root, token))?.policies ?? [];
   return {
     client_token: value,
     accessor: token.accessor,
@@ -41,7 +41,7 @@ export async function lookupOf(
   { root, now }: Scope,
   { value, token }: Issued,
 ): Promise<JsonObject> {
-  const { policies = [], external = [] } = (await standingOf(root, token)) ?? {};
+  const { policies = [], external = [] } = (await entityAccessOf(root, token)) ?? {};
   const { lifetime, expiresAt, renewedAt } = token;
   return {
     id: value,
