@@ -2,16 +2,36 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
+import imports from './test/support/import-rules.js';
 
-/** Matches a relative import that climbs out into one of these folders. */
-const folders = (...names) => `^(\\.\\./)+(operator/)?(${names.join('|')})/`;
+const SOURCE = ['cli', 'common', 'crds', 'docs', 'examples', 'operator', 'sidecar'];
+
+const engine = (...layers) => ['common/', ...layers.map((layer) => `operator/engine/${layer}/`)];
+
+/** What each folder may import beside its own files. docs/architecture.md draws this. */
+const LAYERS = {
+  'common/': [],
+  'crds/': ['common/'],
+  'sidecar/': ['common/', 'crds/'],
+  'operator/engine/storage/': engine(),
+  'operator/engine/sdk/': engine('storage'),
+  'operator/engine/core/': engine('storage', 'sdk'),
+  'operator/engine/pipeline/': engine('storage', 'sdk', 'core'),
+  'operator/engine/backends/rotation/': engine('sdk'),
+  'operator/engine/backends/*/*/': engine('sdk'),
+  'operator/engine/backends/': engine('sdk'),
+  'operator/engine/system/': engine('storage', 'sdk', 'core', 'pipeline'),
+  'operator/engine/': engine(),
+  'operator/console/page/': ['common/'],
+  'operator/controllers/': ['common/', 'crds/', 'operator/cluster/port.js'],
+  'operator/': ['common/', 'crds/'],
+};
 
 const forbid = (files, ...patterns) => ({
   files: [files],
   rules: { '@typescript-eslint/no-restricted-imports': ['error', { patterns }] },
 });
 
-const operatorParts = ['controllers', 'cluster', 'webhook', 'http', 'console', 'bootstrap'];
 const clusterPackages = '^(@kubernetes/|express$)';
 
 export default defineConfig(
@@ -19,7 +39,8 @@ export default defineConfig(
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   {
-    files: ['{cli,common,crds,docs,examples,operator,sidecar}/**/*.{ts,tsx}'],
+    files: [`{${SOURCE}}/**/*.{ts,tsx}`],
+    plugins: { imports },
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
@@ -34,6 +55,8 @@ export default defineConfig(
         'error',
         { argsIgnorePattern: '^_', ignoreRestSiblings: true },
       ],
+      'imports/layers': ['error', LAYERS],
+      'imports/no-circle': ['error', ...SOURCE],
       eqeqeq: 'error',
       'max-lines': ['error', 400],
       'no-console': 'error',
@@ -53,44 +76,18 @@ export default defineConfig(
     rules: { '@typescript-eslint/no-explicit-any': 'off' },
   },
 
-  // Imports point one way.
-  forbid('common/**/*.ts', {
-    regex: '^(\\.\\./)+(cli|crds|operator|sidecar)/',
-    message: 'common/ depends on no other folder.',
+  forbid('operator/engine/**/*.ts', {
+    regex: clusterPackages,
+    message: 'The engine knows nothing of Kubernetes or express.',
   }),
-  forbid('crds/**/*.ts', {
-    regex: '^(\\.\\./)+(cli|operator|sidecar)/',
-    message: 'crds/ imports only common/.',
+  forbid('operator/controllers/**/*.ts', {
+    regex: clusterPackages,
+    message: 'Controllers reach Kubernetes only through cluster/.',
   }),
-  forbid('operator/**/*.ts', {
-    regex: folders('cli', 'sidecar'),
-    message: 'The operator imports neither the command nor the sidecar.',
-  }),
-  forbid(
-    'operator/engine/**/*.ts',
-    {
-      regex: folders('cli', 'crds', 'sidecar', ...operatorParts),
-      message: 'The engine imports only common/.',
-    },
-    { regex: clusterPackages, message: 'The engine knows nothing of Kubernetes or express.' },
-  ),
-  forbid('operator/console/page/**/*.{ts,tsx}', {
-    regex: folders('cli', 'crds', 'sidecar', 'engine', ...operatorParts),
-    message: 'The console is a client of the API, and imports only common/.',
-  }),
-  forbid(
-    'operator/controllers/**/*.ts',
-    {
-      regex: folders('cli', 'sidecar', 'engine', 'http'),
-      message: 'Controllers reach the engine only through common/api.',
-    },
-    { regex: clusterPackages, message: 'Controllers reach Kubernetes only through cluster/.' },
-  ),
   forbid(
     'sidecar/**/*.ts',
-    { regex: '^(\\.\\./)+(cli|operator)/', message: 'The sidecar imports only common/.' },
     {
-      regex: folders('crds'),
+      regex: '^(\\.\\./)+crds/',
       allowTypeImports: true,
       message: 'The sidecar takes only types from crds/.',
     },
