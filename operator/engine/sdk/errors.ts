@@ -1,8 +1,6 @@
 import { ApiError } from '../../../common/api/error.js';
 
-export function badRequest(message: string): ApiError {
-  return new ApiError(400, message);
-}
+export { badRequest } from '../../../common/api/error.js';
 
 /** Vault words some errors as a list, often of one, and its clients match on that text. */
 export function listedError(status: number, ...messages: string[]): ApiError {
