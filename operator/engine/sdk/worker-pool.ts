@@ -2,9 +2,13 @@
 import { Tinypool } from 'tinypool';
 import { MINUTE } from '../../../common/duration.js';
 
+/** A result may be a plaintext, which must not be kept. */
+const forget = (): void => undefined;
+
 /** Each kind of work has threads of its own, so that a flood of logins holds up no rewrap. */
 export class WorkerPool<Job, Result> {
   private readonly pool: Tinypool;
+  private firstJob?: Promise<unknown>;
 
   /**
    * `work` is the source of a function from a job to its result, and can use `crypto`. It is text
@@ -29,11 +33,15 @@ export class WorkerPool<Job, Result> {
   }
 
   async run(job: Job): Promise<Result> {
-    try {
-      return (await this.pool.run(job)) as Result;
-    } catch (error) {
+    // Jobs that queue up for a starting thread are handed over one at a time, and so is every job
+    // that joins them. Under steady load that would never end, so only the first may queue.
+    const isFirst = this.pool.threads.length === 0;
+    if (!isFirst) await this.firstJob;
+    const result = this.pool.run(job).catch((error: unknown) => {
       this.pool.cancelPendingTasks();
       throw error;
-    }
+    });
+    if (isFirst) this.firstJob = result.then(forget, forget);
+    return result as Promise<Result>;
   }
 }

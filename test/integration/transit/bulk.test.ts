@@ -1,4 +1,5 @@
 /** A large batch is rewrapped on other threads, and must come out as small ones do. */
+import { setImmediate } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { WorkerPool } from '../../../operator/engine/sdk/worker-pool.js';
 import { base64, CIPHERS } from '../../support/transit.js';
@@ -83,4 +84,22 @@ test('jobs do not wait for ever for a thread that cannot start, or that dies', a
   const outcomes = await Promise.allSettled([dying.run(0), dying.run(0)]);
   expect(outcomes.map(({ status }) => status)).toEqual(['rejected', 'rejected']);
   expect(await dying.run(3)).toBe(3);
+});
+
+test('jobs that came while a thread started need no help from the event loop', async () => {
+  const done = new Int32Array(new SharedArrayBuffer(4));
+  const pool = new WorkerPool<Int32Array, number>(
+    '(done) => { Atomics.add(done, 0, 1); return Atomics.notify(done, 0); }',
+    1,
+  );
+  const jobs = Array.from({ length: 500 }, () => pool.run(done));
+  await jobs[0];
+  await setImmediate();
+  // This blocks the event loop. The timeout only stops a hang.
+  let seen = Atomics.load(done, 0);
+  while (seen < jobs.length && Atomics.wait(done, 0, seen, 30_000) !== 'timed-out') {
+    seen = Atomics.load(done, 0);
+  }
+  expect(seen).toBe(jobs.length);
+  await Promise.all(jobs);
 });
