@@ -39,9 +39,9 @@ export function namespaceIn({ client }: TestEngine, cluster: FolderCluster, name
     /** Has the root token. */
     api,
     get,
-    apply(kind: Kind, name: string, spec: object = {}) {
+    apply(kind: Kind, name: string, spec: object = {}, annotations?: object) {
       const storeRef = /^(KvSecret|TransitKey)$/.test(kind) ? { name: 'main' } : undefined;
-      const metadata = { namespace, name };
+      const metadata = { namespace, name, annotations };
       load({ apiVersion: API_VERSION, kind, metadata, spec: { storeRef, ...spec } });
     },
     applySecret(name: string, content: object) {

@@ -154,10 +154,10 @@ export async function startTestOperatorAt(clock: () => number, manifests: object
     runControllers,
     controllers: runControllers(),
     /** Runs `action` while no controller does. */
-    async whileStopped(action: () => unknown = () => undefined) {
+    async whileStopped(action: () => any = () => undefined) {
       await operator.controllers.stop();
       try {
-        await action();
+        return await action();
       } finally {
         operator.controllers = runControllers();
       }

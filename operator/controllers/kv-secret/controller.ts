@@ -67,7 +67,7 @@ export const kvSecretController: Controller<'KvSecret'> = {
   },
 };
 
-/** Not `context.list`, which would wake every KvSecret of a namespace whenever one of them changes. */
+/** They are not followed, which would wake every KvSecret of a namespace whenever one of them changes. */
 function rivals({ cluster, resource }: ReconcileContext<'KvSecret'>): KvSecret[] {
   return cluster
     .list('KvSecret', resource.metadata.namespace)

@@ -1,6 +1,6 @@
 /** The generated values of a KvSecret. The store has the say: one that it holds is never replaced. */
 import { type Json, type JsonObject, member } from '../../../common/json.js';
-import type { Resource } from '../../../crds/index.js';
+import type { Resource, StatusOf } from '../../../crds/index.js';
 import { dataLost } from '../data-lost.js';
 import type { KvEntry, Version } from './entry.js';
 import { generatedKeysOf, generateValue } from './generate.js';
@@ -12,15 +12,11 @@ export async function generatedValues(
   entry: KvEntry,
   current: Version,
 ): Promise<JsonObject> {
-  const { version: seen = current.number, versionTime, generatedKeys = [] } = status;
-  // A person's write is newer than all that status has seen. An old backup is not.
-  const wentBack =
-    current.number < seen && Date.parse(current.createdTime ?? '') < Date.parse(versionTime ?? '');
-
+  const { version: seen = current.number, generatedKeys = [] } = status;
   const values: [string, Json][] = [];
   for (const [key, how] of generatedKeysOf(spec)) {
     const existed = generatedKeys.includes(key);
-    if (existed && wentBack) {
+    if (existed && wentBack(status, current)) {
       const what = `This secret had reached version ${seen}, and the engine has only ${current.number}.`;
       throw dataLost(what, REMEDY);
     }
@@ -31,6 +27,12 @@ export async function generatedValues(
     values.push([key, stored ?? generateValue(how)]);
   }
   return Object.fromEntries(values);
+}
+
+/** A person's write is newer than all that status has seen. An old backup is not. */
+export function wentBack(status: StatusOf<'KvSecret'>, { number, createdTime }: Version): boolean {
+  const isOlder = Date.parse(createdTime ?? '') < Date.parse(status.versionTime ?? '');
+  return isOlder && number < (status.version ?? 0);
 }
 
 /**

@@ -7,6 +7,7 @@ import { readyCondition, type Resource } from '../../../crds/index.js';
 import type { Blocker } from '../../../crds/rotation-policy.js';
 import { KvEntry } from '../kv-secret/entry.js';
 import { generatedKeysOf } from '../kv-secret/generate.js';
+import { wentBack } from '../kv-secret/generated.js';
 import { regenerate } from '../kv-secret/regenerate.js';
 import { NotReady, type OpenStore, type ReconcileContext, Stalled } from '../runtime/types.js';
 import { readUsage } from '../transit-key/usage.js';
@@ -104,8 +105,12 @@ function secretSubject(store: OpenStore, secret: Resource<'KvSecret'>, salt: str
     store,
     keys,
     async observe() {
-      const { number, data } = await new KvEntry(store.api, store.kvVersion, spec.path).current();
-      if (!data) throw new NotReady('TargetNotReady', `Waiting for KvSecret "${metadata.name}".`);
+      const current = await new KvEntry(store.api, store.kvVersion, spec.path).current();
+      const { number, data } = current;
+      // Just after a restore, a new version would hide the loss from the KvSecret's own controller.
+      if (!data || wentBack(secret.status, current)) {
+        throw new NotReady('TargetNotReady', `Waiting for KvSecret "${metadata.name}".`);
+      }
       const mark = (names: readonly string[] = Object.keys(data).sort()): string =>
         createHmac('sha256', salt)
           .update(stringifyJson(names.map((key) => [key, member(data, key)])))

@@ -94,21 +94,16 @@ export class ResourceContext<K extends Kind> implements ReconcileContext<K> {
   }
 
   get<O extends Kind>(kind: O, name: string): Resource<O> | undefined {
-    this.follow(objectTopic(kind, this.namespace, name));
-    const stored = this.cluster.get(kind, { namespace: this.namespace, name });
+    const key = { namespace: this.namespace, name };
+    this.follow(objectTopic(kind, key));
+    const stored = this.cluster.get(kind, key);
     return stored && parseResource<O>(stored).value;
   }
 
-  list<O extends Kind>(kind: O): Resource<O>[] {
-    this.follow(objectTopic(kind, this.namespace));
-    return this.cluster
-      .list(kind, this.namespace)
-      .flatMap((stored) => parseResource<O>(stored).value ?? []);
-  }
-
   readSecret(name: string): Promise<Secret | undefined> {
-    this.follow(objectTopic('Secret', this.namespace, name));
-    return this.cluster.readSecret({ namespace: this.namespace, name });
+    const key = { namespace: this.namespace, name };
+    this.follow(objectTopic('Secret', key));
+    return this.cluster.readSecret(key);
   }
 
   openStore(name: string): OpenStore {

@@ -1,3 +1,5 @@
+import type { ObjectKey } from '../../cluster/port.js';
+
 /** Which resources looked at which topics in their last reconcile. */
 export class Interests {
   private readonly keysByTopic = new Map<string, Set<string>>();
@@ -26,9 +28,9 @@ export class Interests {
   }
 }
 
-/** Also a resource's key in the queue. Without a name, all of that kind in the namespace. */
-export function objectTopic(kind: string, namespace: string, name?: string): string {
-  return name === undefined ? `${kind}/${namespace}` : `${kind}/${namespace}/${name}`;
+/** Also a resource's key in its queue. */
+export function objectTopic(kind: string, { namespace, name }: ObjectKey): string {
+  return `${kind}/${namespace}/${name}`;
 }
 
 export function engineTopic(engineNamespace: string, subject: string): string {

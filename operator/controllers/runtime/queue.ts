@@ -4,7 +4,7 @@ import { backoff, MAX_TIMER } from '../../../common/time.js';
 /** What the worker wants next: a retry with backoff, another run after a time, or nothing. */
 export type Next = 'retry' | { readonly after: number } | 'forget';
 
-const WORKERS = 4;
+export const WORKERS = 4;
 const FIRST_RETRY = 100;
 const LONGEST_RETRY = MINUTE;
 

@@ -19,19 +19,16 @@ import { type Controller, NotReady, type Services, Stalled } from './types.js';
 /** Finds the drift that raises no event, such as an edited policy. */
 const RESYNC = 5 * MINUTE;
 
-export interface ReconcileRequest<K extends Kind> {
-  readonly services: Services;
-  readonly controller: Controller<K>;
-  readonly stored: StoredResource;
-  readonly follow: (topic: string) => void;
-}
-
 interface Result extends Verdict {
   readonly next: Next;
 }
 
-export async function reconcile<K extends Kind>(turn: ReconcileRequest<K>): Promise<Next> {
-  const { services, controller, stored, follow } = turn;
+export async function reconcile<K extends Kind>(
+  services: Services,
+  controller: Controller<K>,
+  stored: StoredResource,
+  follow: (topic: string) => void,
+): Promise<Next> {
   const writer = new ResourceWriter(services.cluster, stored);
   const { deletionTimestamp, finalizers = [] } = stored.metadata;
   const { value: resource, problems } = parseResource<K>(stored);

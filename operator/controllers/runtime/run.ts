@@ -1,5 +1,5 @@
 import type { Kind } from '../../../crds/index.js';
-import { ConflictError, type ObjectKey } from '../../cluster/port.js';
+import { ConflictError } from '../../cluster/port.js';
 import { followEngine } from './engine-events.js';
 import { Interests, objectTopic } from './interests.js';
 import { type Next, WorkQueue } from './queue.js';
@@ -13,63 +13,71 @@ export interface RunningControllers {
 
 export type AnyController = { [K in Kind]: Controller<K> }[Kind];
 
-/** A key in the queue is a resource's topic, or a bare kind for that controller's `listInEngine`. */
+/**
+ * Each kind has its own queue and workers, so that taking away a grant never waits behind rotations.
+ * Kinds are therefore reconciled in no order. A key in a queue is a resource's topic, or the bare
+ * kind, which looks for resources that were deleted unseen.
+ */
 export function runControllers(
   services: Services,
   controllers: readonly AnyController[],
 ): RunningControllers {
   const { cluster } = services;
-  const byKind = new Map<string, Controller<Kind>>(controllers.map((c) => [c.kind, c]));
   const interests = new Interests();
-  const queue = new WorkQueue(async (key) => {
-    const logger = services.logger.child({ resource: key });
-    try {
-      return await work({ ...services, logger }, key);
-    } catch (error) {
-      logger[error instanceof ConflictError ? 'debug' : 'warn']({ err: error }, 'will try again');
-      return 'retry';
-    }
-  });
+  const queues = new Map<string, WorkQueue>(controllers.map((it) => [it.kind, queueFor(it)]));
 
-  async function work(services: Services, key: string): Promise<Next> {
-    const [kind = '', namespace, name] = key.split('/');
-    const controller = byKind.get(kind);
-    if (!controller) return 'forget';
+  function queueFor(controller: Controller<Kind>): WorkQueue {
+    return new WorkQueue((key) => {
+      const logger = services.logger.child({ resource: key });
+      return work({ ...services, logger }, controller, key).catch((error: unknown) => {
+        logger[error instanceof ConflictError ? 'debug' : 'warn']({ err: error }, 'will try again');
+        return 'retry';
+      });
+    });
+  }
+
+  async function work(
+    services: Services,
+    controller: Controller<Kind>,
+    key: string,
+  ): Promise<Next> {
+    const { kind } = controller;
+    const [, namespace, name] = key.split('/');
     if (namespace === undefined || name === undefined) {
       for (const found of (await controller.listInEngine?.(services)) ?? []) {
-        if (!cluster.get(controller.kind, found)) enqueue(kind, found);
+        if (!cluster.get(kind, found)) enqueue(objectTopic(kind, found));
       }
       return 'forget';
     }
 
     interests.forget(key);
-    const stored = cluster.get(controller.kind, { namespace, name });
-    if (stored) {
-      const follow = (topic: string): void => interests.add(key, topic);
-      return reconcile({ services, controller, stored, follow });
-    }
+    const stored = cluster.get(kind, { namespace, name });
+    if (stored)
+      return reconcile(services, controller, stored, (topic) => interests.add(key, topic));
     await controller.removed?.(services, { namespace, name });
     return 'forget';
   }
 
-  function enqueue(kind: string, { namespace, name }: ObjectKey): void {
-    if (byKind.has(kind)) queue.add(objectTopic(kind, namespace, name));
+  function enqueue(key: string): void {
+    const [kind = ''] = key.split('/');
+    queues.get(kind)?.add(key);
   }
 
   function enqueueAll(): void {
     for (const { kind } of controllers) {
-      for (const { metadata } of cluster.list(kind)) enqueue(kind, metadata);
-      queue.add(kind);
+      for (const { metadata } of cluster.list(kind)) enqueue(objectTopic(kind, metadata));
+      enqueue(kind);
     }
   }
 
   function changed(topic: string): void {
-    for (const key of interests.keysFor(topic)) queue.add(key);
+    for (const key of interests.keysFor(topic)) enqueue(key);
   }
 
   const unwatch = cluster.watch((change) => {
-    enqueue(change.kind, change);
-    changed(objectTopic(change.kind, change.namespace, change.name));
+    const topic = objectTopic(change.kind, change);
+    enqueue(topic);
+    changed(topic);
   });
   const stopping = new AbortController();
   const following = followEngine(services, { changed, opened: enqueueAll }, stopping.signal);
@@ -79,7 +87,7 @@ export function runControllers(
     async stop() {
       unwatch();
       stopping.abort();
-      await Promise.all([queue.stop(), following]);
+      await Promise.all([...[...queues.values()].map((queue) => queue.stop()), following]);
     },
   };
 }

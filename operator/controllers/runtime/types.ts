@@ -42,7 +42,6 @@ export interface ReconcileContext<K extends Kind> extends Omit<Services, 'subscr
   confirmCurrent(): Promise<void>;
   /** Undefined also when that resource's spec is not valid. */
   get<O extends Kind>(kind: O, name: string): Resource<O> | undefined;
-  list<O extends Kind>(kind: O): Resource<O>[];
   readSecret(name: string): Promise<Secret | undefined>;
   /** Throws NotReady until the store can be used. */
   openStore(name: string): OpenStore;
