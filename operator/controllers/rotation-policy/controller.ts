@@ -1,26 +1,18 @@
-import type { ApiClient } from '../../../common/api/client.js';
 import { ApiError } from '../../../common/api/error.js';
 import { SECOND } from '../../../common/duration.js';
-import { storeNamespace } from '../../../common/names.js';
 import { rfc3339 } from '../../../common/time.js';
 import type { SpecOf, StatusOf, StoredResource } from '../../../crds/index.js';
 import { ROTATE_ANNOTATION } from '../../../crds/rotation-policy.js';
 import type { ObjectKey } from '../../cluster/port.js';
+import { storeClient } from '../engine.js';
 import { isAlarm } from '../runtime/conditions.js';
-import {
-  type Controller,
-  type ReconcileContext,
-  type Services,
-  Stalled,
-} from '../runtime/types.js';
+import { type Controller, Stalled } from '../runtime/types.js';
 import { nextRotation } from './due.js';
-import { PolicyRecord, PLANS } from './record.js';
+import { PLANS, type PolicyContext, PolicyRecord } from './record.js';
 import { restartWorkloads } from './restart.js';
 import { rewrapAndRetire } from './rewrap.js';
 import { rotateIfDue } from './rotate.js';
 import { openSubject } from './subject.js';
-
-type PolicyContext = ReconcileContext<'RotationPolicy'>;
 
 export const rotationPolicyController: Controller<'RotationPolicy'> = {
   kind: 'RotationPolicy',
@@ -59,17 +51,17 @@ export const rotationPolicyController: Controller<'RotationPolicy'> = {
     return { message: headline(status), requeueAfter };
   },
 
-  async removed(services, { namespace, name }) {
-    for (const store of storesOf(services, namespace)) {
-      await store.api.delete(`${PLANS}/${name}`).catch(unlessUnmounted);
+  async removed({ cluster, api }, { namespace, name }) {
+    for (const { metadata } of cluster.list('SecretStore', namespace)) {
+      await storeClient(api, metadata).delete(`${PLANS}/${name}`).catch(unlessUnmounted);
     }
   },
 
-  async listInEngine(services) {
+  async listInEngine({ cluster, api }) {
     const policies: ObjectKey[] = [];
-    for (const { namespace, api } of storesOf(services)) {
-      const names = (await api.list(PLANS).catch(unlessUnmounted)) ?? [];
-      policies.push(...names.map((name) => ({ namespace, name })));
+    for (const { metadata } of cluster.list('SecretStore')) {
+      const names = (await storeClient(api, metadata).list(PLANS).catch(unlessUnmounted)) ?? [];
+      policies.push(...names.map((name) => ({ namespace: metadata.namespace, name })));
     }
     return policies;
   },
@@ -110,16 +102,6 @@ function rivalsOf({ cluster, resource: { metadata, spec } }: PolicyContext): str
     `RotationPolicy ${older.metadata.name} has the same target. Merge the two, and delete one.`,
     10 * SECOND,
   );
-}
-
-function storesOf(
-  { cluster, api }: Services,
-  within?: string,
-): { namespace: string; api: ApiClient }[] {
-  return cluster.list('SecretStore', within).map(({ metadata: { namespace, name } }) => ({
-    namespace,
-    api: api.with({ namespace: storeNamespace(namespace, name) }),
-  }));
 }
 
 /** A store that is not in the engine yet has no plans. */

@@ -69,24 +69,88 @@ export interface Decision {
 const HANDOVER = SECOND;
 const OLD_AFTER = HOUR;
 
+type VersionedFacts = Facts & Pick<RoundFacts, 'version'>;
+
 export function decide(given: Facts): Decision {
   const { spec, state, usage, now, waitsFor } = given;
   const version = rewrapVersionOf(spec, state, usage);
   const facts = { ...given, version };
-  let surveys = spec.rewrap.map((target) => surveyTarget(facts, target));
-  const isChecked = surveys.every(({ assessment }) => assessment.checked);
-  const lostVersion = lostVersionOf(facts, surveys, isChecked);
-
-  let retirement = nextRetirement(facts, version, surveys);
-  const quiet = retirement && quietPeriod(facts, retirement);
+  const found = spec.rewrap.map((target) => surveyTarget(facts, target));
+  const isChecked = found.every(({ assessment }) => assessment.checked);
+  const planned = nextRetirement(facts, found);
+  const quiet = planned && quietPeriod(facts, planned);
   const isQuiet = quiet !== undefined && quiet.until <= now;
   const holds = [
     ...(given.holds ?? []),
-    ...(retirement ? holdsOnRetirement(spec, given.rivals, usage) : []),
+    ...(planned ? holdsOnRetirement(spec, given.rivals, usage) : []),
   ];
-  const isAllowed = isQuiet && holds.length === 0;
+  const { surveys, retirement, mayRetire } = advanceRounds(facts, found, {
+    retirement: planned,
+    quietUntil: quiet?.until ?? Infinity,
+    isHeld: holds.length > 0,
+  });
+
+  const isUnchecked = state.isUnchecked === true && !isChecked;
+  const needsBackup = version < usage.latest_version && (surveys.length > 0 || !!spec.retire);
+  const phase = (): Decision['phase'] => {
+    if (mayRetire) return 'Retiring';
+    if (waitsFor) return 'Rotating';
+    if (needsBackup || surveys.some(({ round }) => round.doneVersion < version))
+      return 'Rewrapping';
+    return (retirement ?? isUnchecked) ? 'Verifying' : 'Idle';
+  };
+  const byTarget = <T>(pick: (survey: Survey) => T): Record<string, T> =>
+    Object.fromEntries(surveys.map((survey) => [survey.target.name, pick(survey)]));
+  // What needs a person comes first: `kubectl get` shows only that one.
+  const blockers = [
+    ...holds,
+    ...(waitsFor && !holds.some(({ reason }) => reason === waitsFor.reason) ? [waitsFor] : []),
+    ...(isUnchecked && !waitsFor ? [CHECKING_RESTORE] : []),
+    ...(needsBackup ? [notBackedUp(usage.latest_version)] : []),
+    ...surveys.flatMap(({ assessment }) => assessment.blockers),
+    ...surveys.flatMap((survey) => oldValuesWritten(survey, retirement?.floor ?? 0)),
+    ...keptBack(facts),
+    ...(quiet && !isQuiet ? [quiet.blocker] : []),
+  ].sort((a, b) => Number(isTransient(a)) - Number(isTransient(b)));
+  return {
+    state: {
+      rounds: byTarget(({ round }) => round),
+      claims: byTarget(({ coverage }) => coverage.volumeClaims),
+      findings: byTarget(({ findings }) => findings),
+      retirement,
+      rewrapVersion: version,
+      isUnchecked: isUnchecked || undefined,
+      lostVersion: lostVersionOf(facts, found, isChecked),
+      restoredFloor:
+        (state.restoredFloor ?? 0) > usage.min_decryption_version ? state.restoredFloor : undefined,
+    },
+    rounds: surveys
+      .filter(({ target }) => !isTooNewToStore(target, usage))
+      .map((survey) => roundOf(survey, usage)),
+    phase: phase(),
+    // A pass for the version before says nothing of the one that waits for its backup.
+    targets: surveys.map(({ assessment: { status } }) =>
+      needsBackup && status.state === 'Done' ? { ...status, state: 'Waiting' } : status,
+    ),
+    blockers,
+    quietUntil: isQuiet ? undefined : quiet?.until,
+  };
+}
+
+/** Begins a new round for each target that needs one, and says whether the rounds prove the rule. */
+function advanceRounds(
+  facts: VersionedFacts,
+  found: readonly Survey[],
+  goal: { retirement?: Retirement; quietUntil: number; isHeld: boolean },
+): { surveys: readonly Survey[]; retirement?: Retirement; mayRetire: boolean } {
+  const { version, now } = facts;
+  const { quietUntil, isHeld } = goal;
+  let { retirement } = goal;
+  let surveys = found;
+  const isQuiet = quietUntil <= now;
+  const isAllowed = isQuiet && !isHeld;
   const isBlocked =
-    holds.length > 0 || surveys.some(({ assessment }) => assessment.status.state === 'Blocked');
+    isHeld || surveys.some(({ assessment }) => assessment.status.state === 'Blocked');
   if (retirement && isBlocked) {
     surveys = surveys.map(markStale);
     retirement = { ...retirement, refreshed: undefined };
@@ -94,7 +158,7 @@ export function decide(given: Facts): Decision {
   const isProof = ({ round, assessment }: Survey): boolean =>
     assessment.done &&
     (isBlocked || !round.isStale) &&
-    round.startedAt >= (quiet?.until ?? Infinity) &&
+    round.startedAt >= quietUntil &&
     !assessment.results.some((result) => sawBelow(result, retirement?.floor ?? 0));
 
   // Rotations can come faster than passes end. So a pass that is under way may finish, and a proof
@@ -114,52 +178,7 @@ export function decide(given: Facts): Decision {
     surveys = surveys.map((survey) => (isOld(survey) ? nextRound(facts, survey) : survey));
     retirement = { ...retirement, refreshed: true };
   }
-
-  const isUnchecked = state.isUnchecked === true && !isChecked;
-  const needsBackup = version < usage.latest_version && (surveys.length > 0 || !!spec.retire);
-  const phase = (): Decision['phase'] => {
-    if (mayRetire()) return 'Retiring';
-    if (waitsFor) return 'Rotating';
-    if (needsBackup || surveys.some(({ round }) => round.doneVersion < version))
-      return 'Rewrapping';
-    return (retirement ?? isUnchecked) ? 'Verifying' : 'Idle';
-  };
-  const byTarget = <T>(pick: (survey: Survey) => T): Record<string, T> =>
-    Object.fromEntries(surveys.map((survey) => [survey.target.name, pick(survey)]));
-  // What needs a person comes first: `kubectl get` shows only that one.
-  const blockers = [
-    ...holds,
-    ...(waitsFor && !holds.some(({ reason }) => reason === waitsFor.reason) ? [waitsFor] : []),
-    ...(isUnchecked && !waitsFor ? [CHECKING_RESTORE] : []),
-    ...(needsBackup ? [notBackedUp(usage.latest_version)] : []),
-    ...surveys.flatMap(({ assessment }) => assessment.blockers),
-    ...surveys.flatMap((survey) => oldValuesWritten(survey, retirement?.floor ?? 0)),
-    ...keptBack(facts, version),
-    ...(quiet && !isQuiet ? [quiet.blocker] : []),
-  ].sort((a, b) => Number(isTransient(a)) - Number(isTransient(b)));
-  return {
-    state: {
-      rounds: byTarget(({ round }) => round),
-      claims: byTarget(({ coverage }) => coverage.volumeClaims),
-      findings: byTarget(({ findings }) => findings),
-      retirement,
-      rewrapVersion: version,
-      isUnchecked: isUnchecked || undefined,
-      lostVersion,
-      restoredFloor:
-        (state.restoredFloor ?? 0) > usage.min_decryption_version ? state.restoredFloor : undefined,
-    },
-    rounds: surveys
-      .filter(({ target }) => !isTooNewToStore(target, usage))
-      .map((survey) => roundOf(survey, usage)),
-    phase: phase(),
-    // A pass for the version before says nothing of the one that waits for its backup.
-    targets: surveys.map(({ assessment: { status } }) =>
-      needsBackup && status.state === 'Done' ? { ...status, state: 'Waiting' } : status,
-    ),
-    blockers,
-    quietUntil: isQuiet ? undefined : quiet?.until,
-  };
+  return { surveys, retirement, mayRetire: mayRetire() };
 }
 
 /** Once seen, it is remembered until every target has been passed without meeting it. */
@@ -187,7 +206,7 @@ function oldValuesWritten({ target, round, assessment }: Survey, floor: number):
   return [{ reason: 'OldValuesWritten', target: target.name, message }];
 }
 
-function oldestToKeep({ spec, state, usage }: Facts, version: number): number {
+function oldestToKeep({ spec, state, usage, version }: VersionedFacts): number {
   if (!spec.retire) return -Infinity;
   // A version that was skipped holds no data, so it must not take the place of one that does.
   const skipped = (usage.skipped_versions ?? []).filter((number) => number <= version);
@@ -198,22 +217,18 @@ function oldestToKeep({ spec, state, usage }: Facts, version: number): number {
   return Math.max(oldest, Math.min(state.restoredFloor ?? -Infinity, version));
 }
 
-function keptBack(facts: Facts, version: number): Blocker[] {
+function keptBack(facts: VersionedFacts): Blocker[] {
   const { keepFromVersion: kept = Infinity } = facts.spec;
-  if (kept >= oldestToKeep(facts, version)) return [];
+  if (kept >= oldestToKeep(facts)) return [];
   const message =
     `spec.keepFromVersion keeps version ${kept} and later ones from being retired. ` +
     'Remove it once a target names the place that needed them.';
   return [{ reason: 'VersionKept', message }];
 }
 
-function nextRetirement(
-  facts: Facts,
-  version: number,
-  surveys: readonly Survey[],
-): Retirement | undefined {
+function nextRetirement(facts: VersionedFacts, surveys: readonly Survey[]): Retirement | undefined {
   const { spec, state, usage, now } = facts;
-  const wanted = Math.min(oldestToKeep(facts, version), spec.keepFromVersion ?? Infinity);
+  const wanted = Math.min(oldestToKeep(facts), spec.keepFromVersion ?? Infinity);
   if (wanted <= usage.min_decryption_version) return undefined;
   const known = state.retirement;
   const current =

@@ -7,8 +7,7 @@ import { createHash } from 'node:crypto';
 import { RESTART_ANNOTATION } from '../../../common/annotations/index.js';
 import { SECOND } from '../../../common/duration.js';
 import { rfc3339 } from '../../../common/time.js';
-import type { ReconcileContext } from '../runtime/types.js';
-import type { PolicyRecord, Restart, PolicyState } from './record.js';
+import type { PolicyContext, PolicyRecord, PolicyState, Restart } from './record.js';
 
 const SLOT_EVERY = 10 * SECOND;
 /** Time for a mirrored Kubernetes Secret to follow, before new pods read it. */
@@ -41,7 +40,7 @@ function slotAfter({ kind, name }: Workload, time: number): number {
 }
 
 export async function restartWorkloads(
-  context: ReconcileContext<'RotationPolicy'>,
+  context: PolicyContext,
   record: PolicyRecord,
   mark: string,
 ): Promise<void> {

@@ -3,12 +3,10 @@ import type { ApiClient } from '../../../common/api/client.js';
 import { parseDuration } from '../../../common/duration.js';
 import { TRANSIT_MOUNT } from '../../../common/names.js';
 import type { KeyUsage } from '../../../common/rotation/key-usage.js';
-import type { Resource } from '../../../crds/index.js';
 import type { Blocker } from '../../../crds/rotation-policy.js';
-import type { ReconcileContext } from '../runtime/types.js';
-import { rethrowAsConflict } from './record.js';
-
-type PolicyContext = ReconcileContext<'RotationPolicy'>;
+import { readUsage } from '../transit-key/usage.js';
+import { type PolicyContext, rethrowAsConflict } from './record.js';
+import type { KeyObservation } from './subject.js';
 
 /** The engine checks the quiet period again, in the transaction that retires. */
 export async function retire(context: PolicyContext, api: ApiClient, floor: number): Promise<void> {
@@ -31,15 +29,14 @@ export async function retire(context: PolicyContext, api: ApiClient, floor: numb
   context.event({ type: 'Normal', reason: 'Retired', message });
 }
 
-/** Honours `keepFromVersion` as far as it can, and says what is in the way of the rest. */
+/** Honours `keepFromVersion` as far as it can. Gives the usage after that, and what is in the way. */
 export async function bringBack(
   context: PolicyContext,
   api: ApiClient,
-  key: Resource<'TransitKey'>,
-  usage: KeyUsage,
-): Promise<Blocker | undefined> {
+  { resource: key, usage }: KeyObservation,
+): Promise<{ usage: KeyUsage; cannotKeep?: Blocker }> {
   const { keepFromVersion: wanted } = context.resource.spec;
-  if (wanted === undefined || wanted >= usage.min_decryption_version) return undefined;
+  if (wanted === undefined || wanted >= usage.min_decryption_version) return { usage };
   const floor = Math.max(wanted, key.spec.minDecryptionVersion ?? 0, usage.min_available_version);
   if (floor < usage.min_decryption_version) {
     await context.confirmCurrent();
@@ -47,12 +44,13 @@ export async function bringBack(
     await api.write(path, { min_decryption_version: floor });
     const message = `Versions from ${floor} on decrypt again.`;
     context.event({ type: 'Normal', reason: 'Unretired', message });
+    usage = await readUsage(api, key.metadata.name);
   }
-  if (floor === wanted) return undefined;
+  if (floor === wanted) return { usage };
   const cause =
     usage.min_available_version > wanted
       ? 'it has been trimmed'
       : `the TransitKey's spec.minDecryptionVersion is ${floor}. Lower that too`;
   const message = `spec.keepFromVersion cannot bring back version ${wanted}: ${cause}.`;
-  return { reason: 'CannotKeepVersion', message };
+  return { usage, cannotKeep: { reason: 'CannotKeepVersion', message } };
 }

@@ -7,18 +7,16 @@ import type { KeyUsage } from '../../../common/rotation/key-usage.js';
 import { isTransient } from '../../../common/rotation/status.js';
 import { traitsOf } from '../../../common/rotation/targets.js';
 import type { Blocker } from '../../../crds/rotation-policy.js';
-import type { OpenStore, ReconcileContext } from '../runtime/types.js';
-import { readUsage, reportLostVersion } from '../transit-key/usage.js';
+import type { OpenStore } from '../runtime/types.js';
+import { reportLostVersion } from '../transit-key/usage.js';
 import { readAddresses } from './addresses.js';
 import { newerDataProblem, refusalAlarm, WITNESS } from './alarms.js';
 import type { ClusterObjects } from './coverage.js';
 import { decide, type Decision } from './decide.js';
-import type { PolicyRecord } from './record.js';
+import type { PolicyContext, PolicyRecord } from './record.js';
 import { bringBack, retire } from './retire.js';
 import type { KeyObservation } from './subject.js';
 import { summarise } from './summary.js';
-
-type PolicyContext = ReconcileContext<'RotationPolicy'>;
 
 const MAX_OTHER_KEYS = 100;
 /** Nothing announces a new pod, a running pass's counts, a backup, or the use of an old version. */
@@ -46,9 +44,8 @@ export async function rewrapAndRetire(context: PolicyContext, work: KeyWork): Pr
   const { metadata, spec } = context.resource;
   const { name } = spec.targetRef;
   store.follow(`${ROTATION_MOUNT}/${metadata.name}`);
-  const cannotKeep = await bringBack(context, store.api, key.resource, key.usage);
-  const [usage, objects, addresses, keys] = await Promise.all([
-    readUsage(store.api, name),
+  const { usage, cannotKeep } = await bringBack(context, store.api, key);
+  const [objects, addresses, keys] = await Promise.all([
     readObjects(context, key.resource.spec.storeRef.name),
     readAddresses(store, spec.rewrap),
     spec.rewrap.length > 0 ? store.api.list(`${TRANSIT_MOUNT}/keys`) : [],

@@ -1,13 +1,10 @@
 /** Rotates the subject when it is due, exactly once. */
 import type { Blocker } from '../../../crds/rotation-policy.js';
-import type { ReconcileContext } from '../runtime/types.js';
 import { WITNESS } from './alarms.js';
 import { dueRotation } from './due.js';
 import { holdOnRotation, waitForBackup } from './holds.js';
-import type { PolicyRecord } from './record.js';
+import type { PolicyContext, PolicyRecord } from './record.js';
 import type { Observation, Subject } from './subject.js';
-
-type PolicyContext = ReconcileContext<'RotationPolicy'>;
 
 export interface Rotation {
   readonly current: Observation;

@@ -6,12 +6,11 @@ import type { KeyUsage } from '../../../common/rotation/key-usage.js';
 import { readyCondition, type Resource } from '../../../crds/index.js';
 import type { Blocker } from '../../../crds/rotation-policy.js';
 import { KvEntry } from '../kv-secret/entry.js';
-import { generatedKeysOf } from '../kv-secret/generate.js';
+import { generatedKeysOf, generateValue } from '../kv-secret/generate.js';
 import { wentBack } from '../kv-secret/generated.js';
-import { regenerate } from '../kv-secret/regenerate.js';
-import { NotReady, type OpenStore, type ReconcileContext, Stalled } from '../runtime/types.js';
+import { NotReady, type OpenStore, Stalled } from '../runtime/types.js';
 import { readUsage } from '../transit-key/usage.js';
-import { rethrowAsConflict } from './record.js';
+import { type PolicyContext, rethrowAsConflict } from './record.js';
 
 export interface Observation {
   readonly version: number;
@@ -39,7 +38,7 @@ export interface Subject {
   rotate(from: Observation, isScheduled: boolean): Promise<void>;
 }
 
-export function openSubject(context: ReconcileContext<'RotationPolicy'>): Subject {
+export function openSubject(context: PolicyContext): Subject {
   const { kind, name } = context.resource.spec.targetRef;
   const target = context.get(kind, name);
   if (!target || target.metadata.deletionTimestamp) {
@@ -101,11 +100,12 @@ function secretSubject(store: OpenStore, secret: Resource<'KvSecret'>, salt: str
     throw new Stalled('NothingToRotate', message);
   }
   store.follow(`${KV_MOUNT}/${spec.path}`);
+  const entry = new KvEntry(store.api, store.kvVersion, spec.path);
   return {
     store,
     keys,
     async observe() {
-      const current = await new KvEntry(store.api, store.kvVersion, spec.path).current();
+      const current = await entry.current();
       const { number, data } = current;
       // Just after a restore, a new version would hide the loss from the KvSecret's own controller.
       if (!data || wentBack(secret.status, current)) {
@@ -118,7 +118,16 @@ function secretSubject(store: OpenStore, secret: Resource<'KvSecret'>, salt: str
       return { version: number, mark };
     },
     async rotate({ version }) {
-      await regenerate(store, secret, version).catch(rethrowAsConflict);
+      const { data } = await entry.current();
+      if (!data) {
+        throw new NotReady(
+          'TargetNotReady',
+          `Waiting for KvSecret "${metadata.name}" to be stored.`,
+        );
+      }
+      const fresh = generatedKeysOf(spec).map(([key, how]) => [key, generateValue(how)] as const);
+      const next = { ...data, ...Object.fromEntries(fresh) };
+      await entry.write(next, version).catch(rethrowAsConflict);
     },
   };
 }
