@@ -66,9 +66,12 @@ function blocksOf(route: Route<never>, prefix: string): string[] {
   const [path = '', ...aliases] = patternsOf(route).map((pattern) =>
     code(prefix + pattern.replace(PARAMETER, '{$1}')),
   );
+  const { rootOnly } = route;
   const facts = [
     prose(route.summary),
     route.access && ACCESS[route.access],
+    rootOnly &&
+      `${rootOnly.operation ? `${METHODS[rootOnly.operation]} is` : 'It is'} for the root namespace alone.`,
     aliases.length > 0 && `It is also at ${aliases.join(', ')}.`,
   ];
   return [

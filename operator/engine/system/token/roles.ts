@@ -2,9 +2,9 @@
 import { wholeSeconds } from '../../../../common/duration.js';
 import type { JsonObject } from '../../../../common/json.js';
 import { checkCidrs } from '../../sdk/cidrs.js';
-import { listing } from '../../sdk/context.js';
 import { badRequest } from '../../sdk/errors.js';
-import { field, type Input, pageFields } from '../../sdk/fields.js';
+import { field, type Input } from '../../sdk/fields.js';
+import { listRoute } from '../../sdk/list-route.js';
 import { policyNames } from '../../sdk/policy-names.js';
 import { defineTable } from '../../storage/table.js';
 import { systemRoute } from '../route.js';
@@ -154,14 +154,7 @@ function view(name: string, role: TokenRole): JsonObject {
 }
 
 export const roleRoutes = [
-  systemRoute({
-    pattern: 'roles/',
-    summary: 'List the token roles.',
-    fields: pageFields,
-    handlers: {
-      list: async ({ storage }, page) => listing(await storage.children(roles, '', page)),
-    },
-  }),
+  listRoute('roles/', 'List the token roles.', roles),
   systemRoute({
     pattern: 'roles/{role_name}',
     summary: 'A token role. A write changes only the fields that it names.',
