@@ -1,5 +1,4 @@
 import { hasStatus, type KubernetesApi } from '../cluster/kubernetes/api.js';
-import { pathOf } from '../cluster/kubernetes/paths.js';
 import {
   decodeData,
   encodeData,
@@ -17,7 +16,7 @@ export class OwnSecrets {
   ) {}
 
   async read(name: string): Promise<Fields | undefined> {
-    return fieldsOf(await this.api.get<SecretObject>(this.path(name)));
+    return fieldsOf(await this.get(name));
   }
 
   /**
@@ -31,7 +30,7 @@ export class OwnSecrets {
   ): Promise<Fields> {
     const { namespace } = this;
     for (;;) {
-      const secret = await this.api.get<SecretObject>(this.path(name));
+      const secret = await this.get(name);
       const present = fieldsOf(secret);
       const wanted = await decide(present);
       if (wanted === present) return present;
@@ -39,8 +38,8 @@ export class OwnSecrets {
       const metadata = { namespace, name, labels: MANAGED_LABELS };
       const body = { metadata, type, ...secret, data: encodeData(wanted) };
       try {
-        if (secret) await this.api.write('PUT', this.path(name), body);
-        else await this.api.write('POST', this.path(), body);
+        if (secret) await this.api.replace('Secret', body);
+        else await this.api.create('Secret', body);
         return wanted;
       } catch (error) {
         if (!hasStatus(error, 409)) throw error;
@@ -53,8 +52,8 @@ export class OwnSecrets {
     return `the Secret ${this.namespace}/${name}`;
   }
 
-  private path(name?: string): string {
-    return pathOf('Secret', { namespace: this.namespace, name });
+  private get(name: string): Promise<SecretObject | undefined> {
+    return this.api.get('Secret', { namespace: this.namespace, name });
   }
 }
 

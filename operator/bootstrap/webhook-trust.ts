@@ -1,5 +1,4 @@
 import { hasStatus, type KubernetesApi } from '../cluster/kubernetes/api.js';
-import { pathOf } from '../cluster/kubernetes/paths.js';
 import { NAME } from './names.js';
 
 interface Configuration {
@@ -20,9 +19,8 @@ export async function ensureWebhookTrust(
   const bundle = [...new Set([ca.trim(), previous.trim()])].join('\n');
   const caBundle = Buffer.from(`${bundle}\n`).toString('base64');
   for (const kind of KINDS) {
-    const path = pathOf(kind, { name: NAME });
     for (let settled = false; !settled;) {
-      const configuration = await api.get<Configuration>(path);
+      const configuration = await api.get<Configuration>(kind, { name: NAME });
       const { webhooks = [] } = configuration ?? {};
       const trusting = webhooks.every(({ clientConfig }) =>
         Buffer.from(clientConfig.caBundle ?? '', 'base64').includes(ca.trim()),
@@ -33,7 +31,7 @@ export async function ensureWebhookTrust(
         clientConfig: { ...webhook.clientConfig, caBundle },
       }));
       try {
-        await api.write('PUT', path, { ...configuration, webhooks: repaired });
+        await api.replace(kind, { ...configuration, webhooks: repaired });
         settled = true;
       } catch (error) {
         if (!hasStatus(error, 409)) throw error;

@@ -57,6 +57,11 @@ export interface Secret extends ObjectKey {
   readonly data: Readonly<Record<string, Buffer>>;
 }
 
+export interface ReadOptions {
+  /** Reads the source, and so sees all that was done before the call. */
+  readonly fresh?: boolean;
+}
+
 /** An object was added, changed or removed. */
 export interface Change extends ObjectKey {
   readonly kind: Kind | 'Secret';
@@ -82,10 +87,10 @@ export interface Cluster {
   /** Best effort: never throws, and nobody waits for it. */
   recordEvent(resource: StoredResource, event: ClusterEvent): void;
 
-  // These read the source and not a cache: retiring a key version depends on them.
-  listPods(namespace: string): Promise<readonly Pod[]>;
-  listWorkloads(namespace: string): Promise<readonly Workload[]>;
-  listVolumeClaims(namespace: string): Promise<readonly VolumeClaim[]>;
+  // From a cache that may lag. They reject rather than answer from one that is not being kept up.
+  listPods(namespace: string, options?: ReadOptions): Promise<readonly Pod[]>;
+  listWorkloads(namespace: string, options?: ReadOptions): Promise<readonly Workload[]>;
+  listVolumeClaims(namespace: string, options?: ReadOptions): Promise<readonly VolumeClaim[]>;
   /**
    * Merges annotations into the pod template, which replaces the pods if any value is new.
    * False when there is no such workload.

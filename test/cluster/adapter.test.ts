@@ -1,10 +1,16 @@
 import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
+import { inspect } from 'node:util';
+import { ObjectSerializer } from '@kubernetes/client-node/dist/serializer.js';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { createLogger } from '../../common/logger.js';
+import { sleep } from '../../common/time.js';
+import { apiServerUrls } from '../../operator/cluster/kubernetes/addresses.js';
 import { KubernetesCluster } from '../../operator/cluster/kubernetes/cluster.js';
 import { Election } from '../../operator/cluster/kubernetes/election.js';
 import { releaseFinalizers } from '../../operator/cluster/kubernetes/finalizers.js';
+import { Informer } from '../../operator/cluster/kubernetes/informer.js';
+import { typed } from '../../operator/cluster/kubernetes/objects.js';
 import { tokenReviewer } from '../../operator/cluster/kubernetes/token-review.js';
 import { type Change, ConflictError } from '../../operator/cluster/port.js';
 import { useApiServer } from '../support/cluster/api-server.js';
@@ -17,16 +23,16 @@ const namespace = 'default';
 const addKey = (name: string) =>
   server.apply(resource('TransitKey', name, { storeRef: { name: 'main' } }));
 
-async function open(options: { port?: number; secrets?: boolean } = {}) {
+async function open(options: { port?: number; secrets?: boolean; watchSeconds?: number } = {}) {
   const stopping = new AbortController();
   onTestFinished(() => stopping.abort());
-  const { port, secrets = true } = options;
+  const { port, secrets = true, watchSeconds = 2 } = options;
   const settings = {
     api: server.connect(port),
     logger,
     ownNamespace: 'keyturn',
     secrets,
-    watchSeconds: 2,
+    watchSeconds,
   };
   const cluster = await KubernetesCluster.open(settings, stopping.signal);
   const changes: Change[] = [];
@@ -34,6 +40,7 @@ async function open(options: { port?: number; secrets?: boolean } = {}) {
   return {
     cluster,
     changes,
+    stopping,
     key: (name: string) => cluster.get('TransitKey', { namespace, name }),
   };
 }
@@ -48,11 +55,19 @@ async function startProxy() {
     client.pipe(upstream).pipe(client);
   }).listen(0, '127.0.0.1');
   await once(listener, 'listening');
+  const clients = () => sockets.filter((_, at) => at % 2 === 0);
   const proxy = {
     port: (listener.address() as AddressInfo).port,
     refusing: false,
     /** The connections that are open stay so, and carry nothing more. */
     silence: () => sockets.forEach((socket) => socket.unpipe()),
+    /** As `silence`, but a client that sends anything is reset. */
+    resetOnUse() {
+      proxy.silence();
+      for (const client of clients()) client.once('data', () => client.resetAndDestroy()).resume();
+    },
+    cut: () => sockets.forEach((socket) => socket.destroy()),
+    connections: () => clients().length,
   };
   onTestFinished(() => {
     listener.close();
@@ -111,9 +126,197 @@ describe('the cache', () => {
 
   test('reads a collection of more than one page', async () => {
     const api = server.connect();
-    const path = '/api/v1/namespaces/kube-public/configmaps';
-    for (let n = 0; n < 501; n++) await api.write('POST', path, { metadata: { name: `map-${n}` } });
-    expect((await api.list(path)).items).toHaveLength(501);
+    const leases = { kind: 'Lease', namespace: 'kube-public' } as const;
+    for (let n = 0; n < 501; n++) {
+      await api.create('Lease', { metadata: { namespace: leases.namespace, name: `lease-${n}` } });
+    }
+    expect((await api.list(leases, (item) => item)).items).toHaveLength(501);
+  });
+
+  test("is sent no Secret's data, by a list or by a watch", async () => {
+    await kubectl('create secret generic listed -n kube-public --from-literal=key=value');
+    const stopping = new AbortController();
+    onTestFinished(() => stopping.abort());
+    const secrets = new Informer({
+      ...{ api: server.connect(), logger, signal: stopping.signal, keep: Object.keys },
+      ...{ kind: 'Secret', namespace: 'kube-public', metadataOnly: true },
+    });
+    await secrets.started;
+    await kubectl('create secret generic watched -n kube-public --from-literal=key=value');
+    await expect.poll(() => secrets.list()).toHaveLength(2);
+    expect(new Set(secrets.list().flat())).toEqual(new Set(['kind', 'apiVersion', 'metadata']));
+  });
+});
+
+describe('calls', () => {
+  const key = { namespace: 'kube-public', name: 'called' };
+
+  test('share a connection, and are made again if the server has closed it', async () => {
+    const proxy = await startProxy();
+    const api = server.connect(proxy.port);
+    for (let n = 0; n < 5; n++) await api.get('Lease', key);
+    expect(proxy.connections()).toBe(1);
+    proxy.resetOnUse();
+    expect(await api.get('Lease', key)).toBeUndefined();
+    expect(proxy.connections()).toBe(2);
+  });
+
+  test('end at their deadline', async () => {
+    const proxy = await startProxy();
+    const api = server.connect(proxy.port);
+    await api.get('Lease', key);
+    proxy.silence();
+    await expect(api.get('Lease', key, { signal: AbortSignal.timeout(100) })).rejects.toThrow(
+      'no answer in time',
+    );
+  });
+
+  test('leave times as text, and send fields that the library does not know', async () => {
+    const api = server.connect();
+    const renewTime = '2030-01-02T03:04:05.000006Z';
+    await api.create('Lease', { metadata: key, spec: { renewTime } });
+    const lease = await api.get<object>('Lease', key);
+    expect(await api.replace('Lease', lease!)).toEqual(
+      await server.get('lease called -n kube-public --show-managed-fields'),
+    );
+    expect(lease).toMatchObject({ spec: { renewTime } });
+    const later = typed('Lease', { metadata: key, spec: { fieldOfALaterRelease: true } });
+    expect(ObjectSerializer.serialize(later, 'V1Lease')).toEqual(later);
+  });
+
+  test('give the cause of a refusal, unless it could quote a Secret', async () => {
+    const api = server.connect();
+    const metadata = { ...key, labels: { quoted: 'not valid!' } };
+    await expect(api.create('Lease', { metadata })).rejects.toThrow('not valid!');
+    const error = await api.create('Secret', { metadata }).catch((error) => error);
+    expect(error.message).toMatch(/^Kubernetes answered 422 to POST \S+: Unprocessable \w+$/);
+    expect(inspect(error)).not.toContain('not valid!');
+  });
+
+  test('find the addresses of the API server', async () => {
+    const api = server.connect();
+    const own = `https://127.0.0.1:${server.port}`;
+    expect(await apiServerUrls(api)).toEqual([own]);
+    await api.create('EndpointSlice', {
+      metadata: { namespace, name: 'kubernetes' },
+      addressType: 'IPv6',
+      endpoints: [{ addresses: ['2001:db8::1'] }],
+      ports: [{ name: 'https', port: 6443 }],
+    });
+    expect(await apiServerUrls(api)).toEqual([own, 'https://[2001:db8::1]:6443']);
+  });
+});
+
+describe('pods, workloads and claims', () => {
+  const addPod = (namespace: string, name: string) => {
+    const spec = { containers: [{ name: 'app', image: 'app' }] };
+    return server.apply({ apiVersion: 'v1', kind: 'Pod', metadata: { namespace, name }, spec });
+  };
+  const names = async (objects: Promise<readonly { name: string }[]>) =>
+    (await objects).map(({ name }) => name).sort();
+  /** The server's own count, for the seven kinds, of what was asked within one namespace. */
+  async function counted(metric: string, verb: string) {
+    const kinds = /resource="(pods|persistentvolumeclaims|deployments|\w+sets|\w*jobs)"/;
+    return (await kubectl('get --raw /metrics'))
+      .split('\n')
+      .filter((line) => line.startsWith(`${metric}{`) && kinds.test(line))
+      .filter((line) => line.includes('scope="namespace"') && line.includes(`verb="${verb}"`))
+      .reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0);
+  }
+  const lists = () => counted('apiserver_request_total', 'LIST');
+  const watches = () => counted('apiserver_longrunning_requests', 'WATCH');
+
+  test('are listed once, and then followed', async () => {
+    await kubectl('create namespace followed');
+    await addPod('followed', 'first');
+    await addPod('kube-public', 'elsewhere');
+    const { cluster } = await open({ watchSeconds: 60 });
+    const read = async () => [
+      ...(await names(cluster.listPods('followed'))),
+      ...(await names(cluster.listWorkloads('followed'))),
+      ...(await names(cluster.listVolumeClaims('followed'))),
+    ];
+    const before = await lists();
+    expect(await Promise.all([read(), read()])).toEqual([['first'], ['first']]);
+    expect((await cluster.listPods('followed'))[0]!.annotations).toEqual({});
+
+    await addPod('followed', 'second');
+    await kubectl('create job once --image=app -n followed');
+    await server.apply({
+      apiVersion: 'v1',
+      kind: 'PersistentVolumeClaim',
+      metadata: { namespace: 'followed', name: 'data' },
+      spec: { accessModes: ['ReadWriteOnce'], resources: { requests: { storage: '1Gi' } } },
+    });
+    await kubectl('delete pod first -n followed --wait=false');
+    await expect.poll(read).toEqual(['second', 'once', 'data']);
+    for (let n = 0; n < 20; n++) await read();
+    expect((await lists()) - before).toBe(7);
+  });
+
+  test('are not listed again when one watch follows another', async () => {
+    const { cluster } = await open({ watchSeconds: 10 });
+    await expect.poll(watches).toBe(0);
+    const ended = () => counted('apiserver_request_total', 'WATCH');
+    const before = { lists: await lists(), ended: await ended() };
+    await expect.poll(() => cluster.listPods('kube-public').then(ended)).toBe(before.ended + 1);
+    await addPod('kube-public', 'later');
+    await expect.poll(() => names(cluster.listPods('kube-public'))).toContain('later');
+    expect(await lists()).toBe(before.lists + 1);
+  });
+
+  test('are watched only while they are read', async () => {
+    const { cluster } = await open();
+    await expect.poll(watches).toBe(0);
+    await expect.poll(() => cluster.listPods('kube-public').then(watches)).toBe(1);
+    const before = await lists();
+    // Longer than the cache waits for a reader. One that had gone on watching would not list.
+    await sleep(4000);
+    await expect.poll(watches).toBe(0);
+    await cluster.listPods('kube-public');
+    await expect.poll(lists).toBeGreaterThan(before);
+  });
+
+  test('are read afresh on request, and no later read knows less', async () => {
+    await kubectl('create namespace lagging');
+    const proxy = await startProxy();
+    const { cluster } = await open({ port: proxy.port, watchSeconds: 600 });
+    await cluster.listPods('lagging');
+    await addPod('lagging', 'heard');
+    await expect.poll(() => names(cluster.listPods('lagging'))).toEqual(['heard']);
+    proxy.resetOnUse();
+    await addPod('lagging', 'unheard');
+    expect(await names(cluster.listPods('lagging'))).toEqual(['heard']);
+    expect(await names(cluster.listPods('lagging', { fresh: true }))).toEqual(['heard', 'unheard']);
+    expect(await names(cluster.listPods('lagging'))).toEqual(['heard', 'unheard']);
+  });
+
+  test.each(['cut', 'resetOnUse'] as const)(
+    'cannot be read from a cache whose watch is lost (%s), until a list succeeds',
+    async (fault) => {
+      const within = `lost-${fault.toLowerCase()}`;
+      await kubectl(`create namespace ${within}`);
+      const proxy = await startProxy();
+      const { cluster } = await open({ port: proxy.port });
+      expect(await cluster.listPods(within)).toEqual([]);
+      proxy.refusing = true;
+      proxy[fault]();
+      await expect(cluster.listWorkloads(within)).rejects.toThrow('could not be reached');
+      await expect
+        .poll(() => cluster.listPods(within).catch(String))
+        .toMatch('could not be reached');
+      await addPod(within, 'meanwhile');
+      await expect(cluster.listPods(within)).rejects.toThrow('could not be reached');
+      proxy.refusing = false;
+      expect(await names(cluster.listPods(within))).toEqual(['meanwhile']);
+    },
+  );
+
+  test('cannot be read once the watching has been stopped', async () => {
+    const { cluster, stopping } = await open();
+    await cluster.listPods(namespace);
+    stopping.abort();
+    await expect(cluster.listPods(namespace)).rejects.toThrow('aborted');
   });
 });
 

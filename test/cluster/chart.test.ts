@@ -199,7 +199,7 @@ describe('RBAC', () => {
   test("can do without other namespaces' Secrets and workloads", async () => {
     const { find, operatorArgs } = await render({ rbac: { secrets: false, restarts: false } });
     expect(verbsOn(find('ClusterRole'), 'secrets')).toEqual([]);
-    expect(verbsOn(find('ClusterRole'), 'deployments')).toEqual(['list']);
+    expect(verbsOn(find('ClusterRole'), 'deployments')).toEqual(['list', 'watch']);
     expect(operatorArgs).toContain('--kubernetes-secrets=off');
     const own = find('Role').rules.find((rule: any) => rule.resourceNames?.includes(SECRETS.seal));
     expect(own.resourceNames).toEqual(Object.values(SECRETS));

@@ -27,6 +27,11 @@ rules:
   - apiGroups: [authentication.k8s.io]
     resources: [tokenreviews]
     verbs: [create]
+  # To keep stores from connecting to the API server.
+  - apiGroups: [discovery.k8s.io]
+    resources: [endpointslices]
+    resourceNames: [kubernetes]
+    verbs: [get]
   # To keep caBundle current.
   - apiGroups: [admissionregistration.k8s.io]
     resources: [mutatingwebhookconfigurations, validatingwebhookconfigurations]
@@ -35,13 +40,13 @@ rules:
   # To know every pod and volume that may hold old ciphertexts, before a key version is retired.
   - apiGroups: [""]
     resources: [pods, persistentvolumeclaims]
-    verbs: [list]
+    verbs: [list, watch]
   - apiGroups: [apps]
     resources: [deployments, statefulsets, daemonsets]
-    verbs: [list{{ if .Values.rbac.restarts }}, get, patch{{ end }}]
+    verbs: [list, watch{{ if .Values.rbac.restarts }}, get, patch{{ end }}]
   - apiGroups: [batch]
     resources: [jobs, cronjobs]
-    verbs: [list]
+    verbs: [list, watch]
   {{- if .Values.rbac.secrets }}
   - apiGroups: [""]
     resources: [secrets]

@@ -1,65 +1,57 @@
 /**
- * Plain JSON calls to the API server, with the client library's credentials. Its generated calls
- * have no deadline, open a connection each time, and put response bodies in their errors.
+ * Calls and watches through the client library, with what it lacks: deadlines, connections that
+ * are used again, and errors that quote no Secret.
  */
-import { once } from 'node:events';
-import type { IncomingMessage } from 'node:http';
-import { Agent, request, type RequestOptions } from 'node:https';
-import { createInterface } from 'node:readline';
-import { json } from 'node:stream/consumers';
-import { KubeConfig } from '@kubernetes/client-node';
+import { STATUS_CODES } from 'node:http';
+import { Agent } from 'node:https';
+import * as k8s from '@kubernetes/client-node';
 import { SECOND } from '../../../common/duration.js';
 import { codeOf, messageOf, UsageError } from '../../../common/errors.js';
 import { VERSION } from '../../../common/version.js';
+import { type ApiKind, ObjectApi, typed } from './objects.js';
 
 const DEADLINE = 15 * SECOND;
 const PAGE_SIZE = 500;
+const POOL = { keepAlive: true, timeout: 30 * SECOND };
+const USER_AGENT = `keyturn/${VERSION}`;
+/** The library takes its options by position. */
+const _ = undefined;
 
-const CONTENT_TYPES = {
-  POST: 'application/json',
-  PUT: 'application/json',
-  DELETE: 'application/json',
-  PATCH: 'application/merge-patch+json',
-};
-
-export class KubernetesError extends Error {
-  constructor(
-    readonly status: number,
-    message: string,
-  ) {
-    super(message);
-  }
+/** In the shape that the library gives to the refusal of a watch. */
+export function statusError(statusCode: number | undefined, message?: string): Error {
+  return Object.assign(new Error(message), { statusCode });
 }
 
-export function hasStatus(error: unknown, ...statuses: number[]): boolean {
-  return error instanceof KubernetesError && statuses.includes(error.status);
+export function hasStatus(error: unknown, ...statuses: unknown[]): boolean {
+  return error instanceof Error && 'statusCode' in error && statuses.includes(error.statusCode);
 }
 
-export interface CallOptions {
+export interface Collection {
+  readonly kind: ApiKind;
+  /** Without one, across the cluster. */
+  readonly namespace?: string;
+  readonly metadataOnly?: boolean;
+}
+
+type Key = Pick<k8s.V1ObjectMeta, 'namespace'> & { readonly name: string };
+
+interface CallOptions {
   /** Replaces the default deadline. */
   readonly signal?: AbortSignal;
   readonly accept?: string;
+  readonly subresource?: 'status';
 }
 
-export interface Listing<T> {
-  readonly items: readonly T[];
-  readonly resourceVersion: string;
-}
-
-interface Page<T> {
-  readonly metadata: { readonly resourceVersion: string; readonly continue?: string };
-  readonly items: readonly T[] | null;
-}
-
-/** The caller names the type of what a path gives. */
+/** The caller names the type of what it reads. */
 export class KubernetesApi {
-  private readonly agent = new Agent({ keepAlive: true, timeout: 30 * SECOND });
+  private readonly pool = new Agent(POOL);
+  private readonly discovered = {};
 
-  private constructor(private readonly config: KubeConfig) {}
+  private constructor(readonly config: k8s.KubeConfig) {}
 
   /** Uses the pod's ServiceAccount unless a file is named. Never the user's own kubeconfig. */
   static connect(kubeconfig?: string): KubernetesApi {
-    const config = new KubeConfig();
+    const config = new k8s.KubeConfig();
     if (kubeconfig !== undefined) {
       try {
         config.loadFromFile(kubeconfig);
@@ -79,104 +71,129 @@ export class KubernetesApi {
   }
 
   /** Undefined when there is no such object. */
-  async get<T>(path: string, options: CallOptions = {}): Promise<T | undefined> {
+  async get<T>(kind: ApiKind, metadata: Key, options?: CallOptions): Promise<T | undefined> {
     try {
-      return (await json(await this.open('GET', path, undefined, options))) as T;
+      return (await this.client(options).read(typed(kind, { metadata }))) as T;
     } catch (error) {
       if (hasStatus(error, 404)) return undefined;
       throw error;
     }
   }
 
-  /** All pages of one consistent list. */
-  async list<T>(path: string, accept?: string): Promise<Listing<T>> {
-    const items: T[] = [];
-    for (let next = ''; ;) {
-      const query = `?limit=${PAGE_SIZE}&continue=${encodeURIComponent(next)}`;
-      const response = await this.open('GET', path + query, undefined, { accept });
-      const page = (await json(response)) as Page<T>;
-      items.push(...(page.items ?? []));
-      if (!page.metadata.continue) return { items, resourceVersion: page.metadata.resourceVersion };
-      next = page.metadata.continue;
+  /** All pages of one consistent list. Only what `keep` makes of an item outlasts its page. */
+  async list<T, Kept = T>(
+    { kind, namespace, metadataOnly }: Collection,
+    keep: (item: T) => Kept,
+  ): Promise<{ metadata?: k8s.V1ListMeta; items: Kept[] }> {
+    const client = this.client({ accept: accept(metadataOnly, 'List') });
+    const read = client.list.bind(client, typed(kind, {}).apiVersion, kind, namespace);
+    const items: Kept[] = [];
+    for (let next: string | undefined; ;) {
+      const page = await read(_, _, _, _, _, PAGE_SIZE, next);
+      items.push(...((page.items as T[] | null) ?? []).map(keep));
+      next = (page.metadata as { continue?: string }).continue;
+      if (!next) return { metadata: page.metadata, items };
     }
   }
 
-  /** A PATCH is a JSON merge patch. */
-  async write<T>(
-    method: keyof typeof CONTENT_TYPES,
-    path: string,
-    body: object,
-    options: CallOptions = {},
-  ): Promise<T> {
-    const payload = { type: CONTENT_TYPES[method], text: JSON.stringify(body) };
-    return (await json(await this.open(method, path, payload, options))) as T;
+  create<T>(kind: ApiKind, object: object, options?: CallOptions): Promise<T> {
+    return this.client(options).create(typed(kind, object)) as Promise<T>;
   }
 
-  /** The values of a streamed answer, one to a line. */
-  async *stream<T>(path: string, options: CallOptions): AsyncGenerator<T> {
-    const response = await this.open('GET', path, undefined, options);
-    try {
-      for await (const line of createInterface({ input: response })) yield JSON.parse(line) as T;
-    } finally {
-      response.destroy();
-    }
+  replace<T>(kind: ApiKind, object: object, options?: CallOptions): Promise<T> {
+    return this.client(options).replace(typed(kind, object)) as Promise<T>;
+  }
+
+  /** A JSON merge patch, whose metadata names the object. */
+  patch<T>(kind: ApiKind, patch: object): Promise<T> {
+    const { MergePatch } = k8s.PatchStrategy;
+    return this.client().patch(typed(kind, patch), _, _, _, _, MergePatch) as Promise<T>;
+  }
+
+  async delete(kind: ApiKind, metadata: Key, resourceVersion: string): Promise<void> {
+    const options = Object.assign(new k8s.V1DeleteOptions(), {
+      preconditions: { resourceVersion },
+    });
+    await this.client().delete(typed(kind, { metadata }), _, _, _, _, _, options);
+  }
+
+  /** The library's watch, and the path to give it. It waits only so long for the answer to begin. */
+  async watcher({ kind, namespace, metadataOnly }: Collection): Promise<[k8s.Watch, string]> {
+    const path = await this.client().specUriPath(typed(kind, { metadata: { namespace } }), 'list');
+    const headers = { accept: accept(metadataOnly, ''), 'user-agent': USER_AGENT };
+    const config = Object.create(this.config) as k8s.KubeConfig;
+    config.applyToFetchOptions = async () => {
+      const init = await this.config.applyToFetchOptions({ headers });
+      return { ...init, agent: this.pooled(init.agent), timeout: DEADLINE };
+    };
+    return [new k8s.Watch(config), path];
+  }
+
+  get server(): string {
+    return this.config.getCurrentCluster()?.server ?? '';
   }
 
   close(): void {
-    this.agent.destroy();
+    this.pool.destroy();
   }
 
-  private async open(
-    method: string,
-    path: string,
-    payload: { type: string; text: string } | undefined,
-    { accept = 'application/json', signal = AbortSignal.timeout(DEADLINE) }: CallOptions,
-  ): Promise<IncomingMessage> {
-    const headers = { accept, 'user-agent': `keyturn/${VERSION}` };
-    const options: RequestOptions = {
-      method,
-      signal,
-      headers: payload ? { ...headers, 'content-type': payload.type } : headers,
-    };
-    await this.config.applyToHTTPSOptions(options);
-    const { server = '', proxyUrl } = this.config.getCurrentCluster() ?? {};
-    if (!proxyUrl) options.agent = this.agent;
-
-    const call = `${method} ${path.replace(/\?.*/, '')}`;
-    const response = await send(server.replace(/\/$/, '') + path, options, payload?.text).catch(
-      (error: unknown) => {
-        const cause = signal.aborted ? 'no answer in time' : messageOf(error);
-        throw new Error(`Kubernetes could not be reached for ${call}: ${cause}`);
-      },
-    );
-    if ((response.statusCode ?? 0) < 300) return response;
-    throw await refusal(call, response);
+  private client(options: CallOptions = {}): ObjectApi {
+    const configuration = k8s.createConfiguration({
+      baseServer: new k8s.ServerConfiguration(this.server, {}),
+      authMethods: { default: this.config },
+      httpApi: k8s.wrapHttpLibrary({ send: (request) => this.send(request, options) }),
+    });
+    return new ObjectApi(configuration, this.discovered);
   }
-}
 
-async function send(url: string, options: RequestOptions, text = ''): Promise<IncomingMessage> {
-  for (;;) {
-    const outgoing = request(url, options);
-    // Node frames a DELETE's body only when told its length.
-    if (text) outgoing.setHeader('content-length', Buffer.byteLength(text));
-    // Once there is a response, a failure reaches whoever reads it.
-    outgoing.on('error', () => undefined).end(text);
+  private async send(request: k8s.RequestContext, call: CallOptions): Promise<k8s.ResponseContext> {
+    const { accept, subresource, signal = AbortSignal.timeout(DEADLINE) } = call;
+    // The library's discovery calls come through here too, and have no body.
+    if (subresource && request.getBody()) request.setUrl(`${request.getUrl()}/${subresource}`);
+    if (accept) request.setHeaderParam('Accept', accept);
+    request.setHeaderParam('User-Agent', USER_AGENT);
+    request.setSignal(signal);
+    request.setAgent(this.pooled(request.getAgent()));
+    const isReused = Object.keys(this.pool.freeSockets).length > 0;
+    let response: k8s.ResponseContext;
     try {
-      const [response] = (await once(outgoing, 'response')) as [IncomingMessage];
-      return response;
+      response = await new k8s.IsomorphicFetchHttpLibrary().send(request).toPromise();
     } catch (error) {
       // The server closed an idle connection as we used it. All our writes are safe to repeat.
-      if (!outgoing.reusedSocket || codeOf(error) !== 'ECONNRESET') throw error;
+      if (isReused && codeOf(error) === 'ECONNRESET') return this.send(request, { signal });
+      const why = signal.aborted ? 'no answer in time' : messageOf(error);
+      const message = `Kubernetes could not be reached for ${describe(request)}: ${why}`;
+      throw new Error(message, { cause: error });
     }
+    if (response.httpStatusCode < 300) return response;
+    throw await refusal(describe(request), response);
+  }
+
+  /** The library makes an agent for each call. Ours takes its certificates, which may be new. */
+  private pooled(made: unknown): Agent {
+    if (this.config.getCurrentCluster()?.proxyUrl) return made as Agent;
+    this.pool.options = { ...(made as Agent).options, ...POOL };
+    return this.pool;
   }
 }
 
-async function refusal(call: string, response: IncomingMessage): Promise<KubernetesError> {
-  const { statusCode = 0, statusMessage = '' } = response;
-  const body = (await json(response).catch(() => null)) as { message?: string } | null;
+function describe(request: k8s.RequestContext): string {
+  return `${request.getHttpMethod()} ${new URL(request.getUrl()).pathname}`;
+}
+
+function accept(metadataOnly: boolean | undefined, suffix: 'List' | ''): string {
+  const partial = `application/json;as=PartialObjectMetadata${suffix};g=meta.k8s.io;v=v1,`;
+  return `${metadataOnly ? partial : ''}application/json`;
+}
+
+async function refusal(call: string, response: k8s.ResponseContext): Promise<Error> {
+  const status = response.httpStatusCode;
+  const message = await response.body
+    .text()
+    .then((text) => (JSON.parse(text) as k8s.V1Status).message)
+    .catch(() => undefined);
   // A complaint about a body can quote it. One about rights or quota does not.
-  const mayQuote =
-    /\/(secrets|tokenreviews)\b/.test(call) && !body?.message?.includes('forbidden:');
-  const cause = mayQuote ? statusMessage : (body?.message ?? statusMessage);
-  return new KubernetesError(statusCode, `Kubernetes answered ${statusCode} to ${call}: ${cause}`);
+  const mayQuote = /\/(secrets|tokenreviews)\b/.test(call) && !message?.includes('forbidden:');
+  const cause = (mayQuote ? undefined : message) ?? STATUS_CODES[status] ?? '';
+  return statusError(status, `Kubernetes answered ${status} to ${call}: ${cause}`);
 }

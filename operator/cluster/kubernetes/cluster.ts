@@ -1,12 +1,13 @@
-import type { V1PersistentVolumeClaim, V1Pod } from '@kubernetes/client-node';
+import { setMaxListeners } from 'node:events';
 import type { Logger } from '../../../common/logger.js';
 import { API_VERSION } from '../../../crds/definition.js';
 import { type CommonStatus, type Kind, KINDS, type StoredResource } from '../../../crds/index.js';
 import { type Change, type Cluster, type ClusterEvent, ConflictError } from '../port.js';
-import type { ObjectKey, Pod, Secret, VolumeClaim, Workload, WorkloadKey } from '../port.js';
+import type { ObjectKey, Pod, ReadOptions, Secret } from '../port.js';
+import type { VolumeClaim, Workload, WorkloadKey } from '../port.js';
 import { hasStatus, type KubernetesApi } from './api.js';
 import { Informer, type Versioned } from './informer.js';
-import { pathOf } from './paths.js';
+import { NamespaceCache } from './namespace-cache.js';
 import { decodeData, encodeData, MANAGED_LABELS, type SecretObject } from './secrets.js';
 import {
   toPod,
@@ -33,32 +34,55 @@ export class KubernetesCluster implements Cluster {
   private readonly api: KubernetesApi;
   private readonly resources = new Map<Kind, Informer<StoredResource>>();
   private readonly listeners = new Set<(change: Change) => void>();
+  private readonly pods: NamespaceCache<Versioned, Pod>;
+  private readonly workloads: NamespaceCache<WorkloadObject & Versioned, Workload>[];
+  private readonly claims: NamespaceCache<Versioned, VolumeClaim>;
 
-  private constructor(private readonly options: KubernetesClusterOptions) {
+  private constructor(
+    private readonly options: KubernetesClusterOptions,
+    signal: AbortSignal,
+  ) {
     this.api = options.api;
+    // Each informer and cache listens to it.
+    setMaxListeners(0, signal);
+    const shared = { ...options, signal };
+    this.pods = new NamespaceCache({ ...shared, kind: 'Pod', keep: toPod });
+    this.workloads = WORKLOAD_KINDS.map(
+      (kind) => new NamespaceCache({ ...shared, kind, keep: (object) => toWorkload(kind, object) }),
+    );
+    this.claims = new NamespaceCache({
+      ...shared,
+      kind: 'PersistentVolumeClaim',
+      keep: toVolumeClaim,
+    });
   }
 
   /** Resolves when the caches are filled, or the signal has aborted. Watches until it does. */
   static async open(options: KubernetesClusterOptions, signal: AbortSignal): Promise<Cluster> {
-    const cluster = new KubernetesCluster(options);
+    const cluster = new KubernetesCluster(options, signal);
+    if (signal.aborted) return cluster;
+    const inform = <Kept>(
+      kind: Change['kind'],
+      keep: (object: StoredResource) => Kept,
+    ): Informer<StoredResource, Kept> => {
+      const changed = ({ namespace, name }: ObjectKey): void => {
+        for (const listener of cluster.listeners) listener({ kind, namespace, name });
+      };
+      const metadataOnly = kind === 'Secret';
+      return new Informer({ ...options, signal, kind, metadataOnly, keep, changed });
+    };
     for (const kind of KINDS) {
       cluster.resources.set(
         kind,
-        cluster.informer<StoredResource>(kind, (object) => ({
+        inform(kind, (object) => ({
           ...object,
           metadata: { ...object.metadata, managedFields: undefined },
         })),
       );
     }
     // An annotation can hold a copy of the Secret's data, so not even those are kept.
-    const secrets = cluster.informer(
-      'Secret',
-      ({ metadata: { namespace, name, resourceVersion } }) => ({
-        metadata: { namespace, name, resourceVersion },
-      }),
-    );
-    const informers = [...cluster.resources.values(), ...(options.secrets ? [secrets] : [])];
-    await Promise.all(informers.map((informer) => informer.start(signal)));
+    const secrets = options.secrets ? [inform('Secret', () => undefined)] : [];
+    await Promise.all([...cluster.resources.values(), ...secrets].map(({ started }) => started));
     return cluster;
   }
 
@@ -67,8 +91,7 @@ export class KubernetesCluster implements Cluster {
   }
 
   list(kind: Kind, namespace?: string): readonly StoredResource[] {
-    const all = this.resources.get(kind)?.list() ?? [];
-    return namespace === undefined ? all : all.filter((r) => r.metadata.namespace === namespace);
+    return this.resources.get(kind)?.list(namespace) ?? [];
   }
 
   watch(listener: (change: Change) => void): () => void {
@@ -77,26 +100,25 @@ export class KubernetesCluster implements Cluster {
   }
 
   writeStatus(resource: StoredResource, status: CommonStatus): Promise<StoredResource> {
-    const path = `${pathOf(resource.kind, resource.metadata)}/status`;
-    return conditional(this.api.write('PUT', path, { ...resource, status }));
+    const options = { subresource: 'status' } as const;
+    return conditional(this.api.replace(resource.kind, { ...resource, status }, options));
   }
 
   writeFinalizers(
     resource: StoredResource,
     finalizers: readonly string[],
   ): Promise<StoredResource> {
-    const metadata = { resourceVersion: resource.metadata.resourceVersion, finalizers };
-    return conditional(
-      this.api.write('PATCH', pathOf(resource.kind, resource.metadata), { metadata }),
-    );
+    const { namespace, name, resourceVersion } = resource.metadata;
+    const metadata = { namespace, name, resourceVersion, finalizers };
+    return conditional(this.api.patch(resource.kind, { metadata }));
   }
 
   recordEvent({ kind, metadata }: StoredResource, { type, reason, message }: ClusterEvent): void {
     const { namespace, name, uid } = metadata;
     const now = new Date().toISOString();
     this.api
-      .write('POST', pathOf('Event', { namespace }), {
-        metadata: { generateName: `${name.slice(0, 50).replace(/[.-]+$/, '')}-` },
+      .create('Event', {
+        metadata: { namespace, generateName: `${name.slice(0, 50).replace(/[.-]+$/, '')}-` },
         involvedObject: { apiVersion: API_VERSION, kind, namespace, name, uid },
         type,
         reason,
@@ -109,36 +131,32 @@ export class KubernetesCluster implements Cluster {
       .catch((error: unknown) => this.options.logger.debug({ err: error }, 'dropped an Event'));
   }
 
-  async listPods(namespace: string): Promise<readonly Pod[]> {
-    return (await this.api.list<V1Pod>(pathOf('Pod', { namespace }))).items.map(toPod);
+  listPods(namespace: string, options?: ReadOptions): Promise<readonly Pod[]> {
+    return this.pods.list(namespace, options);
   }
 
-  async listWorkloads(namespace: string): Promise<readonly Workload[]> {
-    const lists = WORKLOAD_KINDS.map(async (kind) => {
-      const { items } = await this.api.list<WorkloadObject>(pathOf(kind, { namespace }));
-      return items.map((item) => toWorkload(kind, item));
-    });
-    return (await Promise.all(lists)).flat();
+  async listWorkloads(namespace: string, options?: ReadOptions): Promise<readonly Workload[]> {
+    return (await Promise.all(this.workloads.map((kind) => kind.list(namespace, options)))).flat();
   }
 
-  async listVolumeClaims(namespace: string): Promise<readonly VolumeClaim[]> {
-    const path = pathOf('PersistentVolumeClaim', { namespace });
-    return (await this.api.list<V1PersistentVolumeClaim>(path)).items.map(toVolumeClaim);
+  listVolumeClaims(namespace: string, options?: ReadOptions): Promise<readonly VolumeClaim[]> {
+    return this.claims.list(namespace, options);
   }
 
   async rollWorkload(workload: WorkloadKey, annotations: Pod['annotations']): Promise<boolean> {
-    const path = pathOf(workload.kind, workload);
-    const current = await this.api.get<WorkloadObject>(path);
+    const { kind, namespace, name } = workload;
+    const metadata = { namespace, name };
+    const current = await this.api.get<WorkloadObject>(kind, metadata);
     if (!current) return false;
-    const present = toWorkload(workload.kind, current).template.annotations;
-    if (Object.entries(annotations).some(([name, value]) => present[name] !== value)) {
-      await this.api.write('PATCH', path, { spec: { template: { metadata: { annotations } } } });
+    const present = toWorkload(kind, current).template.annotations;
+    if (Object.entries(annotations).some(([key, value]) => present[key] !== value)) {
+      await this.api.patch(kind, { metadata, spec: { template: { metadata: { annotations } } } });
     }
     return true;
   }
 
   async readSecret(key: ObjectKey): Promise<Secret | undefined> {
-    const secret = await this.api.get<SecretObject>(this.secretPath(key));
+    const secret = await this.api.get<SecretObject>('Secret', this.secretKey(key));
     if (!secret) return undefined;
     const { namespace, name, resourceVersion = '', ownerReferences = [] } = secret.metadata;
     const ownerUid = ownerReferences.find(({ controller }) => controller)?.uid;
@@ -150,13 +168,16 @@ export class KubernetesCluster implements Cluster {
       kind,
       metadata: { namespace, name: ownerName, uid },
     } = owner;
-    this.checkSecretsIn(namespace);
     const ownerReferences = [
       { apiVersion: API_VERSION, kind, name: ownerName, uid, controller: true },
     ];
     await conditional(
-      this.api.write('POST', pathOf('Secret', { namespace }), {
-        metadata: { name, labels: MANAGED_LABELS, ownerReferences },
+      this.api.create('Secret', {
+        metadata: {
+          ...this.secretKey({ namespace, name }),
+          labels: MANAGED_LABELS,
+          ownerReferences,
+        },
         data: encodeData(data),
       }),
     );
@@ -165,38 +186,26 @@ export class KubernetesCluster implements Cluster {
   async updateSecret(secret: Secret, data: Secret['data']): Promise<void> {
     const removed = Object.fromEntries(Object.keys(secret.data).map((key) => [key, null]));
     await conditional(
-      this.api.write('PATCH', this.secretPath(secret), {
-        metadata: { resourceVersion: secret.resourceVersion },
+      this.api.patch('Secret', {
+        metadata: { ...this.secretKey(secret), resourceVersion: secret.resourceVersion },
         data: { ...removed, ...encodeData(data) },
       }),
     );
   }
 
   async deleteSecret(secret: Secret): Promise<void> {
-    const preconditions = { resourceVersion: secret.resourceVersion };
-    await conditional(this.api.write('DELETE', this.secretPath(secret), { preconditions }));
+    await conditional(this.api.delete('Secret', this.secretKey(secret), secret.resourceVersion));
   }
 
-  private secretPath(key: ObjectKey): string {
-    this.checkSecretsIn(key.namespace);
-    return pathOf('Secret', key);
-  }
-
-  private checkSecretsIn(namespace: string): void {
+  /** Refuses a Secret that no resource may use. */
+  private secretKey({ namespace, name }: ObjectKey): ObjectKey {
     if (!this.options.secrets) {
       throw new Error('Keyturn was installed with rbac.secrets=false, so it cannot use Secrets');
     }
     if (namespace === this.options.ownNamespace) {
       throw new Error(`resources cannot use Secrets in Keyturn's own namespace, ${namespace}`);
     }
-  }
-
-  private informer<T extends Versioned>(kind: Change['kind'], keep: (object: T) => T): Informer<T> {
-    const changed = ({ namespace, name }: ObjectKey): void => {
-      for (const listener of this.listeners) listener({ kind, namespace, name });
-    };
-    const metadataOnly = kind === 'Secret';
-    return new Informer({ ...this.options, path: pathOf(kind), metadataOnly, keep, changed });
+    return { namespace, name };
   }
 }
 

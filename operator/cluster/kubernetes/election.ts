@@ -8,7 +8,6 @@ import type { Logger } from '../../../common/logger.js';
 import { sleep } from '../../../common/time.js';
 import type { ObjectKey } from '../port.js';
 import { hasStatus, type KubernetesApi } from './api.js';
-import { pathOf } from './paths.js';
 
 export interface ElectionOptions {
   readonly api: KubernetesApi;
@@ -34,13 +33,11 @@ interface Lease {
 
 export class Election {
   private readonly duration: number;
-  private readonly path: string;
   /** A holder's silence is timed on our own monotonic clock: those of two nodes may differ. */
   private seen = { version: '', at: 0 };
 
   constructor(private readonly options: ElectionOptions) {
     this.duration = (options.leaseSeconds ?? 15) * SECOND;
-    this.path = pathOf('Lease', options.lease);
   }
 
   /** Campaigns until the signal aborts. Then it stops leading and hands the Lease on. */
@@ -90,7 +87,7 @@ export class Election {
     if (!(await isFit())) return 'unknown';
     const options = { signal: AbortSignal.timeout(Math.round(this.duration / 3)) };
     try {
-      const lease = await api.get<Lease>(this.path, options);
+      const lease = await api.get<Lease>('Lease', key, options);
       const renewing = lease?.spec?.holderIdentity === identity;
       if (lease && !renewing && this.isHeld(lease)) return 'theirs';
 
@@ -105,9 +102,8 @@ export class Election {
         leaseDurationSeconds: this.duration / SECOND,
         renewTime: now,
       };
-      const collection = pathOf('Lease', { namespace: key.namespace });
-      if (lease) await api.write('PUT', this.path, { ...lease, spec }, options);
-      else await api.write('POST', collection, { metadata: key, spec }, options);
+      if (lease) await api.replace('Lease', { ...lease, spec }, options);
+      else await api.create('Lease', { metadata: key, spec }, options);
       return 'ours';
     } catch (error) {
       if (!hasStatus(error, 409)) logger.warn({ err: error }, 'could not check the Lease');
@@ -122,13 +118,13 @@ export class Election {
   }
 
   private async release(): Promise<void> {
-    const { api, identity, logger } = this.options;
+    const { api, identity, lease: key, logger } = this.options;
     const options = { signal: AbortSignal.timeout(Math.round(this.duration / 3)) };
     try {
-      const lease = await api.get<Lease>(this.path, options);
+      const lease = await api.get<Lease>('Lease', key, options);
       if (lease?.spec?.holderIdentity !== identity) return;
       const spec = { ...lease.spec, holderIdentity: '' };
-      await api.write('PUT', this.path, { ...lease, spec }, options);
+      await api.replace('Lease', { ...lease, spec }, options);
     } catch (error) {
       logger.warn({ err: error }, 'could not hand the Lease on; it will expire');
     }

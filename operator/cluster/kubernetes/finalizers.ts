@@ -1,7 +1,7 @@
 import { FINALIZER } from '../../../crds/definition.js';
-import { KINDS, type StoredResource } from '../../../crds/index.js';
+import { type Kind, KINDS, type StoredResource } from '../../../crds/index.js';
+import type { ObjectKey } from '../port.js';
 import { hasStatus, type KubernetesApi } from './api.js';
-import { pathOf } from './paths.js';
 
 /**
  * Takes Keyturn's finalizer off every resource, and says off how many. With no operator left to
@@ -10,26 +10,26 @@ import { pathOf } from './paths.js';
 export async function releaseFinalizers(api: KubernetesApi): Promise<number> {
   let released = 0;
   for (const kind of KINDS) {
-    for (const { metadata } of (await api.list<StoredResource>(pathOf(kind))).items) {
-      if (
-        metadata.finalizers?.includes(FINALIZER) &&
-        (await release(api, pathOf(kind, metadata)))
-      ) {
-        released++;
-      }
+    const { items } = await api.list({ kind }, ({ metadata }: StoredResource) => metadata);
+    for (const key of items) {
+      if (key.finalizers?.includes(FINALIZER) && (await release(api, kind, key))) released++;
     }
   }
   return released;
 }
 
-async function release(api: KubernetesApi, path: string): Promise<boolean> {
+async function release(
+  api: KubernetesApi,
+  kind: Kind,
+  { namespace, name }: ObjectKey,
+): Promise<boolean> {
   for (;;) {
-    const resource = await api.get<StoredResource>(path);
+    const resource = await api.get<StoredResource>(kind, { namespace, name });
     if (!resource) return false;
-    const { resourceVersion, finalizers = [] } = resource.metadata;
+    const { resourceVersion } = resource.metadata;
+    const finalizers = resource.metadata.finalizers?.filter((f) => f !== FINALIZER);
     try {
-      const metadata = { resourceVersion, finalizers: finalizers.filter((f) => f !== FINALIZER) };
-      await api.write('PATCH', path, { metadata });
+      await api.patch(kind, { metadata: { namespace, name, resourceVersion, finalizers } });
       return true;
     } catch (error) {
       if (!hasStatus(error, 404, 409)) throw error;

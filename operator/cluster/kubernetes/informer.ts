@@ -1,128 +1,129 @@
 /**
- * A cache of one collection, kept by list and watch. The client library's informer stops at the
- * first failure, and never notices a connection that has gone silent.
+ * The library's ListWatch, made to go on after a failure, to notice a connection that has gone
+ * silent, and to cache only what is used.
  */
+import { once } from 'node:events';
+import { ListWatch, type V1Status, Watch } from '@kubernetes/client-node';
 import { SECOND } from '../../../common/duration.js';
 import type { Logger } from '../../../common/logger.js';
 import { backoff, sleep } from '../../../common/time.js';
 import type { ObjectKey } from '../port.js';
-import { hasStatus, type KubernetesApi, KubernetesError } from './api.js';
+import { type Collection, hasStatus, type KubernetesApi, statusError } from './api.js';
 
 export interface Versioned {
   readonly metadata: ObjectKey & { readonly resourceVersion: string };
 }
 
-export interface InformerOptions<T> {
+export interface InformerOptions<T, Kept> extends Collection {
   readonly api: KubernetesApi;
-  readonly path: string;
   readonly logger: Logger;
-  /** Asks for metadata alone. */
-  readonly metadataOnly?: boolean;
+  readonly signal: AbortSignal;
   /** What to cache of an object. */
-  readonly keep: (object: T) => T;
-  readonly changed: (key: ObjectKey) => void;
+  readonly keep: (object: T) => Kept;
+  readonly changed?: (key: ObjectKey) => void;
+  /** A list or a watch has failed, so the cache may be behind. */
+  readonly interrupted?: (error: Error) => void;
   /** The server is asked to end each watch after this long. One that lasts half as long again is dead. */
   readonly watchSeconds?: number;
 }
 
-type WatchEvent<T> =
-  | { readonly type: 'ADDED' | 'MODIFIED' | 'DELETED' | 'BOOKMARK'; readonly object: T }
-  | {
-      readonly type: 'ERROR';
-      readonly object: { readonly code: number; readonly message: string };
+type Apply = Parameters<Watch['watch']>[2];
+
+export class Informer<T extends Versioned, Kept = T> {
+  /** Resolves once the cache is filled, or once a list has failed and the signal has aborted. */
+  readonly started: Promise<void>;
+  private readonly cache: ListWatch<Versioned & { kept: Kept }>;
+  private failures = 0;
+
+  constructor(private readonly options: InformerOptions<T, Kept>) {
+    const { api, signal, logger, changed } = options;
+    let settle: () => void;
+    this.started = new Promise((resolve) => (settle = resolve));
+    const watch: Watch['watch'] = (_path, query, apply, done) => {
+      settle();
+      void this.watch(query, apply)
+        .catch((error: unknown) => error)
+        .then((error) => this.pause(error))
+        .then((mustList) => signal.aborted || done(mustList && { code: 410 }));
+      // The signal ends a watch, and the library has no need to.
+      return Promise.resolve(new AbortController());
     };
-
-export class Informer<T extends Versioned> {
-  private objects = new Map<string, T>();
-  /** Where the next watch starts. Undefined while a list is needed. */
-  private resourceVersion: string | undefined;
-
-  constructor(private readonly options: InformerOptions<T>) {}
-
-  get(key: ObjectKey): T | undefined {
-    return this.objects.get(idOf(key));
-  }
-
-  list(): T[] {
-    return [...this.objects.values()];
-  }
-
-  /** Resolves once the cache is filled, or the signal has aborted. Keeps it fresh until then. */
-  start(signal: AbortSignal): Promise<void> {
-    return new Promise((resolve) => void this.run(signal, resolve).then(resolve));
-  }
-
-  private async run(signal: AbortSignal, filled: () => void): Promise<void> {
-    const { logger, path } = this.options;
-    const stopped = (): boolean => signal.aborted;
-    for (let failures = 0; !stopped();) {
+    const watcher = Object.assign(new Watch(api.config), { watch });
+    this.cache = new ListWatch('', watcher, () => api.list(options, this.entry), false);
+    this.cache.on('error', (error: unknown) => {
+      void this.pause(error).then(() => (signal.aborted ? settle() : this.cache.start()));
+    });
+    this.cache.on('change', ({ metadata }) => {
       try {
-        this.resourceVersion ??= await this.relist();
-        filled();
-        await this.watch(this.resourceVersion, signal);
-        failures = 0;
+        changed?.(metadata);
       } catch (error) {
-        if (stopped()) return;
-        // The server no longer has our place in history (410), or has gone back before it (504).
-        if (hasStatus(error, 410, 504)) this.resourceVersion = undefined;
-        logger[hasStatus(error, 410) ? 'debug' : 'warn']({ err: error, path }, 'watch interrupted');
-        failures++;
+        logger.error({ err: error }, 'could not pass a change on');
       }
-      await sleep(backoff(failures + 1, 200, 10 * SECOND), signal);
-    }
+    });
+    void this.cache.start();
   }
 
-  private async relist(): Promise<string> {
-    const { api, path, keep, changed } = this.options;
-    const { items, resourceVersion } = await api.list<T>(path, this.accept('List'));
-    const before = this.objects;
-    this.objects = new Map(
-      items.map((item) => {
-        const id = idOf(item.metadata);
-        const known = before.get(id);
-        const same = known?.metadata.resourceVersion === item.metadata.resourceVersion;
-        return [id, same ? known : keep(item)];
-      }),
-    );
-    for (const [id, { metadata }] of new Map([...before, ...this.objects])) {
-      if (before.get(id) !== this.objects.get(id)) changed(metadata);
-    }
-    return resourceVersion;
+  get({ namespace, name }: ObjectKey): Kept | undefined {
+    return this.cache.get(name, namespace)?.kept;
   }
 
-  private async watch(from: string, signal: AbortSignal): Promise<void> {
-    const { api, path, watchSeconds = 60 } = this.options;
-    const query = `?watch=1&allowWatchBookmarks=1&timeoutSeconds=${watchSeconds}&resourceVersion=${from}`;
+  list(namespace?: string): Kept[] {
+    return this.cache.list(namespace).map(({ kept }) => kept);
+  }
+
+  private readonly entry = (object: T): Versioned & { kept: Kept } => {
+    const { namespace, name, resourceVersion } = object.metadata;
+    return { metadata: { namespace, name, resourceVersion }, kept: this.options.keep(object) };
+  };
+
+  /** Resolves only if the watch has run its course. */
+  private async watch(from: object, apply: Apply): Promise<void> {
+    const { api, signal, watchSeconds = 60 } = this.options;
+    const [watcher, path] = await api.watcher(this.options);
+    signal.throwIfAborted();
+    const began = performance.now();
+    // Aborted with the failure, or with null.
     const ending = new AbortController();
-    const end = (): void => ending.abort();
-    const deadline = setTimeout(end, 1.5 * watchSeconds * SECOND);
+    const end = (failure: unknown): void => ending.abort(failure ?? null);
+    const ended = once(ending.signal, 'abort');
+    const deadline = setTimeout(end, 1.5 * watchSeconds * SECOND, new Error('it went silent'));
     signal.addEventListener('abort', end);
-    try {
-      signal.throwIfAborted();
-      const options = { signal: ending.signal, accept: this.accept('') };
-      for await (const event of api.stream<WatchEvent<T>>(path + query, options)) this.apply(event);
-    } finally {
-      clearTimeout(deadline);
-      signal.removeEventListener('abort', end);
+
+    const onEvent = (type: string, object: T & V1Status): void => {
+      if (ending.signal.aborted) return;
+      // The library would swallow a failure, and go on without the event.
+      try {
+        if (type === 'ERROR') throw statusError(object.code, object.message);
+        apply(type, type === 'BOOKMARK' ? object : this.entry(object));
+        this.failures = 0;
+      } catch (error) {
+        end(error);
+      }
+    };
+    // The library can announce the end before it has handed over the last events.
+    const onDone = (error: unknown): void => void setImmediate(end, error);
+    const query = { ...from, allowWatchBookmarks: true, timeoutSeconds: watchSeconds };
+    const request = watcher.watch(path, query, onEvent, onDone);
+    request.catch(end);
+    await ended;
+    clearTimeout(deadline);
+    signal.removeEventListener('abort', end);
+    request.then((controller) => controller.abort(), end);
+    if (ending.signal.reason) throw ending.signal.reason;
+    if (performance.now() - began < (watchSeconds * SECOND) / 2) throw new Error('it ended early');
+  }
+
+  /** Waits before the next attempt, and says whether that must be a list. */
+  private async pause(error: unknown): Promise<boolean> {
+    const { kind, namespace, logger, signal, interrupted } = this.options;
+    if (error && !signal.aborted) {
+      const level = hasStatus(error, 410) ? 'debug' : 'warn';
+      logger[level]({ err: error, kind, namespace }, 'watch interrupted');
     }
+    if (error) interrupted?.(error as Error);
+    this.failures = error ? this.failures + 1 : 0;
+    await sleep(backoff(this.failures + 1, 200, 10 * SECOND), signal);
+    // The server no longer has our place in history (410), or has gone back before it (504).
+    return hasStatus(error, 410, 504);
   }
-
-  private apply({ type, object }: WatchEvent<T>): void {
-    if (type === 'ERROR') throw new KubernetesError(object.code, object.message);
-    this.resourceVersion = object.metadata.resourceVersion;
-    if (type === 'BOOKMARK') return;
-    if (type === 'DELETED') this.objects.delete(idOf(object.metadata));
-    else this.objects.set(idOf(object.metadata), this.options.keep(object));
-    this.options.changed(object.metadata);
-  }
-
-  private accept(suffix: 'List' | ''): string | undefined {
-    return this.options.metadataOnly
-      ? `application/json;as=PartialObjectMetadata${suffix};g=meta.k8s.io;v=v1`
-      : undefined;
-  }
-}
-
-function idOf({ namespace, name }: ObjectKey): string {
-  return `${namespace}/${name}`;
 }

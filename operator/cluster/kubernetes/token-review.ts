@@ -1,13 +1,12 @@
 import type { V1TokenReview } from '@kubernetes/client-node';
 import type { TokenReviewer } from '../../engine/sdk/auth/token-reviewer.js';
 import type { KubernetesApi } from './api.js';
-import { pathOf } from './paths.js';
 
 /** Asks the API server whose token this is. It refuses the token of a pod that is gone. */
 export function tokenReviewer(api: KubernetesApi): TokenReviewer {
   return async (token, audience) => {
     const spec = { token, audiences: audience === undefined ? undefined : [audience] };
-    const { status } = await api.write<V1TokenReview>('POST', pathOf('TokenReview'), { spec });
+    const { status } = await api.create<V1TokenReview>('TokenReview', { spec });
     if (!status?.authenticated || !status.user) return undefined;
     // An authenticator that knows nothing of audiences accepts a token without naming ours.
     if (audience !== undefined && !status.audiences?.includes(audience)) return undefined;

@@ -15,6 +15,8 @@ export const WORKLOAD_KINDS: readonly WorkloadKind[] = [
   'CronJob',
 ];
 
+const LAST_APPLIED = 'kubectl.kubernetes.io/last-applied-configuration';
+
 export interface WorkloadObject {
   readonly metadata: V1ObjectMeta;
   readonly spec: {
@@ -25,7 +27,7 @@ export interface WorkloadObject {
   };
 }
 
-export function toPod(pod: V1Pod): Pod {
+export function toPod(pod: Readonly<V1Pod>): Pod {
   const key = keyOf(pod.metadata);
   const template = toTemplate(pod);
   // Kubernetes makes a claim for a generic ephemeral volume, and names it after the pod.
@@ -51,7 +53,7 @@ export function toWorkload(kind: WorkloadKind, { metadata, spec }: WorkloadObjec
   };
 }
 
-export function toVolumeClaim({ metadata }: V1PersistentVolumeClaim): VolumeClaim {
+export function toVolumeClaim({ metadata }: Readonly<V1PersistentVolumeClaim>): VolumeClaim {
   return { ...keyOf(metadata), labels: metadata?.labels ?? {} };
 }
 
@@ -64,9 +66,11 @@ function toTemplate({ metadata, spec }: Pick<V1Pod, 'metadata' | 'spec'>): Workl
       .flatMap(({ volumeMounts = [] }) => volumeMounts)
       .filter(({ name }) => name === volume)
       .map(({ subPath, subPathExpr }) => subPath ?? subPathExpr ?? '');
+  // kubectl's copy of the whole object would be most of what is cached.
+  const { [LAST_APPLIED]: _, ...annotations } = metadata?.annotations ?? {};
   return {
     labels: metadata?.labels ?? {},
-    annotations: metadata?.annotations ?? {},
+    annotations,
     serviceAccountName: spec?.serviceAccountName ?? 'default',
     claims: Object.fromEntries(claims),
     subPaths: Object.fromEntries(claims.map(([volume]) => [volume, subPathsOf(volume)])),

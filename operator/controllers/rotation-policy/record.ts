@@ -137,9 +137,12 @@ export class PolicyRecord {
     return this.stored.progress;
   }
 
+  wouldChange(changes: Partial<PolicyState>): boolean {
+    return !isDeepStrictEqual(plain(this.state), plain({ ...this.state, ...changes }));
+  }
+
   /** Writes nothing when nothing changes. */
   async save(changes: Partial<PolicyState>, plan = this.stored.plan): Promise<void> {
-    const plain = (value: object): unknown => JSON.parse(JSON.stringify(value));
     const state = { ...this.state, ...changes };
     const before = plain({ state: this.state, plan: this.stored.plan });
     if (!isDeepStrictEqual(before, plain({ state, plan }))) await this.write(state, plan);
@@ -151,6 +154,8 @@ export class PolicyRecord {
     this.stored = { ...this.stored, version: version + 1, state, plan };
   }
 }
+
+const plain = (value: object): unknown => JSON.parse(JSON.stringify(value));
 
 export function digestOf(value: unknown): string {
   return createHash('sha256').update(JSON.stringify(value)).digest('base64url');

@@ -7,6 +7,7 @@ import type { KeyUsage } from '../../../common/rotation/key-usage.js';
 import { isTransient } from '../../../common/rotation/status.js';
 import { traitsOf } from '../../../common/rotation/targets.js';
 import type { Blocker } from '../../../crds/rotation-policy.js';
+import type { ReadOptions } from '../../cluster/port.js';
 import type { OpenStore } from '../runtime/types.js';
 import { reportLostVersion } from '../transit-key/usage.js';
 import { readAddresses } from './addresses.js';
@@ -45,8 +46,9 @@ export async function rewrapAndRetire(context: PolicyContext, work: KeyWork): Pr
   const { name } = spec.targetRef;
   store.follow(`${ROTATION_MOUNT}/${metadata.name}`);
   const { usage, cannotKeep } = await bringBack(context, store.api, key);
+  const storeName = key.resource.spec.storeRef.name;
   const [objects, addresses, keys] = await Promise.all([
-    readObjects(context, key.resource.spec.storeRef.name),
+    readObjects(context, storeName),
     readAddresses(store, spec.rewrap),
     spec.rewrap.length > 0 ? store.api.list(`${TRANSIT_MOUNT}/keys`) : [],
   ]);
@@ -54,7 +56,13 @@ export async function rewrapAndRetire(context: PolicyContext, work: KeyWork): Pr
   const { state, progress } = record;
   const holds = [key.loss, cannotKeep].flatMap((hold) => hold ?? []);
   const facts = { spec, state, progress, usage, objects, addresses, rivals, holds, waitsFor };
-  const decision = decide({ ...facts, now, newId: randomUUID });
+  let decision = decide({ ...facts, now, newId: randomUUID });
+  // The cache may lack a pod that has just started. So it can only say that there is nothing new:
+  // what is retired or remembered rests on the cluster as it is.
+  if (decision.phase === 'Retiring' || record.wouldChange(decision.state)) {
+    const objects = await readObjects(context, storeName, { fresh: true });
+    decision = decide({ ...facts, objects, now, newId: randomUUID });
+  }
   const otherKeys = keys.filter((other) => other !== name).slice(0, MAX_OTHER_KEYS);
   const summary = summarise(spec, state, usage.latest_version, decision);
   const plan = { key: name, otherKeys, rounds: decision.rounds };
@@ -97,15 +105,19 @@ function nextLook(decision: Decision, usage: KeyUsage, now: number): number | un
   return isSettled && !isWaiting ? undefined : Math.min(now + LOOK_WHILE_WAITING, quietUntil);
 }
 
-async function readObjects(context: PolicyContext, store: string): Promise<ClusterObjects> {
+async function readObjects(
+  context: PolicyContext,
+  store: string,
+  options?: ReadOptions,
+): Promise<ClusterObjects> {
   const { cluster, resource } = context;
   const { rewrap } = resource.spec;
   const { namespace } = resource.metadata;
   const hasOwnData = rewrap.some((target) => !traitsOf(target).isShared());
   // Volume claims come last, so that the claim of a pod that has just appeared is among them.
-  const pods = rewrap.length > 0 ? await cluster.listPods(namespace) : [];
-  const workloads = hasOwnData ? await cluster.listWorkloads(namespace) : [];
-  const volumeClaims = hasOwnData ? await cluster.listVolumeClaims(namespace) : [];
+  const pods = rewrap.length > 0 ? await cluster.listPods(namespace, options) : [];
+  const workloads = hasOwnData ? await cluster.listWorkloads(namespace, options) : [];
+  const volumeClaims = hasOwnData ? await cluster.listVolumeClaims(namespace, options) : [];
   return { store, pods, workloads, volumeClaims };
 }
 

@@ -12,13 +12,15 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { TOKEN_AUDIENCE } from '../../../common/names.js';
 import { issue, makeAuthority } from '../../../operator/bootstrap/x509.js';
-import { pathOf } from '../../../operator/cluster/kubernetes/paths.js';
+import { KINDS_BY_VERSION } from '../../../operator/cluster/kubernetes/objects.js';
 import { temporaryFolder } from '../../support/process.js';
 import { afterwards } from './tidy.js';
 
 export type Kubernetes = Awaited<ReturnType<typeof startKubernetes>>;
 
 const PATH = /^\/(?:api|apis\/[^/]+)\/[^/]+(?:\/namespaces\/([^/]+))?\/([^/]+)(?:\/([^/]+))?/;
+
+const pluralOf = (kind: string) => `${kind.toLowerCase().replace(/cy$/, 'cie')}s`;
 
 /** What the kubelet would give a pod. OpenBao reads its claims, and leaves the rest to the review. */
 export function podToken(namespace: string, account: string, pod: string): string {
@@ -82,6 +84,17 @@ function objectStore() {
 }
 
 function answer(store: ReturnType<typeof objectStore>, method: string, path: string, body: any) {
+  const kinds: string[] | undefined = (KINDS_BY_VERSION as any)[path.replace(/^\/apis?\//, '')];
+  if (kinds) {
+    const namespaced = (kind: string) => !/Review|Webhook/.test(kind);
+    return {
+      resources: kinds.map((kind) => ({
+        kind,
+        name: pluralOf(kind),
+        namespaced: namespaced(kind),
+      })),
+    };
+  }
   const [, namespace, plural = '', name] = PATH.exec(path) ?? [];
   if (plural === 'tokenreviews') return review(body);
   if (plural === 'events') return body;
@@ -129,7 +142,6 @@ export async function startKubernetes() {
     contexts: [{ name: 'bench', context: { cluster: 'c', user: 'u' } }],
     'current-context': 'bench',
   };
-  const pluralOf = (kind: any) => pathOf(kind).split('/').at(-1)!;
   const get = (kind: string, namespace: string, name: string) =>
     store.get(pluralOf(kind), namespace, name);
   return {
