@@ -16,11 +16,13 @@ import { openWithSeal, type SealSettings } from './bootstrap/seal-choice.js';
 import { setStdoutAudit, STDOUT_AUDIT_POLICY } from './bootstrap/stdout-audit.js';
 import { TlsKeeper } from './bootstrap/tls-keeper.js';
 import { expiryOf } from './bootstrap/x509.js';
+import { apiServerUrls } from './cluster/kubernetes/addresses.js';
 import { KubernetesApi } from './cluster/kubernetes/api.js';
 import { tokenReviewer } from './cluster/kubernetes/token-review.js';
 import type { ObjectKey } from './cluster/port.js';
 import { withConsole } from './console/serve.js';
 import type { OutboundSettings } from './engine/core/outbound/client.js';
+import { lastKnown } from './engine/core/outbound/last-known.js';
 import { checkSharing } from './engine/core/seal/shares.js';
 import type { Engine } from './engine/engine.js';
 import type { EtcdOptions, EtcdTls } from './engine/storage/etcd/members.js';
@@ -82,7 +84,7 @@ export async function runOperator(options: OperatorOptions, stop: AbortSignal): 
     const store = await openStore({ etcd }, logger);
     closers.unshift(() => store.close());
 
-    const outbound = { ...options.outbound };
+    const outbound = { ...options.outbound, apiServers: lastKnown(() => apiServerUrls(api)) };
     const engine = await attempt('open the data in etcd', () =>
       openWithSeal(secrets, options, {
         store,
