@@ -28,12 +28,19 @@ async function ownEtcd(options: Parameters<typeof startEtcd>[0]) {
 /** Stands between a replica and etcd, and can hold back etcd's answers or cut the line. */
 async function startRelay(target: string) {
   const sockets = new Set<Socket>();
-  const relay = { url: '', mute: false, cut: () => sockets.forEach((socket) => socket.destroy()) };
+  const muted = new Set<Socket>();
+  const relay = {
+    url: '',
+    mute: false,
+    /** Later connections get their answers. */
+    muteOpenConnections: () => sockets.forEach((socket) => muted.add(socket)),
+    cut: () => sockets.forEach((socket) => socket.destroy()),
+  };
   const server = createServer((client) => {
     const upstream = connect(Number(new URL(target).port), '127.0.0.1');
     for (const socket of [client, upstream]) sockets.add(socket.on('error', () => undefined));
     client.pipe(upstream);
-    upstream.on('data', (chunk) => relay.mute || client.write(chunk));
+    upstream.on('data', (chunk) => relay.mute || muted.has(client) || client.write(chunk));
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   onTestFinished(() => (relay.cut(), void server.close()));
@@ -213,6 +220,28 @@ test('reads and writes go on when a connection falls silent', async () => {
     await writer.increment();
   }
   expect(await writer.read()).toBe(2);
+});
+
+test('a read leaves its silent connection while the same member answers fences', async () => {
+  const relay = await startRelay(etcd.endpoints[0]!);
+  const store = await emptyStore('etcd', [relay.url]);
+  await store.commit([], [{ key: 'a', value: Buffer.from('value') }]);
+  relay.muteOpenConnections();
+  let stop = false;
+  const fences = [1, 2, 3, 4].map(async () => {
+    while (!stop) await store.get('head', { keysOnly: true });
+  });
+  const read = store.get('a').finally(() => (stop = true));
+  const [{ entry }] = await Promise.all([read, ...fences]);
+  expect(String(entry?.value)).toBe('value');
+});
+
+test("a range comes whole when it is larger than gRPC's default of 4 MiB", async () => {
+  const store = await emptyStore('etcd', etcd.endpoints);
+  const value = Buffer.alloc(2 ** 20, 'x');
+  for (const key of 'abcdef') await store.commit([], [{ key, value }]);
+  const entries = await store.range({ prefix: '' }, { limit: 10 });
+  expect(entries.map((entry) => entry.value.equals(value))).toEqual(Array(6).fill(true));
 });
 
 test('a full etcd refuses writes, says why, and goes on reading', async () => {

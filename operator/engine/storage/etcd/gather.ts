@@ -1,6 +1,6 @@
 /** Reads of single keys at one revision, which is what misses of the cache are, share one call. */
+import type { IKeyValue, ITxnResponse } from 'etcd3';
 import type { Members } from './members.js';
-import { type KeyValue, numberOf, RANGES, type RangesResponse } from './messages.js';
 import { readFromAny } from './read.js';
 
 /** Values can be large, so this stays well under what etcd allows. */
@@ -9,7 +9,7 @@ const KEYS_PER_CALL = 48;
 interface Gathering {
   /** Each with its place in the answer. */
   readonly keys: Map<string, number>;
-  readonly answer: Promise<RangesResponse>;
+  readonly answer: Promise<ITxnResponse>;
 }
 
 export class Gatherer {
@@ -19,7 +19,7 @@ export class Gatherer {
   constructor(private readonly members: Members) {}
 
   /** The result's `revision` is the store's own, at the time of the read. */
-  async get(key: string, revision: number): Promise<{ kv?: KeyValue; revision: number }> {
+  async get(key: string, revision: number): Promise<{ kv?: IKeyValue; revision: number }> {
     const { keys, answer } = this.open.get(revision) ?? this.begin(revision);
     const place = keys.get(key) ?? keys.size;
     keys.set(key, place);
@@ -28,7 +28,7 @@ export class Gatherer {
     const found = responses[place]?.response_range;
     // Taking it for absent could hide a revocation.
     if (!found) throw new Error('etcd left a key out of its answer');
-    return { kv: found.kvs[0], revision: numberOf(header.revision) };
+    return { kv: found.kvs[0], revision: Number(header.revision) };
   }
 
   private begin(revision: number): Gathering {
@@ -46,7 +46,7 @@ function readAll(
   members: Members,
   keys: readonly string[],
   revision: number,
-): Promise<RangesResponse> {
+): Promise<ITxnResponse> {
   const success = keys.map((key) => ({ request_range: { key: Buffer.from(key), revision } }));
-  return readFromAny(members, RANGES, { success });
+  return readFromAny(members, (member, deadline) => member.txn({ success }, deadline));
 }

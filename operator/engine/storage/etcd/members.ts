@@ -18,6 +18,8 @@ export class Members {
   private preferred: Member | undefined;
   /** More than one while a slow member and its successor race. */
   private readonly open = new Set<Member>();
+  /** The reads that have asked a second member, and still wait. */
+  private readonly racing = new Set<object>();
   private lastWarning = 0;
   private closed = false;
 
@@ -44,14 +46,20 @@ export class Members {
    * New calls go to the next member, but this one may still answer first. Hanging up on whoever is
    * slow would never end on a machine so busy that all of them are.
    */
-  doubt(member: Member): void {
+  doubt(member: Member, read: object): void {
+    this.racing.add(read);
     if (this.preferred === member) this.preferred = undefined;
   }
 
-  answered(member: Member): void {
-    if (!this.open.has(member)) return;
+  /** Only a read that is in a race decides it: a member can answer on one connection alone. */
+  answered(member: Member, read: object): void {
+    if (!this.open.has(member) || (this.racing.size > 0 && !this.racing.has(read))) return;
     this.preferred = member;
     for (const other of this.open) if (other !== member) this.drop(other);
+  }
+
+  ended(read: object): void {
+    this.racing.delete(read);
   }
 
   failed(member: Member, error: unknown): void {
@@ -69,7 +77,7 @@ export class Members {
 
   private drop(member: Member): void {
     if (!this.open.delete(member)) return;
-    this.doubt(member);
+    if (this.preferred === member) this.preferred = undefined;
     member.drop();
   }
 }

@@ -4,7 +4,6 @@ import { backoff, sleep } from '../../../../common/time.js';
 import { StoreError } from '../store.js';
 import type { Member } from './member.js';
 import type { Members } from './members.js';
-import type { Read } from './messages.js';
 
 /** Enough for an election, twice over. */
 const PATIENCE = 7000;
@@ -19,42 +18,46 @@ interface Outcome<Response> {
   readonly error?: unknown;
 }
 
-export async function readFromAny<Request, Response>(
+/** `read` must change nothing. */
+export async function readFromAny<Response>(
   members: Members,
-  method: Read<Request, Response>,
-  request: Request,
+  read: (member: Member, deadline: number) => Promise<Response>,
 ): Promise<Response> {
   const deadline = Date.now() + PATIENCE;
   const calls = new Map<Member, Promise<Outcome<Response>>>();
   const ask = (member: Member): Promise<Outcome<Response>> =>
-    member.channel.call(method, request, deadline).then(
+    read(member, deadline).then(
       (answer) => ({ member, answer }),
       (error: unknown) => ({ member, error }),
     );
 
-  for (let failures = 0; ;) {
-    const member = members.current();
-    if (!calls.has(member)) calls.set(member, ask(member));
-    const outcome = await firstWithin(HEAD_START, calls.values());
-    if (!outcome) {
-      members.doubt(member);
-      continue;
+  try {
+    for (let failures = 0; ;) {
+      const member = members.current();
+      if (!calls.has(member)) calls.set(member, ask(member));
+      const outcome = await firstWithin(HEAD_START, calls.values());
+      if (!outcome) {
+        members.doubt(member, calls);
+        continue;
+      }
+      if (outcome.answer) {
+        members.answered(outcome.member, calls);
+        return outcome.answer;
+      }
+      const cause = messageOf(outcome.error);
+      if (NO_SUCH_REVISION.test(cause)) {
+        throw new StoreError('compacted', 'etcd no longer has that revision');
+      }
+      calls.delete(outcome.member);
+      members.failed(outcome.member, outcome.error);
+      const pause = backoff(++failures, 10, 400);
+      if (Date.now() + pause >= deadline) {
+        throw new StoreError('unavailable', `etcd has no quorum in reach: ${cause}`);
+      }
+      await sleep(pause);
     }
-    if (outcome.answer) {
-      members.answered(outcome.member);
-      return outcome.answer;
-    }
-    const cause = messageOf(outcome.error);
-    if (NO_SUCH_REVISION.test(cause)) {
-      throw new StoreError('compacted', 'etcd no longer has that revision');
-    }
-    calls.delete(outcome.member);
-    members.failed(outcome.member, outcome.error);
-    const pause = backoff(++failures, 10, 400);
-    if (Date.now() + pause >= deadline) {
-      throw new StoreError('unavailable', `etcd has no quorum in reach: ${cause}`);
-    }
-    await sleep(pause);
+  } finally {
+    members.ended(calls);
   }
 }
 

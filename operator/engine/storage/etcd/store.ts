@@ -1,3 +1,4 @@
+import type { ICompare, IKeyValue, IRangeRequest, IRangeResponse, IRequestOp } from 'etcd3';
 import { messageOf } from '../../../../common/errors.js';
 import type { Logger } from '../../../../common/logger.js';
 import { boundsOf, type KeyRange } from '../keys.js';
@@ -14,17 +15,6 @@ import {
 } from '../store.js';
 import { Gatherer } from './gather.js';
 import { type EtcdOptions, Members } from './members.js';
-import {
-  type Compare,
-  EQUAL,
-  type KeyValue,
-  LESS,
-  MOD_REVISION,
-  numberOf,
-  type Operation,
-  RANGE,
-  TXN,
-} from './messages.js';
 import { readFromAny } from './read.js';
 import { watchMember } from './watch.js';
 
@@ -53,17 +43,21 @@ export class EtcdStore implements Store {
       const { kv, revision } = await this.gatherer.get(this.base + key, options.revision);
       return { entry: kv && this.entryOf(kv), revision };
     }
-    const { kvs, header } = await readFromAny(this.members, RANGE, {
-      key: this.bytes(key),
-      keys_only: options?.keysOnly,
-    });
-    return { entry: kvs[0] && this.entryOf(kvs[0]), revision: numberOf(header.revision) };
+    if (options?.keysOnly) {
+      const { kvs, header } = await readFromAny(this.members, (member, deadline) =>
+        member.revisions(this.bytes(key), deadline),
+      );
+      const entry = kvs[0] && { key, value: EMPTY, revision: kvs[0].revision };
+      return { entry, revision: header.revision };
+    }
+    const { kvs, header } = await this.read({ key: this.bytes(key) });
+    return { entry: kvs[0] && this.entryOf(kvs[0]), revision: Number(header.revision) };
   }
 
   async range(range: KeyRange, { limit, keysOnly, revision }: RangeOptions): Promise<Entry[]> {
     const { start, end } = boundsOf(range, this.base);
     const request = { key: start, range_end: end, limit, keys_only: keysOnly, revision };
-    return (await readFromAny(this.members, RANGE, request)).kvs.map((kv) => this.entryOf(kv));
+    return (await this.read(request)).kvs.map((kv) => this.entryOf(kv));
   }
 
   async commit(
@@ -76,8 +70,8 @@ export class EtcdStore implements Store {
       success: writes.map((write) => this.operationFor(write)),
     };
     try {
-      const answer = await member.channel.call(TXN, request, Date.now() + COMMIT_TIMEOUT);
-      return answer.succeeded ? numberOf(answer.header.revision) : undefined;
+      const answer = await member.txn(request, Date.now() + COMMIT_TIMEOUT);
+      return answer.succeeded ? Number(answer.header.revision) : undefined;
     } catch (error) {
       const cause = messageOf(error);
       if (OUT_OF_SPACE.test(cause)) {
@@ -100,29 +94,33 @@ export class EtcdStore implements Store {
     return Promise.resolve();
   }
 
+  private read(request: IRangeRequest): Promise<IRangeResponse> {
+    return readFromAny(this.members, (member, deadline) => member.range(request, deadline));
+  }
+
   private bytes(key: string): Buffer {
     return Buffer.from(this.base + key);
   }
 
-  private entryOf({ key, value, mod_revision }: KeyValue): Entry {
+  private entryOf({ key, value, mod_revision }: IKeyValue): Entry {
     return {
       key: key.toString().slice(this.base.length),
-      value: Buffer.isBuffer(value) ? value : EMPTY,
-      revision: numberOf(mod_revision),
+      value,
+      revision: Number(mod_revision),
     };
   }
 
-  private compareFor(condition: Condition): Compare {
+  private compareFor(condition: Condition): ICompare {
     if ('key' in condition) {
       const key = this.bytes(condition.key);
-      return { target: MOD_REVISION, result: EQUAL, key, mod_revision: condition.revision };
+      return { target: 'Mod', result: 'Equal', key, mod_revision: condition.revision };
     }
     const { start, end } = boundsOf(condition.range, this.base);
     const bound = condition.noNewerThan + 1;
-    return { target: MOD_REVISION, result: LESS, key: start, range_end: end, mod_revision: bound };
+    return { target: 'Mod', result: 'Less', key: start, range_end: end, mod_revision: bound };
   }
 
-  private operationFor({ key, value }: Write): Operation {
+  private operationFor({ key, value }: Write): IRequestOp {
     return value
       ? { request_put: { key: this.bytes(key), value } }
       : { request_delete_range: { key: this.bytes(key) } };
