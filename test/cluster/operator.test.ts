@@ -134,6 +134,22 @@ describe('other seals', () => {
   });
 });
 
+test('no rule lets a namespace name the API server or etcd', async () => {
+  const { replica } = await installation('outbound');
+  await kubectl('create serviceaccount admin -n outbound');
+  const first = await replica('--administrators=admin', '--outbound-allow=*=*:*');
+  const token = await logIn(first, 'outbound', 'admin');
+  await first.bao(token, 'namespace create shop');
+  await first.bao(token, 'secrets enable -namespace=shop pki');
+  for (const [address, name] of [
+    [`127.0.0.1:${server.port}`, 'the API server'],
+    [new URL(server.etcd.endpoints[0]!).host, 'etcd'],
+  ]) {
+    const { stderr } = await first.bao(token, `write shop/pki/config/acme dns_resolver=${address}`);
+    expect(stderr).toContain(`may not connect to ${address}: it is ${name}`);
+  }
+});
+
 describe('the first start', () => {
   test('happens once however many replicas race, and hands over shares that work', async () => {
     const { replica, secrets } = await installation('race');

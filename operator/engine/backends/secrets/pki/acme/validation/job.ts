@@ -1,6 +1,6 @@
 /**
- * Validation in three steps: a commit that claims a try, the check outside any transaction, and a
- * commit of its outcome. The claim schedules the next try too, in case this replica dies.
+ * Validation in three steps: a commit that counts a try, the check outside any transaction, and a
+ * commit of its outcome. The first schedules the next try too, in case this replica dies.
  */
 import { SECOND } from '../../../../../../../common/duration.js';
 import type { Job, MountContext } from '../../../../../sdk/context.js';
@@ -15,7 +15,7 @@ import { LONGEST_WAIT, runCheck, TIME_LIMIT } from './check.js';
 export const VALIDATE = 'acme-validate';
 const MAX_TRIES = 5;
 const FIRST_PAUSE = 2 * SECOND;
-const CLAIM = LONGEST_WAIT + TIME_LIMIT + 10 * SECOND;
+const LONGEST_TRY = LONGEST_WAIT + TIME_LIMIT + 10 * SECOND;
 
 type Processing = Authorization & { readonly attempt: Attempt };
 
@@ -80,7 +80,7 @@ export async function validate(
   }
 
   const tries = attempt.tries + 1;
-  const inCaseOfDeath = validation(name, context.now + CLAIM);
+  const inCaseOfDeath = validation(name, context.now + LONGEST_TRY);
   update(context, name, found, 'pending', { tries });
   context.schedule(inCaseOfDeath);
 
