@@ -80,6 +80,16 @@ export default defineConfig(
     regex: clusterPackages,
     message: 'The engine knows nothing of Kubernetes or express.',
   }),
+  forbid(
+    'operator/engine/backends/**/*.ts',
+    { regex: clusterPackages, message: 'The engine knows nothing of Kubernetes or express.' },
+    {
+      regex: '^node:(https?|http2|tls|net)$',
+      allowImportNames: ['isIP', 'isIPv4', 'isIPv6', 'BlockList'],
+      allowTypeImports: true,
+      message: 'A backend connects through `outbound`.',
+    },
+  ),
   forbid('operator/controllers/**/*.ts', {
     regex: clusterPackages,
     message: 'Controllers reach Kubernetes only through cluster/.',

@@ -180,6 +180,7 @@ export class Engine {
     const types = [...backendTypes(tokenReviewer), ...backends];
     const replica: Replica = {
       store: database.store,
+      logger,
       backendTypes: types,
       backendOf: (mount) => backendOf(types, mount),
       outsideOf: (namespace, mount) => outsideOf(services, namespace, mount),

@@ -1,4 +1,5 @@
 /** The engine's own backends (`sys/`, `auth/token/`, `identity/`...) see past their mount. */
+import type { Logger } from '../../../common/logger.js';
 import type { Caller, Mount, MountContext, Namespace, RequestContext } from '../sdk/context.js';
 import type { Outside } from '../sdk/outside.js';
 import type { Backend, BackendType } from '../sdk/route.js';
@@ -18,6 +19,7 @@ export type SystemOutside = Outside<SystemJobContext>;
 export interface Replica {
   /** For a backup, which reads records as they are stored. */
   readonly store: Store;
+  readonly logger: Logger;
   readonly backendTypes: readonly BackendType[];
   readonly backendOf: (mount: Mount) => SystemBackend;
   readonly outsideOf: (namespace: Namespace, mount: Mount) => SystemOutside;

@@ -9,6 +9,7 @@ import {
 import type { LeaseRecord } from '../core/leases/records.js';
 import type { Scope } from '../core/scope.js';
 import type { Mount, Namespace, RequestContext } from '../sdk/context.js';
+import { NotBegun } from '../sdk/outside.js';
 import { asApiError } from './envelope.js';
 import { outsideOf, transactOn } from './outside.js';
 import type { Services } from './services.js';
@@ -73,7 +74,13 @@ export class Effects {
         );
         const effect: Effect = { mount, intent, progress: 'unanswered' };
         this.performed.push(effect);
-        const result = await actInTime(outsideOf(services, namespace, mount), act);
+        const result = await actInTime(outsideOf(services, namespace, mount), act).catch(
+          (error: unknown) => {
+            if (!(error instanceof NotBegun)) throw error;
+            effect.progress = 'not begun';
+            throw error.cause;
+          },
+        );
         effect.progress = 'done';
         return { effect, result };
       });

@@ -38,3 +38,10 @@ export type FollowUp<C> = (outside: Outside<C>) => Promise<void>;
 
 /** All that is needed to undo or finish an effect. It is stored encrypted, and no caller sees it. */
 export type Intent = Readonly<Record<string, string>>;
+
+/** Thrown by an action that knows that it has changed nothing. The caller gets its cause. */
+export class NotBegun extends Error {
+  constructor(override readonly cause: unknown) {
+    super('the action did not begin');
+  }
+}

@@ -33,7 +33,7 @@ describe('an outside effect', () => {
   });
 
   test('is undone by another replica after a crash', async () => {
-    const { directory, issue, engine, replica, advance, leaseRecords } = await startSample();
+    const { directory, issue, engine, replica, settled } = await startSample();
     const survivor = await replica();
     const answer = gate();
     directory.after = answer.pass;
@@ -45,42 +45,73 @@ describe('an outside effect', () => {
 
     await survivor.engine.runDueJobs();
     expect(directory.accounts.size).toBe(1);
-    advance(MINUTE);
-    await expect.poll(leaseRecords).toEqual([]);
+    await settled();
     expect(directory.accounts.size).toBe(0);
   });
 
   test('is undone when its caller has lost its rights meanwhile', async () => {
-    const { directory, shop, issue, create, leaseRecords } = await startSample();
+    const { directory, shop, issue, create, settled } = await startSample();
     await shop.write('sys/policies/acl/user', { policy: policyOf({ 'sample/creds': 'read' }) });
     const { client, token } = await create({ policies: ['user'] }, shop);
     directory.before = () => shop.write('auth/token/revoke', { token });
     expect((await issue(client)).errors).toEqual(['permission denied']);
-    await expect.poll(leaseRecords).toEqual([]);
+    await settled();
     expect(directory).toMatchObject({ created: 1, accounts: new Set() });
   });
 
   test('is undone when it happened but reported a failure', async () => {
-    const { directory, issue, advance, leaseRecords } = await startSample();
+    const { directory, issue, settled } = await startSample();
     directory.after = async (method) => method === 'PUT' && refuse();
     expect((await issue()).errors).toEqual(['the directory answered 500']);
-    advance(MINUTE);
-    await expect.poll(leaseRecords).toEqual([]);
+    await settled();
     expect(directory).toMatchObject({ created: 1, accounts: new Set() });
   });
 
   test('is undone again when its recovery came before it did', async () => {
-    const { directory, issue, advance, leaseRecords } = await startSample();
+    const { directory, issue, settled } = await startSample();
     const late = gate();
     directory.before = async (method) => method === 'PUT' && late.pass();
     const answer = issue();
     await late.reached;
-    advance(MINUTE);
-    await expect.poll(leaseRecords).toEqual([]);
+    await settled();
     late.open();
     expect((await answer).errors[0]).toContain('took too long');
-    await expect.poll(leaseRecords).toEqual([]);
+    await settled();
     expect(directory).toMatchObject({ created: 1, accounts: new Set() });
+  });
+
+  test('is undone when the other system carries it out after its first undo', async () => {
+    const { directory, issue, advance, settled } = await startSample();
+    const undone = gate();
+    directory.after = async (method) => (method === 'PUT' ? refuse() : void undone.pass());
+    await issue();
+    const [name] = directory.accounts;
+    advance(MINUTE);
+    await undone.reached;
+    directory.accounts.add(name!);
+    await settled();
+    expect(directory.accounts.size).toBe(0);
+  });
+
+  test('that never began leaves no intent', async () => {
+    const { shop, issue, leaseRecords } = await startSample();
+    await shop.write('sample/config', { url: 'nonsense' });
+    expect((await issue()).errors[0]).toContain('URL');
+    expect(await leaseRecords()).toEqual([]);
+  });
+
+  test('that ignores its signal does not hold its request', async () => {
+    const stuck = gate();
+    const hang = route({
+      pattern: 'hang',
+      summary: '',
+      handlers: { write: ({ perform }) => perform('hang', {}, stuck.pass) },
+    });
+    const { client } = await mountBackend({ routes: [hang], effects: { hang: async () => {} } });
+    const answer = client.send('write', 'probe/hang');
+    await stuck.reached;
+    await client.write('sys/seal');
+    expect((await answer).status).toBe(503);
   });
 
   test('cannot be skipped by a handler that catches errors, or made without a recovery', async () => {
@@ -107,10 +138,11 @@ describe('an outside effect', () => {
 describe('a secret in another system', () => {
   test('is revoked at expiry, and tried again until that has worked', async () => {
     const { directory, shop, issue, advance, logs, leaseRecords } = await startSample();
-    await issue();
+    const { lease_id } = await issue();
     directory.before = refuse;
     advance(HOUR + 10 * MINUTE);
     await expect.poll(() => logs.join()).toContain('the directory answered 500');
+    expect(logs.join()).toContain(lease_id);
     expect(await shop.read('sys/leases/count', { type: 'irrevocable' })).toMatchObject({
       lease_count: 1,
     });
@@ -143,7 +175,7 @@ describe.each(['shop/sys/mounts/sample', 'sys/namespaces/shop'])('deleting %s', 
     expect((await client.send('read', 'shop/sample/creds')).status).toBe(404);
   });
 
-  test('removes nothing while a lease cannot be revoked, until that is given up', async () => {
+  test('keeps the mount while a lease cannot be revoked, until that is given up', async () => {
     const { directory, client, shop, issue } = await startSample();
     const { lease_id } = await issue();
     directory.before = refuse;
@@ -151,7 +183,9 @@ describe.each(['shop/sys/mounts/sample', 'sys/namespaces/shop'])('deleting %s', 
       `"${lease_id}" could not be revoked: the directory answered 500`,
     );
     expect(await shop.read('sys/mounts/sample')).toMatchObject({ type: 'sample' });
-    await shop.write('sys/leases/revoke-force/sample');
+    const { errors } = (await client.send('delete', path)).body as any;
+    expect(errors[0]).toContain('its other leases may have been revoked');
+    await client.write(errors[0].split(' ').at(-1));
     await client.delete(path);
   });
 
@@ -172,7 +206,7 @@ describe.each(['shop/sys/mounts/sample', 'sys/namespaces/shop'])('deleting %s', 
     directory.before = late.pass;
     const answer = issue();
     await late.reached;
-    await expect(client.delete(path)).rejects.toThrow('still being issued');
+    await expect(client.delete(path)).rejects.toThrow('a secret is being issued');
     late.open();
     expect((await answer).data.name).toBeDefined();
     await client.delete(path);

@@ -1,6 +1,7 @@
 import { createServer } from 'node:http';
-import { onTestFinished } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
 import { listen } from '../../../common/address.js';
+import { MINUTE } from '../../../common/duration.js';
 import type { Backend, BackendType } from '../../../operator/engine/sdk/route.js';
 import { sample } from '../../support/sample-backend/backend.js';
 import { accessEngine } from '../access/support.js';
@@ -57,12 +58,16 @@ export async function startSample() {
   const shop = started.client.with({ namespace: 'shop' });
   await shop.write('sys/mounts/sample', { type: 'sample', config: { default_lease_ttl: '1h' } });
   await shop.write('sample/config', { url: directory.url });
+  const leaseRecords = async () => (await started.keys()).filter((key) => key.includes('/leases/'));
   return {
     ...started,
     directory,
     shop,
     issue: async (by = shop): Promise<any> => (await by.send('read', 'sample/creds')).body,
-    leaseRecords: async () => (await started.keys()).filter((key) => key.includes('/leases/')),
+    leaseRecords,
+    /** Lets minutes go by until no lease or intent is left. */
+    settled: () =>
+      expect.poll(() => (started.advance(MINUTE), leaseRecords()), { interval: 200 }).toEqual([]),
   };
 }
 

@@ -1,10 +1,14 @@
 /** The outside system: a directory of accounts over HTTP, in which a client first opens a session. */
 import { badRequest } from '../../../operator/engine/sdk/errors.js';
-import type { Outside, Resource } from '../../../operator/engine/sdk/outside.js';
+import { NotBegun, type Outside, type Resource } from '../../../operator/engine/sdk/outside.js';
 
 const session: Resource<() => Promise<unknown>, string> = {
   async open(url, outbound) {
-    const { body } = await outbound.request(`${url}/sessions`, { method: 'POST' });
+    const { body } = await outbound
+      .request(`${url}/sessions`, { method: 'POST' })
+      .catch((error) => {
+        throw new NotBegun(error);
+      });
     return () => outbound.request(`${url}/sessions/${body}`, { method: 'DELETE' });
   },
   close: async (logOut) => void (await logOut()),

@@ -16,6 +16,7 @@ const TIME_TO_ACT = 30 * SECOND;
 /** So that a call which got no answer is over on the far side too, before it is undone. */
 export const TIME_TO_SETTLE = 2 * TIME_TO_ACT;
 
+/** An action that ignores its signal goes on by itself, but holds nobody up. */
 export async function actInTime<C, T>(
   outside: Outside<C>,
   act: (outside: Outside<C>) => Promise<T>,
@@ -31,10 +32,10 @@ export async function actInTime<C, T>(
   }, TIME_TO_ACT);
   stopping.addEventListener('abort', stop);
   try {
-    return await act({ ...outside, signal: acting.signal });
-  } catch (error) {
-    acting.signal.throwIfAborted();
-    throw error;
+    const aborted = new Promise<never>((_resolve, reject) => {
+      acting.signal.addEventListener('abort', () => reject(acting.signal.reason as Error));
+    });
+    return await Promise.race([aborted, act({ ...outside, signal: acting.signal })]);
   } finally {
     clearTimeout(timer);
     stopping.removeEventListener('abort', stop);
@@ -71,7 +72,7 @@ export async function confirmIntent(scope: Scope, intent: LeaseRecord): Promise<
 }
 
 /** How far an effect had come when its request failed. */
-export type Progress = 'unanswered' | 'done' | 'confirming';
+export type Progress = 'not begun' | 'unanswered' | 'done' | 'confirming';
 
 export async function abandonIntent(
   scope: Scope,
@@ -80,8 +81,9 @@ export async function abandonIntent(
   progress: Progress,
 ): Promise<void> {
   if (await isOpen(scope, intent)) {
-    if (progress !== 'unanswered') endSoon(scope, intent);
-  } else if (progress !== 'confirming') {
+    if (progress === 'not begun') deleteLease(scope, intent);
+    else if (progress !== 'unanswered') endSoon(scope, intent);
+  } else if (progress === 'unanswered' || progress === 'done') {
     // A recovery may have come before the effect did, and so have found nothing.
     const { namespace, effect = '', internal } = intent;
     const again = await recordIntent(scope, namespace, mount, effect, internal);

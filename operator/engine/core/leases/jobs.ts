@@ -1,7 +1,7 @@
 /** Has secrets revoked once their leases have ended. */
 import { MINUTE } from '../../../../common/duration.js';
 import type { Mount } from '../../sdk/context.js';
-import type { FollowUp } from '../../sdk/outside.js';
+import { type FollowUp, NotBegun } from '../../sdk/outside.js';
 import type { NextPage } from '../../sdk/route.js';
 import { UnreadableError } from '../../storage/barrier.js';
 import { contextOf, type SystemJobContext } from '../context.js';
@@ -24,6 +24,8 @@ import { sweepLeases, sweepTokens } from './sweep.js';
 const TIDY_PAGE = 4;
 /** Between two tries at revoking a secret outside. */
 const LONGEST_PAUSE = 15 * MINUTE;
+/** The other system may carry out an action after its undo, so that is repeated for this long. */
+const LATE_EFFECTS = 3 * MINUTE;
 
 async function cleanUp(
   context: SystemJobContext,
@@ -58,8 +60,12 @@ export async function endLease(
   const retryAt = now + Math.min(Math.max(now - expiresAt, TIME_TO_SETTLE), LONGEST_PAUSE);
   saveLease(context, { ...lease, isEnded: true, expiresAt, retryAt }, lease);
   return async ({ autonomously }) => {
-    await actInTime(replica.outsideOf(namespace, mount), revoke);
-    await autonomously((fresh) => dropLease(fresh, id));
+    await actInTime(replica.outsideOf(namespace, mount), revoke).catch((error: unknown) => {
+      replica.logger.warn({ namespace: namespace.path, lease: id }, 'could not revoke a secret');
+      throw error instanceof NotBegun ? error.cause : error;
+    });
+    const isSettled = lease.effect === undefined || now >= expiresAt + LATE_EFFECTS;
+    if (isSettled) await autonomously((fresh) => dropLease(fresh, id));
   };
 }
 

@@ -9,12 +9,13 @@ import { recordsOf } from '../../storage/table.js';
 import type { Replica, SystemContext, SystemOutside } from '../context.js';
 import { builtInMount, isBuiltIn } from '../mounts/table.js';
 import { namespaceStorage } from '../namespaces.js';
-import { endLease } from './jobs.js';
+import { dropLease, endLease } from './jobs.js';
 import { type LeaseRecord, leases } from './records.js';
 
 const LEASES_AT_ONCE = 64;
 /** Each round revokes what was issued during the one before. */
 const MAX_ROUNDS = 5;
+const KEPT = 'its data was kept, though its other leases may have been revoked, because';
 
 /** For `context.outside`, since a secrets engine may call another system. */
 export function leaseRevoker({ replica }: SystemContext, namespace: Namespace): SystemOutside {
@@ -23,7 +24,10 @@ export function leaseRevoker({ replica }: SystemContext, namespace: Namespace): 
 
 export async function revokeNow(revoker: SystemOutside, id: string): Promise<void> {
   const followUp = await revoker.autonomously((fresh) => endLease(fresh, id));
-  await followUp?.(revoker);
+  if (!followUp) return;
+  await followUp(revoker);
+  // Whoever asks does not wait for an intent's recovery to be repeated.
+  await revoker.autonomously((fresh) => dropLease(fresh, id));
 }
 
 /** Gives why the secrets engine did not revoke it, if it did not. */
@@ -70,7 +74,7 @@ export async function revokeBeforeRemoval(
     }
     throw new ApiError(
       409,
-      'nothing was removed, because secrets are still being issued there: try again in a minute',
+      `${KEPT} a secret is being issued there, or its outcome is not known yet. Try again in a minute`,
     );
   }
 }
@@ -94,9 +98,10 @@ async function revokeAll(
     const reasons = await Promise.all(due.map(({ id }) => tryRevoking(revoker, id)));
     const failed = reasons.findIndex((reason) => reason !== undefined);
     if (failed >= 0) {
+      const { id, namespace } = due[failed] as LeaseRecord;
       throw badRequest(
-        `nothing was removed, because the lease "${due[failed]?.id}" could not be revoked: ${reasons[failed]}. ` +
-          'Mend that, or give up its secret with sys/leases/revoke-force',
+        `${KEPT} the lease "${id}" could not be revoked: ${reasons[failed]}. Mend that, or give up ` +
+          `the secret by writing to ${namespace.path}sys/leases/revoke-force/${id}`,
       );
     }
     after = page[LEASES_AT_ONCE - 1]?.[0];
