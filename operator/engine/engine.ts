@@ -205,7 +205,7 @@ export class Engine {
       outbound: ({ path }) => new OutboundClient(this.options.outbound, path),
       hooks: [receipts, recorder],
     };
-    const events = new EventHub(services, logger);
+    const events = new EventHub(services);
     const jobs = new JobRunner(services);
     const keyring = new KeyringKeeper(database, clock, logger);
     const close = (): void => {

@@ -17,4 +17,13 @@ export class Turns {
       else this.queues.delete(key);
     };
   }
+
+  async run<T>(key: string, work: () => T | Promise<T>): Promise<T> {
+    const endTurn = await this.take(key);
+    try {
+      return await work();
+    } finally {
+      endTurn();
+    }
+  }
 }

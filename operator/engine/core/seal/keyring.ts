@@ -10,6 +10,7 @@ import type { Database } from '../../storage/database.js';
 import { StoreError } from '../../storage/store.js';
 import { defineTable } from '../../storage/table.js';
 import type { Transaction } from '../../storage/transaction.js';
+import { Turns } from '../../storage/turns.js';
 import { custodyStorage } from './record.js';
 
 export interface RotationSettings {
@@ -69,7 +70,7 @@ function isDue(status: KeyStatus, settings: RotationSettings, now: number): bool
 export class KeyringKeeper {
   private readonly stopping = new AbortController();
   private lastSeen = '';
-  private running: Promise<unknown> = Promise.resolve();
+  private readonly turns = new Turns();
 
   constructor(
     private readonly database: Database,
@@ -85,9 +86,7 @@ export class KeyringKeeper {
 
   /** One at a time, or two would report the same encryptions. */
   check(): Promise<void> {
-    const next = this.running.then(() => this.rotateOrReport());
-    this.running = next.catch(() => undefined);
-    return next;
+    return this.turns.run('check', () => this.rotateOrReport());
   }
 
   private async poll(): Promise<void> {

@@ -219,8 +219,7 @@ export class Seal<Open extends { close(): void }> {
     this.options.logger.info('sealed');
   }
 
-  private async inTurn(step: () => Promise<void>): Promise<void> {
-    const endTurn = await this.turns.take('seal');
-    await step().finally(endTurn);
+  private inTurn(step: () => Promise<void>): Promise<void> {
+    return this.turns.run('seal', step);
   }
 }

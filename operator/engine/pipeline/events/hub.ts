@@ -1,20 +1,14 @@
 /** Hands each commit's events to this replica's subscribers, in order, as their policies allow. */
 import type { ApiEvent, Subscription } from '../../../../common/api/types.js';
 import { SECOND } from '../../../../common/duration.js';
-import type { Logger } from '../../../../common/logger.js';
 import { cannotResume, eventsIn, replay } from '../../core/events/log.js';
 import { scopeOf } from '../../core/scope.js';
 import { HEAD_KEY } from '../../storage/head.js';
 import { type Change, StoreError } from '../../storage/store.js';
+import { Turns } from '../../storage/turns.js';
 import { asApiError } from '../envelope.js';
 import type { Services } from '../services.js';
-import {
-  checkStreamRequest,
-  hears,
-  type Permit,
-  permitFor,
-  type StreamRequest,
-} from './subscriber.js';
+import { hears, type Permit, permitFor, type StreamRequest } from './subscriber.js';
 
 interface Subscriber {
   readonly request: StreamRequest;
@@ -31,16 +25,13 @@ export class EventHub {
   private readonly subscribers = new Set<Subscriber>();
   private readonly dependents = new Map<string, Set<Subscriber>>();
   /** Steps run one at a time, so no event overtakes the revocation that was committed before it. */
-  private steps: Promise<unknown> = Promise.resolve();
+  private readonly steps = new Turns();
   /** The newest commit whose events were handed out. */
   private position: number;
   private readonly heartbeat = setInterval(() => this.checkAll(), HEARTBEAT);
   private closed = false;
 
-  constructor(
-    private readonly services: Services,
-    private readonly logger: Logger,
-  ) {
+  constructor(private readonly services: Services) {
     const { follower } = services.database;
     this.position = follower.headRevision;
     follower.on('changes', (changes) => this.enqueue(() => this.dispatch(changes)));
@@ -59,11 +50,11 @@ export class EventHub {
     this.endAll('the engine was sealed or stopped');
   }
 
+  /** The request has passed `checkStreamRequest`. */
   async subscribe(
     request: StreamRequest,
     onEvent: (event: ApiEvent) => void,
   ): Promise<Subscription> {
-    checkStreamRequest(request);
     const { database, callers, clock } = this.services;
     // The reads that may be slow happen here, where no other subscriber waits for them.
     const permit = await database.transact((transaction) =>
@@ -80,7 +71,7 @@ export class EventHub {
     const deliver = (event: ApiEvent): void => void held.push(event);
     const subscriber: Subscriber = { request, permit, keys: [], report, deliver };
     try {
-      const through = await this.inOrder(async () => {
+      const through = await this.steps.run('step', async () => {
         if (this.closed) throw new StoreError('unavailable', 'the engine was sealed');
         this.subscribers.add(subscriber);
         await this.renewPermit(subscriber);
@@ -117,7 +108,7 @@ export class EventHub {
     try {
       if (hears(subscriber.request, subscriber.permit, event)) subscriber.deliver(event);
     } catch (error) {
-      this.end(subscriber, asApiError(error, this.logger).message);
+      this.end(subscriber, asApiError(error, this.services.logger).message);
     }
   }
 
@@ -130,7 +121,7 @@ export class EventHub {
     await Promise.all(
       Array.from(stale, (subscriber) =>
         this.renewPermit(subscriber).catch((error: unknown) => {
-          const { status, message } = asApiError(error, this.logger);
+          const { status, message } = asApiError(error, this.services.logger);
           this.end(subscriber, status === 403 ? 'permission denied' : message);
         }),
       ),
@@ -175,15 +166,9 @@ export class EventHub {
     for (const subscriber of this.subscribers) this.end(subscriber, reason);
   }
 
-  private inOrder<T>(step: () => T | Promise<T>): Promise<T> {
-    const result = this.steps.then(step);
-    this.steps = result.catch(() => undefined);
-    return result;
-  }
-
   private enqueue(step: () => void | Promise<void>): void {
-    this.inOrder(step).catch((error: unknown) => {
-      this.endAll(asApiError(error, this.logger).message);
+    this.steps.run('step', step).catch((error: unknown) => {
+      this.endAll(asApiError(error, this.services.logger).message);
     });
   }
 }
