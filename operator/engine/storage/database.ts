@@ -47,7 +47,7 @@ export class Database implements Sources {
   }
 
   /** Runs `work` on a snapshot that has every acknowledged commit, until what it wrote commits. */
-  async transact<T>(work: (transaction: Transaction) => Promise<T>): Promise<T> {
+  async transact<T>(work: (transaction: Transaction) => T | Promise<T>): Promise<T> {
     const deadline = Date.now() + RETRY_PATIENCE;
     let endTurn: (() => void) | undefined;
     try {

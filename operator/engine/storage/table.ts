@@ -21,6 +21,9 @@ export function defineTable<T>(table: Table<T>): Table<T> {
   return table;
 }
 
+/** Stands for every record, whatever its table. */
+export const everything: Table<unknown> = { prefix: '', format: 1 };
+
 export interface Page {
   /** Only what sorts after this, by UTF-8 bytes. */
   readonly after?: string;
@@ -81,20 +84,27 @@ export function storableJson(value: unknown): string {
 
 const RECORDS_IN_MEMORY = 512;
 
+/** The records whose names start with `prefix`, `limit` at a time. The last page may be empty. */
+export async function* recordPages<T>(
+  storage: Storage,
+  table: Table<T>,
+  prefix: string,
+  limit: number,
+): AsyncGenerator<T[]> {
+  for (let after: string | undefined = ''; after !== undefined;) {
+    const page: [string, T][] = await storage.list(table, prefix, { after, limit });
+    yield page.map(([, record]) => record);
+    after = page[limit - 1]?.[0];
+  }
+}
+
 /** Every record whose name starts with `prefix`, with one page in memory at a time. */
 export async function* recordsOf<T>(
   storage: Storage,
   table: Table<T>,
   prefix: string,
 ): AsyncGenerator<T> {
-  for (let after: string | undefined = ''; after !== undefined;) {
-    const page: [string, T][] = await storage.list(table, prefix, {
-      after,
-      limit: RECORDS_IN_MEMORY,
-    });
-    for (const [, record] of page) yield record;
-    after = page[RECORDS_IN_MEMORY - 1]?.[0];
-  }
+  for await (const page of recordPages(storage, table, prefix, RECORDS_IN_MEMORY)) yield* page;
 }
 
 /** Remembers what `derive` made of a record, for as long as that record is in use. */

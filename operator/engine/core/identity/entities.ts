@@ -2,13 +2,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Namespace } from '../../sdk/context.js';
 import type { Storage } from '../../storage/table.js';
-import { namespaceStorage } from '../namespaces.js';
 import type { Scope } from '../scope.js';
 import { type AliasName, Directory, draftAlias } from './directory.js';
-import { deletedIn } from './pending.js';
 import { type Alias, ENTITIES, type Entity, successors } from './records.js';
-
-const KEYS_PER_PAGE = 1000;
 
 export function entitiesIn(root: Storage, namespace: Namespace): Directory<Entity> {
   return new Directory(ENTITIES, root, namespace);
@@ -35,22 +31,6 @@ export async function findEntity(
     next = (await entities.storage.get(successors, next))?.id;
   }
   return undefined;
-}
-
-/** Of this namespace alone. Reads no record, and holds one page of keys at a time. */
-export async function countEntities(root: Storage, namespace: Namespace): Promise<number> {
-  const storage = namespaceStorage(root, namespace).unguarded();
-  const isDeleted = await deletedIn(storage);
-  let count = 0;
-  for (let after: string | undefined = ''; after !== undefined;) {
-    const ids: string[] = await storage.children(ENTITIES.records, '', {
-      after,
-      limit: KEYS_PER_PAGE,
-    });
-    count += ids.filter((id) => !isDeleted(id)).length;
-    after = ids[KEYS_PER_PAGE - 1];
-  }
-  return count;
 }
 
 /**

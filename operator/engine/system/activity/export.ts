@@ -1,10 +1,8 @@
 /** The clients of a period, each at its first sighting. Memory holds one page of them. */
-import type { Storage } from '../../storage/table.js';
+import { recordPages, type Storage } from '../../storage/table.js';
 import { timestamp } from './months.js';
-import { folderOf, type Log, type Sighting, sightings } from './records.js';
+import { folderOf, type Log, type Sighting, sightings, type Strings } from './records.js';
 import { type Place, totalOf, type Usage, type UsageReader } from './usage.js';
-
-type Strings = Readonly<Record<string, string>>;
 
 export type Row = Readonly<
   Record<string, string | number | boolean | readonly string[] | Strings | undefined>
@@ -47,16 +45,7 @@ async function* sightingsIn(
   while (size / prefixes.length > SIGHTINGS_PER_RANGE) {
     prefixes = prefixes.flatMap((prefix) => Array.from('0123456789abcdef', (d) => prefix + d));
   }
-  for (const prefix of prefixes) {
-    for (let after: string | undefined = ''; after !== undefined;) {
-      const page: [string, Sighting][] = await root.list(sightings, prefix, {
-        after,
-        limit: SIGHTINGS_PER_PAGE,
-      });
-      yield page.map(([, sighting]) => sighting);
-      after = page[SIGHTINGS_PER_PAGE - 1]?.[0];
-    }
-  }
+  for (const prefix of prefixes) yield* recordPages(root, sightings, prefix, SIGHTINGS_PER_PAGE);
 }
 
 function rowOf(sighting: Sighting, place: Place | undefined): Row {

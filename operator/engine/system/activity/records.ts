@@ -29,7 +29,7 @@ export interface ActivityState {
   readonly nextLogId: number;
 }
 
-type Strings = Readonly<Record<string, string>>;
+export type Strings = Readonly<Record<string, string>>;
 
 /** What was known of a client when it was first seen in a month. What is empty is left out. */
 export interface Details {

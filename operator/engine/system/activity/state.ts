@@ -1,6 +1,7 @@
 /** Which months have a log, and how a log begins and ends. */
 import { ROOT_NAMESPACE } from '../../core/namespaces.js';
 import type { Scope } from '../../core/scope.js';
+import type { NextPage } from '../../sdk/route.js';
 import type { Storage } from '../../storage/table.js';
 import { type Month, monthOf, startOf } from './months.js';
 import {
@@ -69,8 +70,7 @@ export function saveState(scope: Scope, state: ActivityState): void {
   if (logs.length > 0) schedule({ name: EXPIRE, argument: '', at: startOf(current + 1) });
 }
 
-async function purge(scope: Scope, logId: string): Promise<void> {
-  const { root, now } = scope;
+async function purge({ root }: Scope, logId: string): Promise<NextPage> {
   const live = new Set((await readState(root)).logs.map(({ id }) => id));
   const page = await root.list(sightings, `${logId}/`, { limit: SIGHTINGS_PER_PURGE });
   await Promise.all(
@@ -81,12 +81,10 @@ async function purge(scope: Scope, logId: string): Promise<void> {
       if (history?.every((id) => !live.has(id))) root.delete(histories, client);
     }),
   );
-  if (page.length === SIGHTINGS_PER_PURGE) {
-    scope.builtIn(ROOT_NAMESPACE, 'sys/').schedule({ name: PURGE, argument: logId, at: now });
-  } else {
-    root.delete(sizes, logId);
-    root.discard(tallies, `${logId}/`);
-  }
+  if (page.length === SIGHTINGS_PER_PURGE) return { next: logId };
+  root.delete(sizes, logId);
+  root.discard(tallies, `${logId}/`);
+  return { next: undefined };
 }
 
 export const activityJobs = {

@@ -1,32 +1,31 @@
 /** How many tokens and entities there are now, in a namespace and all below it. */
 import { setImmediate } from 'node:timers/promises';
-import { countEntities } from '../../core/identity/entities.js';
-import { links, namespaceStorage } from '../../core/namespaces.js';
+import type { SystemContext } from '../../core/context.js';
+import { deletedIn } from '../../core/identity/pending.js';
+import { ENTITIES } from '../../core/identity/records.js';
+import { namespacesUnder, namespaceStorage } from '../../core/namespaces.js';
 import { tokens } from '../../core/tokens/records.js';
-import type { Namespace } from '../../sdk/context.js';
-import type { Storage } from '../../storage/table.js';
+import type { Table } from '../../storage/table.js';
 import { systemRoute } from '../route.js';
 
 const NAMES_PER_PAGE = 1000;
 
-type Counter = (root: Storage, namespace: Namespace) => Promise<number>;
-
-async function countTokens(root: Storage, namespace: Namespace): Promise<number> {
-  const storage = namespaceStorage(root, namespace);
+/** Reads none of the records, and holds one page of their names at a time. */
+async function count(
+  { root, namespace: top }: SystemContext,
+  table: Table<unknown>,
+  findDeleted?: typeof deletedIn,
+): Promise<number> {
   let total = 0;
-  for (let after: string | undefined = ''; after !== undefined;) {
-    const names: string[] = await storage.children(tokens, '', { after, limit: NAMES_PER_PAGE });
-    total += names.length;
-    after = names[NAMES_PER_PAGE - 1];
-    await setImmediate();
-  }
-  return total;
-}
-
-async function sumBelow(root: Storage, namespace: Namespace, count: Counter): Promise<number> {
-  let total = await count(root, namespace);
-  for (const [, child] of await root.list(links, `${namespace.id}/`)) {
-    total += await sumBelow(root, child, count);
+  for (const namespace of await namespacesUnder(root, top)) {
+    const storage = namespaceStorage(root, namespace).unguarded();
+    const isDeleted = await findDeleted?.(storage);
+    for (let after: string | undefined = ''; after !== undefined;) {
+      const names: string[] = await storage.children(table, '', { after, limit: NAMES_PER_PAGE });
+      total += names.filter((name) => !isDeleted?.(name)).length;
+      after = names[NAMES_PER_PAGE - 1];
+      await setImmediate();
+    }
   }
   return total;
 }
@@ -36,8 +35,8 @@ export const totalRoutes = [
     pattern: 'internal/counters/entities',
     summary: 'Count the entities.',
     handlers: {
-      async read({ root, namespace }) {
-        const total = await sumBelow(root, namespace, countEntities);
+      async read(context) {
+        const total = await count(context, ENTITIES.records, deletedIn);
         return { data: { counters: { entities: { total } } } };
       },
     },
@@ -46,8 +45,8 @@ export const totalRoutes = [
     pattern: 'internal/counters/tokens',
     summary: 'Count the service tokens.',
     handlers: {
-      async read({ root, namespace }) {
-        const total = await sumBelow(root, namespace, countTokens);
+      async read(context) {
+        const total = await count(context, tokens);
         return { data: { counters: { service_tokens: { total } } } };
       },
     },

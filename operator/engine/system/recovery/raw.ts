@@ -8,11 +8,10 @@ import { field, pageFields } from '../../sdk/fields.js';
 import { routesFor } from '../../sdk/route.js';
 import type { Database } from '../../storage/database.js';
 import { MAX_RECORD_DEPTH } from '../../storage/records.js';
-import { defineTable } from '../../storage/table.js';
+import { everything } from '../../storage/table.js';
 import { RECORDS, View } from '../../storage/view.js';
 
 const route = routesFor<Database>();
-const everything = defineTable({ prefix: '', format: 1 });
 
 /** The other keys hold the seal and the keyring, and a wrong byte there loses the whole store. */
 function recordKey(path: string): string {
@@ -65,13 +64,9 @@ export const rawRoutes = [
           const record = Buffer.from(value, encodingOf(encoding));
           checkRecord(record);
           transaction.putBytes(recordKey(path), database.barrier.seal(path, record));
-          return Promise.resolve();
         }),
       delete: (database, { path }) =>
-        database.transact((transaction) => {
-          transaction.delete(recordKey(path));
-          return Promise.resolve();
-        }),
+        database.transact((transaction) => transaction.delete(recordKey(path))),
     },
   }),
 ];

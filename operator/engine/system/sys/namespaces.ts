@@ -10,15 +10,12 @@ import { childOf, links, type NamespaceLink, namespacePrefix } from '../../core/
 import { listing, type Result } from '../../sdk/context.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field, pageFields } from '../../sdk/fields.js';
-import type { Table } from '../../storage/table.js';
+import { everything } from '../../storage/table.js';
 import { systemRoute } from '../route.js';
 
 /** A request reads one record for each level. */
 const MAX_DEPTH = 16;
 const NAME = /^[^\s*+/]{1,255}$/;
-
-/** Stands for every record, whatever its table. */
-const everything: Table<unknown> = { prefix: '', format: 1 };
 
 function describe({ id, path, customMetadata }: NamespaceLink): JsonObject {
   return { id, path, custom_metadata: customMetadata };
