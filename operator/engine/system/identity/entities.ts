@@ -8,7 +8,7 @@ import { badRequest } from '../../sdk/errors.js';
 import { field, type Input } from '../../sdk/fields.js';
 import { systemRoute } from '../route.js';
 import { aliasSummary, describeEntity } from './describe.js';
-import { changed, subjectFields, subjectRoutes, targetOf } from './subjects.js';
+import { changed, subjectFields, subjectRoutes, targetOf, writeRoutes } from './subjects.js';
 
 const fields = {
   ...subjectFields,
@@ -27,20 +27,7 @@ async function write(
 }
 
 export const entityRoutes = [
-  systemRoute({
-    pattern: ['entity', 'entity/id/{id}'],
-    summary: 'Create an entity, or change the fields that are given.',
-    fields,
-    handlers: { write },
-  }),
-  systemRoute({
-    pattern: 'entity/name/{name+}',
-    summary: 'Create the entity with this name, or change the fields that are given.',
-    caseless: true,
-    fields,
-    // A grant on one name must not reach another entity through the body.
-    handlers: { write: (context, input) => write(context, { ...input, id: '' }) },
-  }),
+  ...writeRoutes('entity', fields, write),
   systemRoute({
     pattern: 'entity/batch-delete',
     summary: 'Delete many entities at once.',

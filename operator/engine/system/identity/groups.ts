@@ -8,9 +8,8 @@ import { removeGroup } from '../../core/identity/removal.js';
 import type { Result } from '../../sdk/context.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field, type Input } from '../../sdk/fields.js';
-import { systemRoute } from '../route.js';
 import { aliasSummary, describeGroup, linkTo, parentsOf } from './describe.js';
-import { changed, subjectFields, subjectRoutes, targetOf } from './subjects.js';
+import { changed, subjectFields, subjectRoutes, targetOf, writeRoutes } from './subjects.js';
 
 const fields = {
   ...subjectFields,
@@ -73,20 +72,7 @@ async function write(context: SystemContext, asked: Asked): Promise<Result | und
 }
 
 export const groupRoutes = [
-  systemRoute({
-    pattern: ['group', 'group/id/{id}'],
-    summary: 'Create a group, or change the fields that are given.',
-    fields,
-    handlers: { write },
-  }),
-  systemRoute({
-    pattern: 'group/name/{name+}',
-    summary: 'Create the group with this name, or change the fields that are given.',
-    caseless: true,
-    fields,
-    // A grant on one name must not reach another group through the body.
-    handlers: { write: (context, asked) => write(context, { ...asked, id: '' }) },
-  }),
+  ...writeRoutes('group', fields, write),
   ...subjectRoutes<Group>({
     kind: 'group',
     directory: ({ root, namespace }) => groupsIn(root, namespace),

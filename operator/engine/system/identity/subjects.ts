@@ -8,7 +8,7 @@ import type { Kind, Subject } from '../../core/identity/records.js';
 import { listing, type Result } from '../../sdk/context.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field, type Input, pageFields } from '../../sdk/fields.js';
-import type { Route } from '../../sdk/route.js';
+import type { Handler, Route } from '../../sdk/route.js';
 import { systemRoute } from '../route.js';
 import { aliasInfo, type AuthMounts, authMounts } from './describe.js';
 
@@ -87,6 +87,29 @@ async function lookUp<T extends Subject>(
     throw badRequest("both 'alias_name' and 'alias_mount_accessor' needs to be set");
   }
   return (await directory.byAliasName({ name: alias_name, mountAccessor }))?.owner;
+}
+
+export function writeRoutes<F extends typeof subjectFields>(
+  kind: Kind,
+  fields: F,
+  write: Handler<SystemContext, Input<F>>,
+): Route<SystemContext>[] {
+  return [
+    systemRoute({
+      pattern: [kind, `${kind}/id/{id}`],
+      summary: `Create ${kind === 'entity' ? 'an' : 'a'} ${kind}, or change the fields that are given.`,
+      fields,
+      handlers: { write },
+    }),
+    systemRoute({
+      pattern: `${kind}/name/{name+}`,
+      summary: `Create the ${kind} with this name, or change the fields that are given.`,
+      caseless: true,
+      fields,
+      // A grant on one name must not reach another entity or group through the body.
+      handlers: { write: (context, input) => write(context, { ...input, id: '' }) },
+    }),
+  ];
 }
 
 /** All but the writes, whose fields differ. */

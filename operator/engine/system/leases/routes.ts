@@ -9,6 +9,7 @@ import { findMountById } from '../../core/mounts/table.js';
 import { listing, type Result } from '../../sdk/context.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field } from '../../sdk/fields.js';
+import { tidyRoute } from '../../sdk/tidy-route.js';
 import { systemRoute } from '../route.js';
 import { idFields, idFrom } from './fields.js';
 import { irrevocableRoutes } from './irrevocable.js';
@@ -72,17 +73,11 @@ export const leaseRoutes = [
     fields: { ...idFields, increment: field.duration('How long from now it should last.', 0) },
     handlers: { write: (context, input) => renew(context, idFrom(input), input.increment) },
   }),
-  systemRoute({
-    pattern: 'leases/tidy',
-    summary: 'Remove, in the background, the records of leases that have ended.',
-    handlers: {
-      write({ schedule, warn, now }) {
-        schedule({ name: 'tidyLeases', argument: '', at: now });
-        warn('Tidy operation successfully started.');
-        return { status: 202 };
-      },
-    },
-  }),
+  tidyRoute(
+    'leases/tidy',
+    'Remove, in the background, the records of leases that have ended.',
+    'tidyLeases',
+  ),
   ...revokeRoutes,
   ...irrevocableRoutes,
 ];

@@ -3,7 +3,7 @@ import type { Logger } from '../../../../common/logger.js';
 import type { Scope } from '../../core/scope.js';
 import type { Seal } from '../../core/seal/seal.js';
 import type { Sharing } from '../../core/seal/shares.js';
-import { routesFor } from '../../sdk/route.js';
+import { type RouteMaker, routesFor } from '../../sdk/route.js';
 
 export interface SealContext {
   readonly seal: Pick<Seal<never>, 'status' | 'addShare' | 'forgetShares'>;
@@ -25,4 +25,5 @@ export interface Initialized {
   readonly rootToken: string;
 }
 
-export const sealRoute = routesFor<SealContext>();
+export const sealRoute: RouteMaker<SealContext> = (route) =>
+  routesFor<SealContext>()({ ...route, access: 'public' });

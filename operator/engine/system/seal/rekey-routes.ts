@@ -151,7 +151,6 @@ function routesOf(target: Target, base: string, shares: string): Route<SealConte
     sealRoute({
       pattern: `${base}/init`,
       summary: `Start, read or cancel the replacement of the ${shares}.`,
-      access: 'public',
       fields: {
         secret_shares: field.integer('How many shares to make.', 0),
         secret_threshold: field.integer('How many of them are a quorum.', 0),
@@ -188,14 +187,12 @@ function routesOf(target: Target, base: string, shares: string): Route<SealConte
     sealRoute({
       pattern: `${base}/update`,
       summary: `Give one of the current ${shares}. The last of a quorum gets the new ones.`,
-      access: 'public',
       fields: submissionFields,
       handlers: { write: (context, submission) => update(context, target, submission) },
     }),
     sealRoute({
       pattern: `${base}/verify`,
       summary: `Give one of the new ${shares}, read how many came, or count afresh.`,
-      access: 'public',
       fields: submissionFields,
       handlers: {
         read: (context) => onRekey(context, target, (_scope, rekey) => verificationStatus(rekey)),

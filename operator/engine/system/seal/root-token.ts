@@ -51,7 +51,6 @@ export const rootTokenRoutes = [
   sealRoute({
     pattern: 'sys/generate-root/attempt',
     summary: 'Start, read or cancel the making of a root token.',
-    access: 'public',
     fields: generationFields,
     handlers: {
       read: async ({ transact }) =>
@@ -71,7 +70,6 @@ export const rootTokenRoutes = [
   sealRoute({
     pattern: 'sys/generate-root/update',
     summary: 'Give one share. The last of a quorum gets the encoded token.',
-    access: 'public',
     fields: submissionFields,
     handlers: {
       async write({ transact, log }, submission) {

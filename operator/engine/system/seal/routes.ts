@@ -49,7 +49,6 @@ async function sealStatus({ seal, storageType }: SealContext): Promise<Result> {
 const init = sealRoute({
   pattern: 'sys/init',
   summary: 'Initialise the store, or ask whether that was done.',
-  access: 'public',
   fields: {
     secret_shares: field.integer('How many unseal shares to make.', 0),
     secret_threshold: field.integer('How many of them unseal a replica.', 0),
@@ -93,7 +92,6 @@ const init = sealRoute({
 const unseal = sealRoute({
   pattern: 'sys/unseal',
   summary: 'Give this replica one share.',
-  access: 'public',
   fields: {
     key: field.string('A share, in hex or base64.', ''),
     reset: field.boolean('Forget the shares given so far.', false),
@@ -115,7 +113,6 @@ const NO_STANDBY = 'No effect: every unsealed replica is active.';
 const health = sealRoute({
   pattern: 'sys/health',
   summary: 'Tell by the status code whether this replica can serve.',
-  access: 'public',
   fields: {
     activecode: field.integer('The status when it can.', 200),
     sealedcode: field.integer('The status when it is sealed.', 503),
@@ -163,13 +160,11 @@ export const sealRoutes = [
   sealRoute({
     pattern: 'sys/seal-status',
     summary: 'Read the state of the seal on this replica.',
-    access: 'public',
     handlers: { read: sealStatus },
   }),
   sealRoute({
     pattern: 'sys/leader',
     summary: 'Every replica is active, so there is no leader to go to.',
-    access: 'public',
     handlers: {
       read: () => ({
         body: {

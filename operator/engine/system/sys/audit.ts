@@ -9,6 +9,7 @@ import {
   saveDevices,
   settingsOf,
 } from '../../core/audit/devices.js';
+import { overlaps } from '../../core/mounts/paths.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field } from '../../sdk/fields.js';
 import { ONLY_IN_ROOT, systemRoute } from '../route.js';
@@ -51,7 +52,7 @@ export const auditRoutes = [
       async write(context, { path: name, type, description, options, local }) {
         const devices = await enabledDevices(context.root);
         const path = withSlash(name);
-        if (devices.some((other) => other.path.startsWith(path) || path.startsWith(other.path))) {
+        if (devices.some((other) => overlaps(other.path, path))) {
           throw badRequest('path already in use');
         }
         const key = randomBytes(32).toString('base64');

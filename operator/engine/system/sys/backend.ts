@@ -1,6 +1,7 @@
 /** What is mounted at `sys/` in every namespace. */
 import type { SystemBackend } from '../../core/context.js';
 import { leaseJobs } from '../../core/leases/jobs.js';
+import { keylessRoutes } from '../../sdk/tools.js';
 import { counterRoutes } from '../activity/routes.js';
 import { activityJobs } from '../activity/state.js';
 import { leaseRoutes } from '../leases/routes.js';
@@ -17,7 +18,6 @@ import { passwordPolicyRoutes } from './password-policies.js';
 import { policyRoutes } from './policies.js';
 import { remountRoutes } from './remount.js';
 import { replicasRoute } from './replicas.js';
-import { toolRoutes } from './tools.js';
 import { uiMountRoutes } from './ui-mounts.js';
 import { wrappingRoutes } from './wrapping.js';
 
@@ -38,7 +38,7 @@ export const systemBackend: SystemBackend = {
     ...policyRoutes,
     ...remountRoutes,
     replicasRoute,
-    ...toolRoutes,
+    ...keylessRoutes('tools/'),
     ...uiMountRoutes,
     ...wrappingRoutes,
   ],

@@ -6,7 +6,7 @@ import type { Result } from '../../sdk/context.js';
 import { type MountedRoutes, openApiPaths } from '../../sdk/openapi.js';
 import { systemRoute } from '../route.js';
 import { sealRoutes } from '../seal/routes.js';
-import { aclOfCaller } from './caller-acl.js';
+import { aclOfCaller } from '../token/caller.js';
 
 async function document(context: SystemContext): Promise<Result> {
   const { root, namespace, clientToken, replica } = context;

@@ -6,7 +6,7 @@ import { findMount, mountsOf } from '../../core/mounts/table.js';
 import { locate } from '../../core/namespaces.js';
 import type { Mount } from '../../sdk/context.js';
 import { systemRoute } from '../route.js';
-import { aclOfCaller } from './caller-acl.js';
+import { aclOfCaller } from '../token/caller.js';
 import { describeMount } from './mount-config.js';
 
 function visiblePart(mount: Mount, granted: boolean): JsonObject | undefined {

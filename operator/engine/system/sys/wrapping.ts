@@ -1,17 +1,17 @@
 /** `sys/wrapping/*`. To hold a wrapping token is the right to look it up and to unwrap it. */
-import { ApiError } from '../../../../common/api/error.js';
 import { wholeSeconds } from '../../../../common/duration.js';
 import { rfc3339 } from '../../../../common/time.js';
 import type { SystemContext } from '../../core/context.js';
 import { aclOf } from '../../core/policies/acl.js';
 import type { Token } from '../../core/token.js';
-import { authenticate, spendUse } from '../../core/tokens/store.js';
+import { spendUse } from '../../core/tokens/store.js';
 import { findToken } from '../../core/tokens/validity.js';
 import { unwrapResponse, wrapResponse } from '../../core/wrapping.js';
 import type { Result } from '../../sdk/context.js';
 import { badRequest, permissionDenied } from '../../sdk/errors.js';
 import { field } from '../../sdk/fields.js';
 import { systemRoute } from '../route.js';
+import { authenticateCaller } from '../token/caller.js';
 
 const fields = { token: field.string('The wrapping token. By default, the calling token.', '') };
 
@@ -38,9 +38,8 @@ async function lookup(context: SystemContext, input: { token: string }): Promise
  * this, since a spent wrapping token in the header must get a 400 and not a 403.
  */
 async function authorizeThirdParty(context: SystemContext): Promise<void> {
-  const { clientToken = '', remoteAddress, data, wrapTtl } = context;
-  const caller = await authenticate(context, clientToken, remoteAddress);
-  if (!caller) throw new ApiError(403, 'permission denied');
+  const { data, wrapTtl } = context;
+  const caller = await authenticateCaller(context);
   const acl = await aclOf(context.root, caller);
   const path = caller.namespace.path + context.mount.path + context.path;
   if (!acl.allows({ path, capability: 'update', data, wrapTtl })) throw permissionDenied();

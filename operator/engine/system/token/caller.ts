@@ -1,15 +1,30 @@
 /** The token behind a request, and the tokens that a request may name. */
+import { ApiError } from '../../../../common/api/error.js';
 import type { SystemContext } from '../../core/context.js';
-import { aclOf } from '../../core/policies/acl.js';
+import { type Acl, aclOf } from '../../core/policies/acl.js';
 import type { Token } from '../../core/token.js';
+import { authenticate } from '../../core/tokens/store.js';
 import { findByAccessor, findToken } from '../../core/tokens/validity.js';
-import { listedError, permissionDenied } from '../../sdk/errors.js';
+import { badRequest, listedError, permissionDenied } from '../../sdk/errors.js';
 import { ROOT_POLICY } from '../../sdk/policy-names.js';
 
 /** For a route that is not public. */
 export function callerOf(context: SystemContext): Token {
   if (!context.caller) throw permissionDenied();
   return context.caller;
+}
+
+/** For a public route, whose token the pipeline has not judged. A bad token is refused. */
+export async function authenticateCaller(context: SystemContext): Promise<Token> {
+  const { clientToken, remoteAddress } = context;
+  const token = clientToken && (await authenticate(context, clientToken, remoteAddress));
+  if (!token) throw new ApiError(403, 'permission denied');
+  return token;
+}
+
+/** For a public route that shows each caller what it has grants on. */
+export async function aclOfCaller(context: SystemContext): Promise<Acl> {
+  return aclOf(context.root, await authenticateCaller(context));
 }
 
 /** On the path of this request. */
@@ -28,6 +43,7 @@ export async function namedByValue(
   context: SystemContext,
   value: string,
 ): Promise<Token | undefined> {
+  if (value === '') throw badRequest('missing token ID');
   return ifWithin(context, await findToken(context, value));
 }
 

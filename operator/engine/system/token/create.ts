@@ -43,16 +43,12 @@ const fields = {
 
 type Asked = Input<typeof fields>;
 
-/** What the route adds to the caller's own rights. */
-interface Grounds {
-  readonly role: TokenRole;
-  readonly roleName?: string;
-}
-
+/** `role` is what the route adds to the caller's own rights. */
 async function create(
   context: SystemContext,
   asked: Asked,
-  { role, roleName }: Grounds,
+  role: TokenRole,
+  roleName?: string,
 ): Promise<Result> {
   const { namespace, warn } = context;
   const parent = callerOf(context);
@@ -188,14 +184,14 @@ export const createRoutes = [
     pattern: 'create',
     summary: 'Create a child of the calling token.',
     fields,
-    handlers: { write: (context, asked) => create(context, asked, { role: PLAIN_ROLE }) },
+    handlers: { write: (context, asked) => create(context, asked, PLAIN_ROLE) },
   }),
   systemRoute({
     pattern: 'create-orphan',
     summary: 'Create a token that has no parent.',
     fields,
     handlers: {
-      write: (context, asked) => create(context, asked, { role: { ...PLAIN_ROLE, orphan: true } }),
+      write: (context, asked) => create(context, asked, { ...PLAIN_ROLE, orphan: true }),
     },
   }),
   systemRoute({
@@ -206,7 +202,7 @@ export const createRoutes = [
       async write(context, asked) {
         const role = await context.storage.get(roles, asked.role_name);
         if (!role) throw badRequest(`unknown role ${asked.role_name}`);
-        return create(context, asked, { role, roleName: asked.role_name });
+        return create(context, asked, role, asked.role_name);
       },
     },
   }),

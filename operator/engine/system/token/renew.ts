@@ -75,7 +75,6 @@ export const renewRoutes = [
     fields: { ...tokenField, ...incrementField },
     handlers: {
       async write(context, { token: value, increment }) {
-        if (value === '') throw badRequest('missing token ID');
         const token = await namedByValue(context, value);
         if (!token) throw badRequest('token not found');
         return renew(context, { value, token }, increment);

@@ -1,8 +1,8 @@
 /** The routes that end tokens. Each takes effect in its commit, and jobs remove what is left. */
-import type { SystemContext } from '../../core/context.js';
 import type { Token } from '../../core/token.js';
 import { revokeAlone, revokeToken } from '../../core/tokens/records.js';
 import { badRequest } from '../../sdk/errors.js';
+import { tidyRoute } from '../../sdk/tidy-route.js';
 import { systemRoute } from '../route.js';
 import { callerHasSudo, callerOf, namedByAccessor, namedByValue } from './caller.js';
 import { accessorField, tokenField } from './lookup.js';
@@ -10,11 +10,6 @@ import { accessorField, tokenField } from './lookup.js';
 function revocable(token: Token): Token {
   if (token.type !== 'service') throw badRequest(`${token.type} tokens cannot be revoked`);
   return token;
-}
-
-function named(context: SystemContext, value: string): Promise<Token | undefined> {
-  if (value === '') throw badRequest('missing token ID');
-  return namedByValue(context, value);
 }
 
 export const revokeRoutes = [
@@ -29,7 +24,7 @@ export const revokeRoutes = [
     fields: tokenField,
     handlers: {
       async write(context, input) {
-        const token = await named(context, input.token);
+        const token = await namedByValue(context, input.token);
         if (token) await revokeToken(context, revocable(token));
       },
     },
@@ -52,7 +47,7 @@ export const revokeRoutes = [
     fields: tokenField,
     handlers: {
       async write(context, input) {
-        const token = await named(context, input.token);
+        const token = await namedByValue(context, input.token);
         if (!(await callerHasSudo(context))) {
           throw badRequest('root or sudo privileges required to revoke and orphan');
         }
@@ -61,15 +56,9 @@ export const revokeRoutes = [
       },
     },
   }),
-  systemRoute({
-    pattern: 'tidy',
-    summary: 'Remove, in the background, the records of tokens that are no longer valid.',
-    handlers: {
-      write({ schedule, warn, now }) {
-        schedule({ name: 'tidyTokens', argument: '', at: now });
-        warn('Tidy operation successfully started.');
-        return { status: 202 };
-      },
-    },
-  }),
+  tidyRoute(
+    'tidy',
+    'Remove, in the background, the records of tokens that are no longer valid.',
+    'tidyTokens',
+  ),
 ];
