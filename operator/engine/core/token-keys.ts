@@ -33,15 +33,18 @@ export async function tokenKeys(root: Storage): Promise<TokenKeys> {
 }
 
 export const SERVICE_PREFIX = 'hvs.';
-export const ALPHABET = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789';
+const ALPHABET = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789';
 /** 142 bits. */
 export const RANDOM_LENGTH = 24;
 const NAMESPACED = new RegExp(`^(?:hvs\\.)?[A-Za-z\\d]{${RANDOM_LENGTH}}\\.([\\w-]{1,64})$`);
 
+export function randomText(length: number): string {
+  return Array.from({ length }, () => ALPHABET[randomInt(ALPHABET.length)]).join('');
+}
+
 /** Ends in the id of its namespace, which is where its record is looked for. */
 export function newAccessor(namespace: Namespace): string {
-  const random = Array.from({ length: RANDOM_LENGTH }, () => ALPHABET[randomInt(ALPHABET.length)]);
-  return random.join('') + (namespace.id === ROOT_NAMESPACE.id ? '' : `.${namespace.id}`);
+  return randomText(RANDOM_LENGTH) + (namespace.id === ROOT_NAMESPACE.id ? '' : `.${namespace.id}`);
 }
 
 export function newServiceToken(namespace: Namespace): string {

@@ -3,7 +3,7 @@ import { backoff, sleep } from '../../../common/time.js';
 import type { Barrier } from './barrier.js';
 import { Batch, type Proposal } from './batch.js';
 import type { Follower } from './follower.js';
-import { commitIdOf, HEAD_KEY, headValue, newCommitId } from './head.js';
+import { bareHead, commitIdOf, HEAD_KEY, headValue, newCommitId } from './head.js';
 import { only } from './keys.js';
 import { type Condition, hasFault, type Store, StoreError } from './store.js';
 
@@ -141,7 +141,7 @@ export class Committer {
       [],
       [
         { key: ABORT_KEY, value: ABORT_FORMAT },
-        { key: HEAD_KEY, value: headValue(this.barrier, newCommitId(), []) },
+        { key: HEAD_KEY, value: bareHead() },
       ],
     );
   }

@@ -16,7 +16,7 @@ export function newCommitId(): string {
 }
 
 /** Of a commit that has no events. */
-export function bareHead(id: string): Buffer {
+export function bareHead(id: string = newCommitId()): Buffer {
   return Buffer.from(String.fromCharCode(FORMAT) + id, 'latin1');
 }
 

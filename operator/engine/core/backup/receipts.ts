@@ -6,7 +6,7 @@ import { randomUUID } from 'node:crypto';
 import { ApiError } from '../../../../common/api/error.js';
 import type { BackupState } from '../../sdk/context.js';
 import { fromLaterVersion } from '../../storage/barrier.js';
-import { bareHead, HEAD_KEY, newCommitId } from '../../storage/head.js';
+import { bareHead, HEAD_KEY } from '../../storage/head.js';
 import { type Entry, hasFault, type Store } from '../../storage/store.js';
 import { defineTable } from '../../storage/table.js';
 import type { Transaction } from '../../storage/transaction.js';
@@ -89,7 +89,7 @@ export async function recordBackup(store: Store, saved: SavedBackup, time: numbe
     ];
     const writes = [
       { key: RECEIPT_KEY, value: encode({ revision: saved.revision, time }) },
-      { key: HEAD_KEY, value: bareHead(newCommitId()) },
+      { key: HEAD_KEY, value: bareHead() },
     ];
     const committed = await store.commit(conditions, writes).catch((error: unknown) => {
       if (!hasFault(error, 'uncertain')) throw error;

@@ -6,7 +6,7 @@
  */
 import { randomUUID } from 'node:crypto';
 import { UsageError } from '../../../../common/errors.js';
-import { bareHead, HEAD_KEY, newCommitId } from '../../storage/head.js';
+import { bareHead, HEAD_KEY } from '../../storage/head.js';
 import { type Condition, hasFault, type Store, type Write } from '../../storage/store.js';
 import { MAX_COMMIT_BYTES, MAX_RECORDS_PER_COMMIT } from '../../storage/table.js';
 import { SEAL_KEY } from '../seal/record.js';
@@ -96,7 +96,7 @@ class Writer {
     const writes = [
       seal,
       restoredRecord(Date.now()),
-      { key: HEAD_KEY, value: bareHead(newCommitId()) },
+      { key: HEAD_KEY, value: bareHead() },
       { key: RESTORING_KEY, value: undefined },
     ];
     // Not `head`, which a waiting replica writes as soon as it has unsealed.

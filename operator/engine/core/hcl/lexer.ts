@@ -98,8 +98,8 @@ function heredoc(source: string, start: number, line: number): Scanned {
     const row = source.slice(at, end).replace(/\r$/, '');
     if (row.trim() === marker) {
       const indent = indented ? row.slice(0, row.indexOf(marker)) : '';
-      const cut = rows.every((each) => each.startsWith(indent)) ? indent.length : 0;
-      return { kind: 'string', text: rows.map((each) => `${each.slice(cut)}\n`).join(''), end };
+      const margin = rows.every((each) => each.startsWith(indent)) ? indent.length : 0;
+      return { kind: 'string', text: rows.map((each) => `${each.slice(margin)}\n`).join(''), end };
     }
     rows.push(row);
     at = end + 1;

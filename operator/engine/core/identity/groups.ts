@@ -3,16 +3,9 @@ import type { Namespace } from '../../sdk/context.js';
 import type { Storage } from '../../storage/table.js';
 import { namespaceExists, namespaceStorage } from '../namespaces.js';
 import { Directory } from './directory.js';
+import { storedLinks } from './membership.js';
 import { pendingChangesOf, idsOn } from './pending.js';
-import {
-  type Group,
-  type GroupLink,
-  GROUPS,
-  type Kind,
-  memberships,
-  type IdList,
-  rosters,
-} from './records.js';
+import { type Group, type GroupLink, GROUPS, type Kind, type IdList, rosters } from './records.js';
 
 export interface Member {
   readonly id: string;
@@ -45,7 +38,7 @@ export async function linksOf(
   kind: Kind,
   member: Member,
 ): Promise<readonly GroupLink[]> {
-  let links = (await storage.get(memberships, member.id)) ?? [];
+  let links = await storedLinks(storage, member.id);
   for (const { group, kind: listed } of (await pendingChangesOf(storage)).rosters) {
     if (listed !== kind) continue;
     const roster = await storage.get(rosters, rosterName(group.id, kind));

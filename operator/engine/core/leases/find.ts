@@ -14,12 +14,8 @@ export async function isInForce(scope: Scope, lease: LeaseRecord): Promise<boole
   const { root, now } = scope;
   if (lease.isEnded || lease.expiresAt <= now) return false;
   if (!(await findMountById(root, lease.namespace, lease.mountId))) return false;
-  if (
-    (await revocationsOf(root, lease.namespace)).pending.some((revocation) =>
-      ends(revocation, lease),
-    )
-  )
-    return false;
+  const { pending } = await revocationsOf(root, lease.namespace);
+  if (pending.some((revocation) => ends(revocation, lease))) return false;
   if (!lease.owner) return true;
   const owner = await follow(root, lease.owner);
   return !!owner && !!(await lineageOf(scope, owner));

@@ -3,10 +3,9 @@
  * it is encoded for whoever began the attempt: with a one-time pad, or with their PGP key.
  */
 import type { JsonObject } from '../../../../common/json.js';
-import { generatePassword } from '../../../../common/password.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field, type Input } from '../../sdk/fields.js';
-import { ALPHABET, RANDOM_LENGTH, SERVICE_PREFIX } from '../token-keys.js';
+import { RANDOM_LENGTH, randomText, SERVICE_PREFIX } from '../token-keys.js';
 import { encryptTo, type PgpKey, readPgpKey } from './pgp.js';
 import { type ShareCount, newShareCount } from './share-count.js';
 
@@ -33,10 +32,6 @@ export const generationFields = {
   otp: field.string(`A one-time pad of ${OTP_LENGTH} characters. By default, one is made.`, ''),
   pgp_key: field.string('A PGP public key in base64, to use in place of a pad.', ''),
 };
-
-export function randomText(length: number): string {
-  return generatePassword(length, [{ charset: ALPHABET, minChars: 0 }]);
-}
 
 export async function newGeneration(
   { otp, pgp_key: pgpKey }: Input<typeof generationFields>,

@@ -5,7 +5,7 @@ import { badRequest } from '../../sdk/errors.js';
 import { KEY_BYTES } from '../../storage/aead.js';
 import { Barrier, KEYRING_KEY } from '../../storage/barrier.js';
 import { Cache } from '../../storage/cache.js';
-import { HEAD_KEY, headValue, newCommitId } from '../../storage/head.js';
+import { bareHead, HEAD_KEY } from '../../storage/head.js';
 import { type Condition, hasFault, type Store, type Write } from '../../storage/store.js';
 import { Transaction } from '../../storage/transaction.js';
 import { type AutoSeal, wrapRootKey } from './auto.js';
@@ -56,7 +56,7 @@ export async function initializeStore(
     ...transaction.proposal().writes,
     { key: SEAL_KEY, value: seal },
     { key: KEYRING_KEY, value: keyring },
-    { key: HEAD_KEY, value: headValue(barrier, newCommitId(), []) },
+    { key: HEAD_KEY, value: bareHead() },
   ];
   await commitIfEmpty(store, writes);
   if (!(await store.get(SEAL_KEY)).entry?.value.equals(seal)) throw alreadyInitialized();

@@ -45,7 +45,8 @@ function expiryJobs({ name, expiresAt }: Token): Job[] {
 
 export async function insertToken(scope: Scope, token: Token): Promise<void> {
   const { root } = scope;
-  const { storage, accessorName } = await placeOf(root, token);
+  const storage = namespaceStorage(root, token.namespace);
+  const accessorName = await accessorNameOf(root, token);
   storage.put(tokens, token.name, token);
   storage.put(accessors, accessorName, linkTo(token));
   if (token.parent) {
@@ -68,7 +69,8 @@ export function updateToken(scope: Scope, before: Token, after: Token): void {
  */
 export async function revokeToken(scope: Scope, token: Token): Promise<void> {
   const { root, now } = scope;
-  const { storage, accessorName } = await placeOf(root, token);
+  const storage = namespaceStorage(root, token.namespace);
+  const accessorName = await accessorNameOf(root, token);
   storage.delete(tokens, token.name);
   storage.delete(accessors, accessorName);
   if (token.parent)
@@ -84,12 +86,6 @@ export async function revokeAlone(scope: Scope, token: Token): Promise<void> {
   await revokeToken(scope, token);
 }
 
-async function placeOf(
-  root: Storage,
-  token: Token,
-): Promise<{ storage: Storage; accessorName: string }> {
-  return {
-    storage: namespaceStorage(root, token.namespace),
-    accessorName: addressOf(await tokenKeys(root), token.accessor).name,
-  };
+async function accessorNameOf(root: Storage, token: Token): Promise<string> {
+  return addressOf(await tokenKeys(root), token.accessor).name;
 }

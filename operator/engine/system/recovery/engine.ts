@@ -14,7 +14,6 @@ import {
   generationFields,
   newGeneration,
   type Progress,
-  randomText,
   statusOf,
 } from '../../core/seal/generation.js';
 import { readSealRecord, type SealRecord } from '../../core/seal/record.js';
@@ -26,7 +25,7 @@ import {
 } from '../../core/seal/share-count.js';
 import { digestOf } from '../../core/seal/shares.js';
 import { unlockWithShares } from '../../core/seal/unlock.js';
-import { RANDOM_LENGTH } from '../../core/token-keys.js';
+import { RANDOM_LENGTH, randomText } from '../../core/token-keys.js';
 import { asApiError } from '../../pipeline/envelope.js';
 import { badRequest } from '../../sdk/errors.js';
 import type { Input } from '../../sdk/fields.js';
