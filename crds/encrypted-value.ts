@@ -6,6 +6,7 @@
 import { createDecipheriv, createHash, type KeyObject } from 'node:crypto';
 import { CompactEncrypt, decodeProtectedHeader } from 'jose';
 import { z } from 'zod';
+import { orUndefined } from '../common/errors.js';
 
 const PREFIX = 'keyturn:v1:';
 const ALGORITHMS = { alg: 'RSA-OAEP-256', enc: 'A256GCM' } as const;
@@ -51,7 +52,7 @@ export function parseEncryptedValue(text: string): EncryptedValue | undefined {
   if (!compact.startsWith(PREFIX) || parts.length !== 5) return undefined;
   const part = (index: number): Buffer => Buffer.from(parts[index] ?? '', 'base64url');
 
-  const header = attempt(() => headerSchema.parse(decodeProtectedHeader(jwe)));
+  const header = orUndefined(() => headerSchema.parse(decodeProtectedHeader(jwe)));
   if (!header) return undefined;
   return {
     keyId: header.kid,
@@ -59,19 +60,11 @@ export function parseEncryptedValue(text: string): EncryptedValue | undefined {
     wrappedKey: part(1),
     // jose decrypts only with the private key in hand, and that never leaves the engine.
     open: (contentKey) =>
-      attempt(() => {
+      orUndefined(() => {
         const decipher = createDecipheriv('aes-256-gcm', contentKey, part(2), { authTagLength: 16 })
           .setAAD(Buffer.from(parts[0] ?? ''))
           .setAuthTag(part(4));
         return Buffer.concat([decipher.update(part(3)), decipher.final()]);
       }),
   };
-}
-
-function attempt<T>(action: () => T): T | undefined {
-  try {
-    return action();
-  } catch {
-    return undefined;
-  }
 }

@@ -58,6 +58,11 @@ export const duration = z
 
 export const count = z.int32().min(0);
 
+export const batchSize = count.min(1).max(5000).default(500);
+
+export const toggle = (description: string): z.ZodDefault<z.ZodBoolean> =>
+  z.boolean().default(false).describe(description);
+
 export const timestamp = z.string().meta({ format: 'date-time' });
 
 export const backupStatus = z

@@ -13,6 +13,7 @@ import {
   namespaceName,
   objectName,
   timestamp,
+  toggle,
   withRules,
 } from './fields.js';
 import { isSchedule, isTimeZone } from './schedule.js';
@@ -46,12 +47,9 @@ const rewrapTarget = withRules(
       )
       .optional()
       .describe('For a derived key: the context of all its ciphertexts, in base64.'),
-    ignoreUnreadable: z
-      .boolean()
-      .default(false)
-      .describe(
-        'Pass over ciphertexts that the key cannot open, and archives that cannot be looked into.',
-      ),
+    ignoreUnreadable: toggle(
+      'Pass over ciphertexts that the key cannot open, and archives that cannot be looked into.',
+    ),
     allowEmpty: z
       .boolean()
       .optional()
@@ -130,7 +128,7 @@ const spec = withRules(
       .max(64)
       .default([])
       .describe('Workloads to roll when the target has changed.'),
-    suspend: z.boolean().default(false).describe('Neither rotate nor retire while this is true.'),
+    suspend: toggle('Neither rotate nor retire while this is true.'),
   }),
   atMostOne('interval', 'schedule'),
   {

@@ -1,4 +1,5 @@
 import { Cron } from 'croner';
+import { orUndefined } from '../common/errors.js';
 
 /** The first time after `after` that a cron expression names. Throws if it is malformed. */
 export function nextScheduled(
@@ -10,19 +11,11 @@ export function nextScheduled(
 }
 
 export function isSchedule(text: string): boolean {
-  try {
-    // The library would take text with a colon for a single date.
-    return !text.includes(':') && nextScheduled(text, Date.UTC(2020, 0)) !== undefined;
-  } catch {
-    return false;
-  }
+  // The library would take text with a colon for a single date.
+  if (text.includes(':')) return false;
+  return orUndefined(() => nextScheduled(text, Date.UTC(2020, 0))) !== undefined;
 }
 
 export function isTimeZone(timeZone: string): boolean {
-  try {
-    new Intl.DateTimeFormat('en', { timeZone });
-    return true;
-  } catch {
-    return false;
-  }
+  return orUndefined(() => new Intl.DateTimeFormat('en', { timeZone })) !== undefined;
 }

@@ -1,6 +1,6 @@
 /** The field `pki` of a SecretStore, and its status. */
 import { z } from 'zod';
-import { duration, timestamp, withRules } from './fields.js';
+import { duration, timestamp, toggle, withRules } from './fields.js';
 
 export const KEY_ALGORITHMS = [
   'ecdsa-p256',
@@ -30,9 +30,6 @@ const names = (description: string): z.ZodDefault<z.ZodArray<z.ZodString>> =>
     .default([])
     .describe(description);
 
-const off = (description: string): z.ZodDefault<z.ZodBoolean> =>
-  z.boolean().default(false).describe(description);
-
 const root = z.strictObject({
   commonName: z.string().min(1).max(64).describe('The name of the authority.'),
   keyType: keyType.describe('The kind of key that signs.'),
@@ -46,11 +43,11 @@ const role = z.strictObject({
   name: name.describe('The name that grants and pods use.'),
   allowedDomains: names('Domains, used as the next three fields say.'),
   allowBareDomains: z.boolean().default(true).describe('Allow each domain itself.'),
-  allowSubdomains: off('Allow names below each domain.'),
-  allowGlobDomains: off('A "*" in a domain stands for any text.'),
-  allowWildcardCertificates: off('Allow certificates for names such as *.example.com.'),
-  allowLocalhost: off('Allow the name localhost.'),
-  allowIpSans: off('Allow any IP address.'),
+  allowSubdomains: toggle('Allow names below each domain.'),
+  allowGlobDomains: toggle('A "*" in a domain stands for any text.'),
+  allowWildcardCertificates: toggle('Allow certificates for names such as *.example.com.'),
+  allowLocalhost: toggle('Allow the name localhost.'),
+  allowIpSans: toggle('Allow any IP address.'),
   allowedUriSans: names('URIs, such as SPIFFE ids. A "*" stands for any text.'),
   serverAuth: z.boolean().default(true).describe('Certificates can identify a TLS server.'),
   clientAuth: z.boolean().default(true).describe('Certificates can identify a TLS client.'),
@@ -58,7 +55,9 @@ const role = z.strictObject({
   ttl: duration.optional().describe('How long a certificate lasts. Unset is maxTtl.'),
   maxTtl: duration.default('24h').describe('The longest that a caller can ask for.'),
   issuer: name.default('default').describe('The issuer that signs.'),
-  noStore: off('Keep no copy of certificates, which then cannot be listed or revoked by serial.'),
+  noStore: toggle(
+    'Keep no copy of certificates, which then cannot be listed or revoked by serial.',
+  ),
 });
 export type PkiRole = z.output<typeof role>;
 

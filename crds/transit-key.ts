@@ -1,6 +1,14 @@
 import { z } from 'zod';
 import { commonStatus, type Definition } from './definition.js';
-import { backupStatus, count, deletionPolicy, storeRef, timestamp, withRules } from './fields.js';
+import {
+  backupStatus,
+  count,
+  deletionPolicy,
+  storeRef,
+  timestamp,
+  toggle,
+  withRules,
+} from './fields.js';
 
 const KEY_TYPES = [
   'aes128-gcm96',
@@ -15,9 +23,6 @@ const KEY_TYPES = [
   'rsa-4096',
   'hmac',
 ] as const;
-
-const toggle = (description: string): z.ZodDefault<z.ZodBoolean> =>
-  z.boolean().default(false).describe(description);
 
 export const transitKey = {
   plural: 'transitkeys',

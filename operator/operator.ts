@@ -2,7 +2,7 @@
 import { hostname } from 'node:os';
 import type { ListenAddress } from '../common/address.js';
 import { ApiClient } from '../common/api/client.js';
-import { messageOf, UsageError } from '../common/errors.js';
+import { blaming } from '../common/errors.js';
 import type { Logger } from '../common/logger.js';
 import { sleep } from '../common/time.js';
 import { createApp } from './app.js';
@@ -64,11 +64,7 @@ export async function runOperator(options: OperatorOptions, stop: AbortSignal): 
   const { namespace, logger } = options;
   const attempt = <T>(goal: string, step: () => Promise<T>): Promise<T> =>
     keepTrying(goal, step, logger, stop);
-  try {
-    checkSharing(options.recovery);
-  } catch (error) {
-    throw new UsageError(`recovery shares: ${messageOf(error)}`);
-  }
+  blaming('recovery shares', () => checkSharing(options.recovery));
   const api = KubernetesApi.connect(options.kubeconfig);
   const closers: (() => void | Promise<void>)[] = [() => api.close()];
   try {

@@ -2,7 +2,7 @@ import { hostname } from 'node:os';
 import { createSecureContext, type SecureContextOptions } from 'node:tls';
 import { Command } from 'commander';
 import type { ListenAddress } from '../../common/address.js';
-import { messageOf, UsageError } from '../../common/errors.js';
+import { blaming, UsageError } from '../../common/errors.js';
 import { createLogger, type LogLevel } from '../../common/logger.js';
 import type { Limits } from '../../operator/http/limits.js';
 import { Load } from '../../operator/http/load.js';
@@ -82,11 +82,9 @@ function tlsOf({ tlsCert, tlsKey }: ServerFlags): SecureContextOptions | undefin
   if (!tlsCert && !tlsKey) return undefined;
   if (!tlsCert || !tlsKey) throw new UsageError('--tls-cert and --tls-key go together');
   const tls = { cert: readFlagFile('--tls-cert', tlsCert), key: readFlagFile('--tls-key', tlsKey) };
-  try {
+  blaming('--tls-cert and --tls-key are no PEM pair', () => {
     if (tls.cert.length === 0 || tls.key.length === 0) throw new Error('a file is empty');
     createSecureContext(tls);
-  } catch (error) {
-    throw new UsageError(`--tls-cert and --tls-key are no PEM pair: ${messageOf(error)}`);
-  }
+  });
   return tls;
 }

@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import type { Command } from 'commander';
+import { orUndefined } from '../../common/errors.js';
 import { PROXY_ADDRESS } from '../../common/pod.js';
 import { flag } from './values.js';
 
@@ -44,11 +45,9 @@ export function stockVariable(name: string): string | undefined {
 
 /** Behind a sidecar, no token is needed. */
 function savedToken(): string | undefined {
-  try {
-    return readFileSync(join(homedir(), '.vault-token'), 'utf8').trim() || undefined;
-  } catch {
-    return undefined;
-  }
+  return orUndefined(
+    () => readFileSync(join(homedir(), '.vault-token'), 'utf8').trim() || undefined,
+  );
 }
 
 export function connectionOf(flags: ClientFlags): Connection {

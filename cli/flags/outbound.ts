@@ -1,6 +1,6 @@
 /** The flags that say where the engine may connect, and through what. */
 import type { Option } from 'commander';
-import { messageOf, UsageError } from '../../common/errors.js';
+import { blaming, UsageError } from '../../common/errors.js';
 import type { OutboundSettings } from '../../operator/engine/core/outbound/client.js';
 import { parseHostPattern, parseRule } from '../../operator/engine/core/outbound/rules.js';
 import { flag, repeatable } from './values.js';
@@ -26,13 +26,8 @@ export function outboundFlags(): Option[] {
 }
 
 function parseAll<T>(name: string, lists: readonly string[], parse: (text: string) => T): T[] {
-  return (lists.join().match(/[^,\s]+/g) ?? []).map((text) => {
-    try {
-      return parse(text);
-    } catch (error) {
-      throw new UsageError(`${name} ${text}: ${messageOf(error)}`);
-    }
-  });
+  const texts = lists.join().match(/[^,\s]+/g) ?? [];
+  return texts.map((text) => blaming(`${name} ${text}`, () => parse(text)));
 }
 
 export function outboundOf(flags: OutboundFlags): OutboundSettings {

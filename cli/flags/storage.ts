@@ -1,7 +1,7 @@
 /** The flags that say where the engine keeps its data. */
 import { readFileSync } from 'node:fs';
 import type { Option } from 'commander';
-import { messageOf, UsageError } from '../../common/errors.js';
+import { blaming, UsageError } from '../../common/errors.js';
 import type { EtcdOptions } from '../../operator/engine/storage/etcd/members.js';
 import type { StoreOptions } from '../../operator/engine/storage/open.js';
 import { flag } from './values.js';
@@ -46,11 +46,7 @@ export function etcdFlags(): Option[] {
 }
 
 export function readFlagFile(name: string, path: string): Buffer {
-  try {
-    return readFileSync(path);
-  } catch (error) {
-    throw new UsageError(`cannot read the file of ${name}: ${messageOf(error)}`);
-  }
+  return blaming(`cannot read the file of ${name}`, () => readFileSync(path));
 }
 
 /** Undefined without `--etcd`. The files are read again for each new connection. */

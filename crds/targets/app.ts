@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { count } from '../fields.js';
+import { batchSize, count } from '../fields.js';
 import { secretKey } from './database.js';
 
 export const appTarget = z.strictObject({
@@ -20,5 +20,5 @@ export const appTarget = z.strictObject({
   tokenFrom: secretKey
     .optional()
     .describe('The KV secret with a bearer token that the sidecar sends to the app.'),
-  batchSize: count.min(1).max(5000).default(500).describe('The most items to ask for at a time.'),
+  batchSize: batchSize.describe('The most items to ask for at a time.'),
 });

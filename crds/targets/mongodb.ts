@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { count, withRules } from '../fields.js';
+import { batchSize, count, withRules } from '../fields.js';
 import { clientCertRule, contextEncoding, databaseAccess, identifier } from './database.js';
 
 const fieldPath = z
@@ -25,11 +25,7 @@ export const mongoTarget = withRules(
         "For a derived key: each document's context. An ObjectId, UUID or whole number counts as its text.",
       ),
     contextEncoding,
-    batchSize: count
-      .min(1)
-      .max(5000)
-      .default(500)
-      .describe('The most documents to read at a time.'),
+    batchSize: batchSize.describe('The most documents to read at a time.'),
     documentsPerSecond: count
       .min(1)
       .optional()

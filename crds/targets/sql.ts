@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { count, withRules } from '../fields.js';
+import { batchSize, count, withRules } from '../fields.js';
 import { clientCertRule, contextEncoding, databaseAccess, identifier } from './database.js';
 
 export const sqlTarget = withRules(
@@ -18,11 +18,9 @@ export const sqlTarget = withRules(
     columns: z.array(identifier).min(1).max(64).describe('Columns that hold ciphertexts.'),
     contextColumn: identifier.optional().describe("For a derived key: each row's context."),
     contextEncoding,
-    batchSize: count
-      .min(1)
-      .max(5000)
-      .default(500)
-      .describe('The most rows to read at a time. Fewer are read when they are large.'),
+    batchSize: batchSize.describe(
+      'The most rows to read at a time. Fewer are read when they are large.',
+    ),
     rowsPerSecond: count.min(1).optional().describe('The most rows to read a second. Unset: any.'),
     ignoreHistory: z
       .boolean()

@@ -3,6 +3,7 @@ import type { ApiClient } from '../../common/api/client.js';
 import { HOUR, wholeSeconds } from '../../common/duration.js';
 import { KUBERNETES_AUTH_MOUNT, TOKEN_AUDIENCE } from '../../common/names.js';
 import type { ObjectKey } from '../cluster/port.js';
+import { ensureMount } from '../controllers/engine.js';
 
 const AUTH = `sys/auth/${KUBERNETES_AUTH_MOUNT}`;
 const ROLES = `auth/${KUBERNETES_AUTH_MOUNT}/role`;
@@ -35,13 +36,7 @@ export async function setAdministrators(
 ): Promise<void> {
   // A namespace has no dot, so two accounts never share a name.
   const wanted = new Map(accounts.map((key) => [`${PREFIX}${key.namespace}.${key.name}`, key]));
-  const isMounted = async (): Promise<boolean> =>
-    `${KUBERNETES_AUTH_MOUNT}/` in ((await api.read('sys/auth')) ?? {});
-  if (!(await isMounted())) {
-    await api.write(AUTH, { type: 'kubernetes' }).catch(async (error: unknown) => {
-      if (!(await isMounted())) throw error;
-    });
-  }
+  await ensureMount(api, 'sys/auth', KUBERNETES_AUTH_MOUNT, { type: 'kubernetes' });
 
   for (const folder of [POLICIES, ROLES]) {
     for (const name of await api.list(folder)) {

@@ -7,7 +7,7 @@
  * Nothing is served before the last step. So a key without the mark has no data to lose.
  */
 import { randomBytes } from 'node:crypto';
-import { messageOf, UsageError } from '../../common/errors.js';
+import { blaming, UsageError } from '../../common/errors.js';
 import { rfc3339 } from '../../common/time.js';
 import {
   type AutoSeal,
@@ -37,7 +37,7 @@ export async function openEngine(
   const seal = await secrets.settle(SECRETS.seal, async (present) => {
     if (present) return present;
     if ((await readSealRecord(store))?.type !== KEY_SEAL)
-      return { format: FORMAT, key: newSealKey() };
+      return { format: FORMAT, key: randomBytes(KEY_BYTES).toString('hex') };
     // Another replica may have done all of it since we looked.
     if (await secrets.read(SECRETS.seal)) throw new Error('another replica has just initialised');
     throw new UsageError(
@@ -74,18 +74,12 @@ export async function openEngine(
   }
 }
 
-function newSealKey(): string {
-  return randomBytes(KEY_BYTES).toString('hex');
-}
-
 export function sealOf(fields: Fields, where: string, field = 'key'): AutoSeal {
   const { format = FORMAT, [field]: key = '' } = fields;
   if (format !== FORMAT) throw new UsageError(`${where} was written by a later release of Keyturn`);
-  try {
-    return keySeal(parseSealKey(Buffer.from(key)));
-  } catch (error) {
-    throw new UsageError(`the field "${field}" of ${where} is not usable: ${messageOf(error)}`);
-  }
+  return blaming(`the field "${field}" of ${where} is not usable`, () =>
+    keySeal(parseSealKey(Buffer.from(key))),
+  );
 }
 
 async function initialize(engine: Engine, secrets: OwnSecrets, recovery: Sharing): Promise<void> {

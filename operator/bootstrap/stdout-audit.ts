@@ -1,5 +1,6 @@
 /** The audit device of `--audit-stdout`. It follows the flag; devices at other paths are left alone. */
 import type { ApiClient } from '../../common/api/client.js';
+import { ensureMount, findMount } from '../controllers/engine.js';
 
 const NAME = 'keyturn-stdout';
 const PATH = `sys/audit/${NAME}`;
@@ -13,13 +14,7 @@ export const STDOUT_AUDIT_POLICY = JSON.stringify({
 });
 
 export async function setStdoutAudit(api: ApiClient, wanted: boolean): Promise<void> {
-  const isEnabled = async (): Promise<boolean> =>
-    `${NAME}/` in ((await api.read('sys/audit')) ?? {});
-  if ((await isEnabled()) === wanted) return;
-  if (!wanted) return api.delete(PATH);
   const device = { type: 'file', options: { file_path: 'stdout' } };
-  await api.write(PATH, device).catch(async (error: unknown) => {
-    // Another replica may have been first.
-    if (!(await isEnabled())) throw error;
-  });
+  if (wanted) await ensureMount(api, 'sys/audit', NAME, device);
+  else if (await findMount(api, 'sys/audit', NAME)) await api.delete(PATH);
 }

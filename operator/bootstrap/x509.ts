@@ -5,6 +5,7 @@
 import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
 import { DAY, HOUR } from '../../common/duration.js';
+import { orUndefined } from '../../common/errors.js';
 import { ipBytes, ipText, NO_ALT_NAMES } from '../../common/x509/alt-names.js';
 import { type Certificate, certificateIn, signDraft } from '../../common/x509/certificate.js';
 import {
@@ -68,11 +69,9 @@ export async function issue(authority: KeyPair, identity: Identity, now: number)
 
 /** Whether both parts can be read, and belong together. */
 export function isKeyPair({ cert, key }: KeyPair): boolean {
-  try {
-    return new X509Certificate(cert).checkPrivateKey(createPrivateKey(key));
-  } catch {
-    return false;
-  }
+  return (
+    orUndefined(() => new X509Certificate(cert).checkPrivateKey(createPrivateKey(key))) ?? false
+  );
 }
 
 export function expiryOf(cert: string): number {

@@ -1,10 +1,10 @@
-/** Namespaces and mounts of the engine, for every controller. */
+/** Namespaces and mounts of the engine, for the controllers and the operator's own set-up. */
 import type { ApiClient } from '../../common/api/client.js';
 import type { JsonObject } from '../../common/json.js';
 import { storeNamespace } from '../../common/names.js';
 import type { ObjectKey } from '../cluster/port.js';
 
-type MountTable = 'sys/mounts' | 'sys/auth';
+type MountTable = 'sys/mounts' | 'sys/auth' | 'sys/audit';
 
 export interface Mount {
   readonly type: string;
@@ -67,7 +67,7 @@ export function ensureMount(
   );
 }
 
-/** Reconciles of different resources can race to make the same thing, and losing is no failure. */
+/** Replicas and reconciles can race to make the same thing, and losing is no failure. */
 async function ensure(find: () => Promise<unknown>, create: () => Promise<unknown>): Promise<void> {
   if (await find()) return;
   try {

@@ -6,7 +6,6 @@ import { secretStoreController } from './secret-store/controller.js';
 import { transitKeyController } from './transit-key/controller.js';
 
 export { CONTROLLER_POLICY } from './policy.js';
-export type { RunningControllers, Services };
 
 /** Run them in one process at a time. They can be started again after a stop. */
 export function startControllers(services: Services): RunningControllers {

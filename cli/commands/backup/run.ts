@@ -1,5 +1,5 @@
 import { basename, join } from 'node:path';
-import { messageOf, UsageError } from '../../../common/errors.js';
+import { blame, messageOf, UsageError } from '../../../common/errors.js';
 import type { Summary } from '../../../operator/engine/core/backup/format.js';
 import type { ClientFlags } from '../../flags/client.js';
 import type { StorageFlags } from '../../flags/storage.js';
@@ -48,9 +48,9 @@ export async function runBackup(flags: BackupFlags): Promise<string> {
   };
   const { records, revision } = await save().finally(() => source.close());
   if (folder && keep) {
-    await prune(folder, basename(path), keep).catch((error: unknown) => {
-      throw new UsageError(`saved ${path}, but cannot delete older backups: ${messageOf(error)}`);
-    });
+    await prune(folder, basename(path), keep).catch(
+      blame(`saved ${path}, but cannot delete older backups`),
+    );
   }
   return `Saved ${records} records of revision ${revision} to ${path}`;
 }

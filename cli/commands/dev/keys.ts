@@ -4,7 +4,7 @@ import { readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { ApiClient } from '../../../common/api/client.js';
 import { ApiError } from '../../../common/api/error.js';
-import { codeOf, messageOf, UsageError } from '../../../common/errors.js';
+import { blaming, codeOf, messageOf, UsageError } from '../../../common/errors.js';
 import { parseSealKey } from '../../../operator/engine/core/seal/auto.js';
 import { isInitialized } from '../../../operator/engine/core/seal/record.js';
 import type { Store } from '../../../operator/engine/storage/store.js';
@@ -15,13 +15,7 @@ const PRIVATE = { mode: 0o600, flush: true };
 export async function sealKeyFor(store: Store, dataDir: string): Promise<Buffer> {
   const file = join(dataDir, 'seal.key');
   const text = await readIfPresent(file);
-  if (text !== undefined) {
-    try {
-      return parseSealKey(Buffer.from(text));
-    } catch (error) {
-      throw new UsageError(`${file}: ${messageOf(error)}`);
-    }
-  }
+  if (text !== undefined) return blaming(file, () => parseSealKey(Buffer.from(text)));
   if (await isInitialized(store)) {
     throw new UsageError(
       `the store has data, and its seal key ${file} is missing. Put that file back, or start ` +

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { createPublicKey, type KeyObject } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { decodeText } from '../../../common/decode.js';
-import { messageOf, UsageError } from '../../../common/errors.js';
+import { blame, orUndefined, UsageError } from '../../../common/errors.js';
 import { encryptValue } from '../../../crds/encrypted-value.js';
 import { namespaceName } from '../../../crds/fields.js';
 
@@ -29,21 +29,13 @@ export async function encryptInput(options: EncryptOptions): Promise<string> {
 }
 
 async function readPublicKey(file: string): Promise<KeyObject> {
-  const bytes = await readFile(file).catch((error: unknown) => {
-    throw new UsageError(`cannot read the public key: ${messageOf(error)}`);
-  });
-  const refusal = new UsageError(
+  const bytes = await readFile(file).catch(blame('cannot read the public key'));
+  const key = orUndefined(() => createPublicKey(decodeText(bytes)));
+  const bits = key?.asymmetricKeyDetails?.modulusLength ?? 0;
+  if (key?.asymmetricKeyType === 'rsa' && bits >= MIN_MODULUS_BITS) return key;
+  throw new UsageError(
     `${file} does not hold an RSA public key in PEM; save a SecretStore's status.publicKey in it`,
   );
-  let key: KeyObject;
-  try {
-    key = createPublicKey(decodeText(bytes));
-  } catch {
-    throw refusal;
-  }
-  const bits = key.asymmetricKeyDetails?.modulusLength ?? 0;
-  if (key.asymmetricKeyType !== 'rsa' || bits < MIN_MODULUS_BITS) throw refusal;
-  return key;
 }
 
 async function readInput(): Promise<string> {

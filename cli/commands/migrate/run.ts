@@ -1,6 +1,6 @@
 import type { ApiClient } from '../../../common/api/client.js';
 import { SECOND } from '../../../common/duration.js';
-import { messageOf, UsageError } from '../../../common/errors.js';
+import { blame, messageOf, UsageError } from '../../../common/errors.js';
 import { connect } from '../../connect.js';
 import { type ClientFlags, connectionOf } from '../../flags/client.js';
 import { Migration } from './migration.js';
@@ -70,9 +70,7 @@ async function identify(
   const { body } = await api
     .with({ token: undefined, namespace: '' })
     .send('read', 'sys/seal-status')
-    .catch((error: unknown) => {
-      throw new UsageError(`the ${side}: ${messageOf(error)}`);
-    });
+    .catch(blame(`the ${side}`));
   if (typeof body?.version !== 'string') {
     throw new UsageError(`the ${side} does not give its status, as Vault's API would`);
   }

@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { messageOf, UsageError } from '../../../common/errors.js';
+import { blaming } from '../../../common/errors.js';
 import {
   type ClientFlags,
   connectionOf,
@@ -8,8 +8,10 @@ import {
 } from '../../flags/client.js';
 import { flag } from '../../flags/values.js';
 import type { ListOptions } from './list.js';
-import { FORMATS, parseFormat } from './output.js';
+import { type Format, FORMATS, parseFormat } from './output.js';
 import { parseSwitch, StockCommand } from './stock-flags.js';
+
+type Flags = ClientFlags & Omit<ListOptions, 'format'> & { readonly format?: Format };
 
 const SWITCHES = [
   ['use_names', false, 'show issuers by name, where they have one'],
@@ -27,14 +29,6 @@ const ALIASES = {
   ca_cert: 'ca-file',
 };
 
-function defaultFormat(): ListOptions['format'] {
-  try {
-    return parseFormat(stockVariable('FORMAT') ?? 'table');
-  } catch (error) {
-    throw new UsageError(`VAULT_FORMAT or BAO_FORMAT: ${messageOf(error)}`);
-  }
-}
-
 const listIntermediates = withClientFlags(new StockCommand('list-intermediates', ALIASES))
   .summary('Say which issuers were issued by a parent.')
   .description('Say which issuers were issued by a parent. Flags take one dash or two.')
@@ -43,17 +37,13 @@ const listIntermediates = withClientFlags(new StockCommand('list-intermediates',
   .addOption(
     flag('--format <format>', `${FORMATS.join(', ')}; by default, VAULT_FORMAT`, parseFormat),
   )
-  .action(
-    async (
-      parent: string,
-      children: string[],
-      flags: ClientFlags & Omit<ListOptions, 'format'> & Partial<Pick<ListOptions, 'format'>>,
-    ) => {
-      const options = { ...flags, format: flags.format ?? defaultFormat() };
-      const { printIntermediates } = await import('./list.js');
-      await printIntermediates(connectionOf(flags), parent, children, options);
-    },
-  );
+  .action(async (parent: string, children: string[], flags: Flags) => {
+    const format =
+      flags.format ??
+      blaming('VAULT_FORMAT or BAO_FORMAT', () => parseFormat(stockVariable('FORMAT') ?? 'table'));
+    const { printIntermediates } = await import('./list.js');
+    await printIntermediates(connectionOf(flags), parent, children, { ...flags, format });
+  });
 
 for (const [name, fallback, description] of SWITCHES) {
   listIntermediates.addOption(flag(`--${name} [bool]`, description, parseSwitch).default(fallback));

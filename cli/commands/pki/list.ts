@@ -2,7 +2,7 @@
 import type { ApiClient } from '../../../common/api/client.js';
 import { NoAnswerError } from '../../../common/api/endpoint.js';
 import { ApiError } from '../../../common/api/error.js';
-import { UsageError } from '../../../common/errors.js';
+import { orUndefined, UsageError } from '../../../common/errors.js';
 import { connect } from '../../connect.js';
 import type { Connection } from '../../flags/client.js';
 import { type Format, formatMatches } from './output.js';
@@ -26,23 +26,19 @@ const trimmed = (path: string): string => path.trim().replace(/^\/+|\/+$/g, '');
 const note = (text: string): void => void process.stderr.write(`warning: ${text}\n`);
 const isDenied = (error: unknown): boolean => error instanceof ApiError && error.status === 403;
 
-function failure(step: string, error: unknown): unknown {
-  if (!(error instanceof ApiError || error instanceof NoAnswerError)) return error;
-  return new UsageError(`cannot ${step}: ${error.message}`);
-}
+const cannot =
+  (step: string) =>
+  (error: unknown): never => {
+    if (!(error instanceof ApiError || error instanceof NoAnswerError)) throw error;
+    throw new UsageError(`cannot ${step}: ${error.message}`);
+  };
 
 async function readIssuer(api: ApiClient, path: string): Promise<Issuer> {
   const data = await api
     .read<{ certificate: string; ca_chain: string[] }>(path)
-    .catch((error: unknown) => {
-      throw failure(`read the issuer ${path}`, error);
-    });
-  let issuer: Issuer | undefined;
-  try {
-    issuer = data && parseIssuer(data.certificate, data.ca_chain);
-  } catch {
-    // Whatever else the path holds may be a secret, so nothing of it is shown.
-  }
+    .catch(cannot(`read the issuer ${path}`));
+  // Whatever else the path holds may be a secret, so nothing of it is shown.
+  const issuer = data && orUndefined(() => parseIssuer(data.certificate, data.ca_chain));
   if (!issuer) {
     throw new UsageError(`${path} is not an issuer: expected a path such as pki/issuer/default`);
   }
@@ -51,23 +47,23 @@ async function readIssuer(api: ApiClient, path: string): Promise<Issuer> {
 }
 
 async function pkiMounts(api: ApiClient): Promise<string[]> {
-  let mounts: Mounts | undefined;
-  try {
-    mounts = await api.read<Mounts>('sys/mounts').catch(async (error: unknown) => {
+  const mounts = await api
+    .read<Mounts>('sys/mounts')
+    .catch(async (error: unknown) => {
       if (!isDenied(error)) throw error;
       const visible = (await api.read<{ secret: Mounts }>('sys/internal/ui/mounts'))?.secret ?? {};
       if (!Object.values(visible).some(({ type }) => type === 'pki')) throw error;
       note('the token may not read sys/mounts, so only mounts that it has a grant on are searched');
       return visible;
-    });
-  } catch (error) {
-    throw failure('list the mounts', error);
-  }
+    })
+    .catch(cannot('list the mounts'));
   return Object.entries(mounts ?? {}).flatMap(([path, { type }]) => (type === 'pki' ? path : []));
 }
 
 async function issuersOn(api: ApiClient, mount: string, useNames: boolean): Promise<string[]> {
-  const list = await api.read<IssuerList>(`${mount}/issuers`, { list: 'true' });
+  const list = await api
+    .read<IssuerList>(`${mount}/issuers`, { list: 'true' })
+    .catch(cannot(`list the issuers of ${mount}`));
   return (list?.keys ?? []).map((id) => {
     return `${mount}/issuer/${(useNames && list?.key_info?.[id]?.issuer_name) || id}`;
   });
@@ -76,12 +72,8 @@ async function issuersOn(api: ApiClient, mount: string, useNames: boolean): Prom
 async function candidates(api: ApiClient, named: string[], useNames: boolean): Promise<string[]> {
   const found: string[] = [];
   for (const path of (named.length > 0 ? named : await pkiMounts(api)).map(trimmed)) {
-    try {
-      const isIssuer = named.length > 0 && path.includes('/issuer/');
-      found.push(...(isIssuer ? [path] : await issuersOn(api, path, useNames)));
-    } catch (error) {
-      throw failure(`list the issuers of ${path}`, error);
-    }
+    if (named.length > 0 && path.includes('/issuer/')) found.push(path);
+    else found.push(...(await issuersOn(api, path, useNames)));
   }
   return found;
 }

@@ -1,5 +1,5 @@
 import { type FileHandle, open } from 'node:fs/promises';
-import { messageOf, UsageError } from '../../../common/errors.js';
+import { blame, UsageError } from '../../../common/errors.js';
 import { AGE_MAGIC, decrypterFor } from '../../../operator/engine/core/backup/encryption.js';
 import { BackupError, decodeBackup } from '../../../operator/engine/core/backup/format.js';
 import type { ReadBackup } from '../../../operator/engine/core/backup/verify.js';
@@ -12,9 +12,7 @@ export async function openBackup(
   identities: string,
 ): Promise<{ read: ReadBackup; close: () => Promise<void> }> {
   const decrypt = decrypterFor(identities);
-  const file = await open(path).catch((error: unknown) => {
-    throw new UsageError(`cannot read the backup: ${messageOf(error)}`);
-  });
+  const file = await open(path).catch(blame('cannot read the backup'));
   const read: ReadBackup = async (visit) => {
     if (!(await file.stat()).isFile()) {
       throw new UsageError(`${path} is not a regular file, and a backup is read twice`);

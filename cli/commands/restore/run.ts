@@ -1,5 +1,5 @@
 import { decodeText } from '../../../common/decode.js';
-import { messageOf, UsageError } from '../../../common/errors.js';
+import { blaming, messageOf, UsageError } from '../../../common/errors.js';
 import { createLogger } from '../../../common/logger.js';
 import { restoreBackup } from '../../../operator/engine/core/backup/restore.js';
 import { verifyBackup } from '../../../operator/engine/core/backup/verify.js';
@@ -64,9 +64,5 @@ function sealKeyIn(file: string): Buffer {
 
 function identitiesIn(file: string): string {
   const bytes = readFlagFile('--identity-file', file);
-  try {
-    return decodeText(bytes);
-  } catch (error) {
-    throw new UsageError(`the file of --identity-file is not an age identity: ${messageOf(error)}`);
-  }
+  return blaming('the file of --identity-file is not an age identity', () => decodeText(bytes));
 }

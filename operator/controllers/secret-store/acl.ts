@@ -1,4 +1,5 @@
 /** Turns the grants of one ServiceAccount into its ACL policy. */
+import { orUndefined } from '../../../common/errors.js';
 import { isJsonArray, isJsonObject, type Json, parseJson } from '../../../common/json.js';
 import { KV_MOUNT, PKI_MOUNT, ROTATION_MOUNT, TRANSIT_MOUNT } from '../../../common/names.js';
 import type { Grant } from '../../../crds/secret-store.js';
@@ -108,12 +109,7 @@ function pkiRules(pki: Grant['pki']): Rule[] {
 
 /** A policy in JSON cannot follow one in HCL. Text that is neither is left for the engine to judge. */
 function asHcl(policy: string): string {
-  let parsed: Json;
-  try {
-    parsed = parseJson(policy);
-  } catch {
-    return policy;
-  }
+  const parsed = orUndefined(() => parseJson(policy));
   if (!isJsonObject(parsed) || Object.keys(parsed).join() !== 'path') return policy;
   const groups = isJsonArray(parsed.path) ? parsed.path : [parsed.path];
   if (!groups.every(isJsonObject)) return policy;
