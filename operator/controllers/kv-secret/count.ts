@@ -2,7 +2,7 @@
 import type { ApiClient } from '../../../common/api/client.js';
 import { HOUR, MINUTE, SECOND } from '../../../common/duration.js';
 import { KV_MOUNT, SECRET_SYNCS_PATH } from '../../../common/names.js';
-import type { ReconcileContext } from '../runtime/types.js';
+import type { ReconcileContext } from '../runtime/context.js';
 
 interface CountStatus {
   readonly due: boolean;

@@ -4,7 +4,8 @@ import { member } from '../../../common/json.js';
 import { parseEncryptedValue } from '../../../crds/encrypted-value.js';
 import type { Source } from '../../../crds/kv-secret.js';
 import { decryptValue } from '../manifest-key.js';
-import { NotReady, type ReconcileContext, Stalled } from '../runtime/types.js';
+import type { ReconcileContext } from '../runtime/context.js';
+import { NotReady, Stalled } from '../runtime/types.js';
 
 /** Throws if any source fails, so that no version ever holds only some of the keys. */
 export async function declaredValues(

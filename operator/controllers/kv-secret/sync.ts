@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type JsonObject, stringifyJson } from '../../../common/json.js';
-import { type ReconcileContext, Stalled } from '../runtime/types.js';
+import type { ReconcileContext } from '../runtime/context.js';
+import { Stalled } from '../runtime/types.js';
 
 /** Mirrors the data into the Secret that `syncTo` names, and only ever touches one that it made. */
 export async function syncSecret(

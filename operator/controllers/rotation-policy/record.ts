@@ -10,7 +10,8 @@ import { ROTATION_MOUNT } from '../../../common/names.js';
 import type { Plan, Progress } from '../../../common/rotation/protocol.js';
 import type { Summary } from '../../../common/rotation/status.js';
 import { ConflictError } from '../../cluster/port.js';
-import { type ReconcileContext, Stalled } from '../runtime/types.js';
+import type { ReconcileContext } from '../runtime/context.js';
+import { Stalled } from '../runtime/types.js';
 
 export const PLANS = `${ROTATION_MOUNT}/plans`;
 const FORMAT = 1;

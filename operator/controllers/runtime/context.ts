@@ -16,13 +16,7 @@ import { check, type Checked } from '../../../crds/problems.js';
 import type { Cluster, ClusterEvent, Secret } from '../../cluster/port.js';
 import { withAlarms } from './conditions.js';
 import { engineTopic, objectTopic } from './interests.js';
-import {
-  type Alarm,
-  NotReady,
-  type OpenStore,
-  type ReconcileContext,
-  type Services,
-} from './types.js';
+import { type Alarm, NotReady, type OpenStore, type Services } from './types.js';
 
 const parsed = new WeakMap<StoredResource, Checked<Resource<Kind>>>();
 
@@ -66,11 +60,16 @@ export class ResourceWriter {
   }
 }
 
-export class ResourceContext<K extends Kind> implements ReconcileContext<K> {
+/**
+ * What one reconcile works with. Every lookup is confined to the resource's own namespace, and a
+ * change to anything that was looked up, found or not, reconciles the resource again.
+ */
+export class ReconcileContext<K extends Kind> {
   readonly cluster: Cluster;
   readonly api: ApiClient;
   readonly logger: Logger;
   readonly clock: Clock;
+  /** A copy to change. The runtime saves it if it differs, also when the reconcile throws. */
   readonly status: StatusOf<K>;
   private readonly namespace: string;
 
@@ -85,14 +84,17 @@ export class ResourceContext<K extends Kind> implements ReconcileContext<K> {
     this.namespace = resource.metadata.namespace;
   }
 
+  /** Saves the status now, for a fact that must outlive a crash in the rest of the reconcile. */
   saveStatus(): Promise<void> {
     return this.writer.saveStatus(this.status);
   }
 
+  /** Rejects with a ConflictError if the resource has changed, which the cache may not know yet. */
   confirmCurrent(): Promise<void> {
     return this.writer.confirmCurrent();
   }
 
+  /** Undefined also when that resource's spec is not valid. */
   get<O extends Kind>(kind: O, name: string): Resource<O> | undefined {
     const key = { namespace: this.namespace, name };
     this.follow(objectTopic(kind, key));
@@ -106,6 +108,7 @@ export class ResourceContext<K extends Kind> implements ReconcileContext<K> {
     return this.cluster.readSecret(key);
   }
 
+  /** Throws NotReady until the store can be used. */
   openStore(name: string): OpenStore {
     const store = this.get('SecretStore', name);
     if (!store || store.metadata.deletionTimestamp) {
@@ -130,6 +133,7 @@ export class ResourceContext<K extends Kind> implements ReconcileContext<K> {
     };
   }
 
+  /** Replaces the resource's alarms. A reconcile that does not get this far leaves them as they are. */
   setAlarms(alarms: readonly Alarm[]): void {
     const before = this.status.conditions ?? [];
     for (const { type, message } of alarms) {
@@ -140,6 +144,7 @@ export class ResourceContext<K extends Kind> implements ReconcileContext<K> {
     this.status.conditions = withAlarms(before, alarms, generation, this.clock());
   }
 
+  /** Records a Kubernetes Event, and logs it. */
   event(event: ClusterEvent): void {
     this.cluster.recordEvent(this.writer.stored, event);
     this.logger[event.type === 'Warning' ? 'warn' : 'info'](

@@ -12,7 +12,7 @@ import {
 import { describeProblem } from '../../../crds/problems.js';
 import { ConflictError } from '../../cluster/port.js';
 import { conditionsFor, type Verdict } from './conditions.js';
-import { parseResource, ResourceContext, ResourceWriter } from './context.js';
+import { parseResource, ReconcileContext, ResourceWriter } from './context.js';
 import type { Next } from './queue.js';
 import { type Controller, NotReady, type Services, Stalled } from './types.js';
 
@@ -48,7 +48,7 @@ export async function reconcile<K extends Kind>(
     );
   }
 
-  const context = new ResourceContext(services, resource, writer, follow);
+  const context = new ReconcileContext(services, resource, writer, follow);
   const { spec }: { spec: object } = resource;
   const deletesData = 'deletionPolicy' in spec && spec.deletionPolicy === 'Delete';
   let result: Result;

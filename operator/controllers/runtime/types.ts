@@ -2,8 +2,9 @@ import type { ApiClient } from '../../../common/api/client.js';
 import type { Subscribe } from '../../../common/api/types.js';
 import type { Logger } from '../../../common/logger.js';
 import type { Clock } from '../../../common/time.js';
-import type { Kind, Resource, StatusOf } from '../../../crds/index.js';
-import type { Cluster, ClusterEvent, ObjectKey, Secret } from '../../cluster/port.js';
+import type { Kind } from '../../../crds/index.js';
+import type { Cluster, ObjectKey } from '../../cluster/port.js';
+import type { ReconcileContext } from './context.js';
 
 export interface Services {
   readonly cluster: Cluster;
@@ -26,29 +27,6 @@ export interface OpenStore {
    * `transit/orders` for `transit/keys/orders`. A mount's name alone covers all of its events.
    */
   follow(subject: string): void;
-}
-
-/**
- * What one reconcile works with. Every lookup is confined to the resource's own namespace, and a change to
- * anything that was looked up, found or not, reconciles the resource again.
- */
-export interface ReconcileContext<K extends Kind> extends Omit<Services, 'subscribe'> {
-  readonly resource: Resource<K>;
-  /** A copy to change. The runtime saves it if it differs, also when the reconcile throws. */
-  readonly status: StatusOf<K>;
-  /** Saves the status now, for a fact that must outlive a crash in the rest of the reconcile. */
-  saveStatus(): Promise<void>;
-  /** Rejects with a ConflictError if the resource has changed, which the cache may not know yet. */
-  confirmCurrent(): Promise<void>;
-  /** Undefined also when that resource's spec is not valid. */
-  get<O extends Kind>(kind: O, name: string): Resource<O> | undefined;
-  readSecret(name: string): Promise<Secret | undefined>;
-  /** Throws NotReady until the store can be used. */
-  openStore(name: string): OpenStore;
-  /** Records a Kubernetes Event, and logs it. */
-  event(event: ClusterEvent): void;
-  /** Replaces the resource's alarms. A reconcile that does not get this far leaves them as they are. */
-  setAlarms(alarms: readonly Alarm[]): void;
 }
 
 /** A condition beside Ready that is there only while it is true. Each new message is an Event. */

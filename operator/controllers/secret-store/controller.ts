@@ -12,7 +12,8 @@ import type { ObjectKey } from '../../cluster/port.js';
 import { dataLost } from '../data-lost.js';
 import { createStore, ensureMount, findMount, findStore, stepsTo } from '../engine.js';
 import { ensurePublicKey } from '../manifest-key.js';
-import { type Controller, type ReconcileContext, Stalled } from '../runtime/types.js';
+import type { ReconcileContext } from '../runtime/context.js';
+import { type Controller, Stalled } from '../runtime/types.js';
 import { applyAccess, revokeAllBut } from './access.js';
 import { applyPki, removeOldRoles } from './pki.js';
 

@@ -9,7 +9,8 @@ import { PKI_MOUNT } from '../../../common/names.js';
 import { rfc3339 } from '../../../common/time.js';
 import type { PkiRole, PkiRoot } from '../../../crds/store-pki.js';
 import { ensureMount, findMount } from '../engine.js';
-import { NotReady, type ReconcileContext, Stalled } from '../runtime/types.js';
+import type { ReconcileContext } from '../runtime/context.js';
+import { NotReady, Stalled } from '../runtime/types.js';
 
 /** Of the mount, so that it cuts no root or role short. Each role has a limit of its own. */
 const LONGEST_TTL = '876000h';
