@@ -225,8 +225,9 @@ test('reads and writes go on when a connection falls silent', async () => {
 test('a read leaves its silent connection while the same member answers fences', async () => {
   const relay = await startRelay(etcd.endpoints[0]!);
   const store = await emptyStore('etcd', [relay.url]);
-  await store.commit([], [{ key: 'a', value: Buffer.from('value') }]);
+  await store.get('a');
   relay.muteOpenConnections();
+  await store.commit([], [{ key: 'a', value: Buffer.from('value') }]);
   let stop = false;
   const fences = [1, 2, 3, 4].map(async () => {
     while (!stop) await store.get('head', { keysOnly: true });

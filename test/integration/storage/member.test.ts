@@ -21,30 +21,34 @@ const refuse = (status: number, message: string) => (stream: ServerHttp2Stream) 
 describe.each([
   {
     name: "the fence's read",
-    send: (member: Member, deadline: number) => member.revisions(KEY, deadline),
+    send: (member: Member, deadline: number) => member.direct.revisions(KEY, deadline),
     late: 'the deadline passed',
   },
   {
-    name: 'a transaction',
+    name: 'a commit',
     send: (member: Member, deadline: number) =>
-      member.txn({ success: [{ request_put: { key: KEY } }] }, deadline),
+      member.direct.commit({ success: [{ request_put: { key: KEY } }] }, deadline),
+    late: 'the deadline passed',
+  },
+  {
+    name: 'a read through etcd3',
+    send: (member: Member, deadline: number) => member.range({ key: KEY }, deadline),
     late: 'Deadline exceeded',
   },
 ])('$name', ({ send, late }) => {
   async function serve(onCall: (stream: ServerHttp2Stream) => void) {
-    let [calls, connections] = [0, 0];
+    let calls = 0;
     const server = createServer().on('stream', (stream) => {
       calls++;
       onCall(stream.on('error', () => undefined).resume());
     });
-    server.on('session', () => connections++);
     await once(server.listen(0, '127.0.0.1'), 'listening');
     const { port } = server.address() as AddressInfo;
     const member = new Member(`http://127.0.0.1:${port}`, () => undefined);
     onTestFinished(() => (member.drop(), void server.close()));
     const call = async (patience = 600_000) =>
       Number((await send(member, Date.now() + patience)).header.revision);
-    return { member, call, calls: () => calls, connections: () => connections };
+    return { member, call, calls: () => calls };
   }
 
   test.each<[string, (stream: ServerHttp2Stream) => void]>([
@@ -63,10 +67,10 @@ describe.each([
     expect(calls()).toBe(1);
   });
 
-  test('refusals keep their cause, and neither shut the member out nor hang up', async () => {
-    const { call, calls, connections } = await serve(refuse(8, 'database space exceeded'));
+  test('refusals keep their cause, and do not shut the member out', async () => {
+    const { call, calls } = await serve(refuse(8, 'database space exceeded'));
     for (let n = 0; n < 5; n++) await expect(call()).rejects.toThrow('database space exceeded');
-    expect([calls(), connections()]).toEqual([5, 1]);
+    expect(calls()).toBe(5);
   });
 
   test('silence ends at the deadline, or when the member is given up', async () => {

@@ -1,15 +1,13 @@
-/** The connections to one member of etcd: one for the fence, one for calls, one for watches. */
-import { type IDefaultPolicyContext, noop, NoopPolicy } from 'cockatiel';
+/** The connections to one member of etcd: for fences and commits, for other reads, and for watches. */
+import { noop } from 'cockatiel';
 import {
   Etcd3,
-  EtcdError,
   type IRangeRequest,
   type IRangeResponse,
   type ITxnRequest,
   type ITxnResponse,
 } from 'etcd3';
-import { messageOf } from '../../../../common/errors.js';
-import { FenceChannel, type Revisions } from './fence.js';
+import { DirectChannel } from './direct.js';
 
 export interface EtcdTls {
   /** PEM. */
@@ -33,24 +31,12 @@ const GRPC_OPTIONS = {
   'grpc.enable_http_proxy': 0,
 };
 
-/**
- * etcd3 hangs up after an error that it deems recoverable, such as a full etcd's refusal. That
- * would fail other calls, and leave commits uncertain. It deems no `EtcdError` recoverable.
- */
-class StayConnected extends NoopPolicy {
-  override execute<T>(call: (context: IDefaultPolicyContext) => PromiseLike<T> | T): Promise<T> {
-    return super.execute(call).catch((error: unknown) => {
-      throw new EtcdError(messageOf(error));
-    });
-  }
-}
-
 /** Each call is sent once. A `deadline` is a time of `Date.now`. */
 export class Member {
+  readonly direct: DirectChannel;
   private readonly dropping = new AbortController();
   /** Aborts when the member is given up, so that a watch on it does not wait in silence. */
   readonly dropped = this.dropping.signal;
-  private readonly fence: FenceChannel;
   private callClient: Etcd3 | undefined;
   private readonly pending = new Set<(error: Error) => void>();
   private watchClient: Etcd3 | undefined;
@@ -60,11 +46,7 @@ export class Member {
     readonly endpoint: string,
     private readonly tls: () => EtcdTls | undefined,
   ) {
-    this.fence = new FenceChannel(endpoint, tls);
-  }
-
-  revisions(key: Buffer, deadline: number): Promise<Revisions> {
-    return this.fence.read(key, deadline);
+    this.direct = new DirectChannel(endpoint, tls);
   }
 
   range(request: IRangeRequest, deadline: number): Promise<IRangeResponse> {
@@ -92,7 +74,7 @@ export class Member {
 
   drop(): void {
     this.dropping.abort();
-    this.fence.close();
+    this.direct.close();
     this.callClient?.close();
     // A closed client lets its calls run on until their deadlines.
     for (const reject of this.pending) reject(new Error('its member was given up'));
@@ -118,8 +100,8 @@ export class Member {
         privateKey: bytes(tls.key),
       },
       grpcOptions: GRPC_OPTIONS,
-      // By default it resends calls, commits included, and shuts out a member that refuses three.
-      faultHandling: { global: noop, host: () => new StayConnected() },
+      // The caller decides when and where to try again.
+      faultHandling: { global: noop, host: () => noop },
     });
   }
 }

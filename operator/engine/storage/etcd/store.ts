@@ -1,4 +1,10 @@
-import type { ICompare, IKeyValue, IRangeRequest, IRangeResponse, IRequestOp } from 'etcd3';
+import {
+  CompareResult,
+  CompareTarget,
+  type ICompare,
+  type IKeyValue,
+  type IRequestOp,
+} from 'etcd3';
 import { messageOf } from '../../../../common/errors.js';
 import type { Logger } from '../../../../common/logger.js';
 import { boundsOf, type KeyRange } from '../keys.js';
@@ -17,6 +23,9 @@ import { Gatherer } from './gather.js';
 import { type EtcdOptions, Members } from './members.js';
 import { readFromAny } from './read.js';
 import { watchMember } from './watch.js';
+
+const { Equal, Less } = CompareResult;
+const { Mod } = CompareTarget;
 
 const COMMIT_TIMEOUT = 5000;
 const EMPTY = Buffer.alloc(0);
@@ -45,19 +54,24 @@ export class EtcdStore implements Store {
     }
     if (options?.keysOnly) {
       const { kvs, header } = await readFromAny(this.members, (member, deadline) =>
-        member.revisions(this.bytes(key), deadline),
+        member.direct.revisions(this.bytes(key), deadline),
       );
       const entry = kvs[0] && { key, value: EMPTY, revision: kvs[0].revision };
       return { entry, revision: header.revision };
     }
-    const { kvs, header } = await this.read({ key: this.bytes(key) });
+    const { kvs, header } = await readFromAny(this.members, (member, deadline) =>
+      member.range({ key: this.bytes(key) }, deadline),
+    );
     return { entry: kvs[0] && this.entryOf(kvs[0]), revision: Number(header.revision) };
   }
 
   async range(range: KeyRange, { limit, keysOnly, revision }: RangeOptions): Promise<Entry[]> {
     const { start, end } = boundsOf(range, this.base);
     const request = { key: start, range_end: end, limit, keys_only: keysOnly, revision };
-    return (await this.read(request)).kvs.map((kv) => this.entryOf(kv));
+    const { kvs } = await readFromAny(this.members, (member, deadline) =>
+      member.range(request, deadline),
+    );
+    return kvs.map((kv) => this.entryOf(kv));
   }
 
   async commit(
@@ -70,8 +84,8 @@ export class EtcdStore implements Store {
       success: writes.map((write) => this.operationFor(write)),
     };
     try {
-      const answer = await member.txn(request, Date.now() + COMMIT_TIMEOUT);
-      return answer.succeeded ? Number(answer.header.revision) : undefined;
+      const answer = await member.direct.commit(request, Date.now() + COMMIT_TIMEOUT);
+      return answer.succeeded ? answer.header.revision : undefined;
     } catch (error) {
       const cause = messageOf(error);
       if (OUT_OF_SPACE.test(cause)) {
@@ -94,10 +108,6 @@ export class EtcdStore implements Store {
     return Promise.resolve();
   }
 
-  private read(request: IRangeRequest): Promise<IRangeResponse> {
-    return readFromAny(this.members, (member, deadline) => member.range(request, deadline));
-  }
-
   private bytes(key: string): Buffer {
     return Buffer.from(this.base + key);
   }
@@ -113,11 +123,11 @@ export class EtcdStore implements Store {
   private compareFor(condition: Condition): ICompare {
     if ('key' in condition) {
       const key = this.bytes(condition.key);
-      return { target: 'Mod', result: 'Equal', key, mod_revision: condition.revision };
+      return { target: Mod, result: Equal, key, mod_revision: condition.revision };
     }
     const { start, end } = boundsOf(condition.range, this.base);
     const bound = condition.noNewerThan + 1;
-    return { target: 'Mod', result: 'Less', key: start, range_end: end, mod_revision: bound };
+    return { target: Mod, result: Less, key: start, range_end: end, mod_revision: bound };
   }
 
   private operationFor({ key, value }: Write): IRequestOp {

@@ -1,33 +1,55 @@
 /**
- * The fence's read, straight on Node's HTTP/2. Every request waits for it, and through etcd3 the
- * row "Encrypt, one caller" of `make bench` loses 26%. All other calls go through etcd3.
+ * The fence's read and the commit, straight on Node's HTTP/2. Through etcd3, `make bench` loses 26%
+ * in "Encrypt, one caller" and 11% in "KV write". Neither call is ever sent twice.
  */
 import { type ClientHttp2Session, connect, constants, type IncomingHttpHeaders } from 'node:http2';
 import type { SecureContextOptions } from 'node:tls';
+import type { ITxnRequest } from 'etcd3';
 import protobuf from 'protobufjs';
 
 /** Field numbers are those of etcd's rpc.proto. */
-const { root } = protobuf.parse(`
+const SCHEMA = `
   syntax = "proto3";
-  message Request { bytes key = 1; bool keysOnly = 8; }
   message Revised { int64 revision = 3; }
-  message Response { Revised header = 1; repeated Revised kvs = 2; }`);
-const REQUEST = root.lookupType('Request');
-const RESPONSE = root.lookupType('Response');
+  message RangeRequest { bytes key = 1; bool keys_only = 8; }
+  message RangeResponse { Revised header = 1; repeated Revised kvs = 2; }
+  message Compare {
+    int32 result = 1; int32 target = 2; bytes key = 3; bytes range_end = 64;
+    oneof target_union { int64 mod_revision = 6; }
+  }
+  message Put { bytes key = 1; bytes value = 2; }
+  message Delete { bytes key = 1; }
+  message Operation { oneof request { Put request_put = 2; Delete request_delete_range = 3; } }
+  message TxnRequest { repeated Compare compare = 1; repeated Operation success = 2; }
+  message TxnResponse { Revised header = 1; bool succeeded = 2; }`;
+const { root } = protobuf.parse(SCHEMA, { keepCase: true });
+const typesOf = (name: string): [protobuf.Type, protobuf.Type] => [
+  root.lookupType(`${name}Request`),
+  root.lookupType(`${name}Response`),
+];
+const METHODS = { Range: typesOf('Range'), Txn: typesOf('Txn') };
 
 /** A message starts with a byte that says whether it is compressed, and its length in four. */
 const PREFIX_BYTES = 5;
+/** In MiB. Past it, Node refuses new calls. */
+const SESSION_MEMORY = 1024;
 /** A connection has 2^30 stream ids, which a busy replica uses up in days. */
 const CALLS_PER_CONNECTION = 2 ** 29;
 
-export interface Revisions {
+interface Revisions {
   /** The store's own. */
   readonly header: { readonly revision: number };
   /** That of the key's last write. Empty when the key is absent. */
   readonly kvs: readonly { readonly revision: number }[];
 }
 
-export class FenceChannel {
+interface Committed {
+  readonly header: { readonly revision: number };
+  readonly succeeded?: boolean;
+}
+
+/** A `deadline` is a time of `Date.now`. */
+export class DirectChannel {
   private current: ClientHttp2Session | undefined;
   private calls = 0;
 
@@ -37,11 +59,30 @@ export class FenceChannel {
     private readonly tls: () => SecureContextOptions | undefined,
   ) {}
 
-  /** Linearizable. `deadline` is a time of `Date.now`. */
-  async read(key: Buffer, deadline: number): Promise<Revisions> {
+  /** Linearizable. */
+  revisions(key: Buffer, deadline: number): Promise<Revisions> {
+    return this.call('Range', { key, keys_only: true }, deadline) as Promise<Revisions>;
+  }
+
+  /** Sends only what SCHEMA names, and takes enums as numbers. */
+  commit(request: ITxnRequest, deadline: number): Promise<Committed> {
+    return this.call('Txn', request, deadline) as Promise<Committed>;
+  }
+
+  close(): void {
+    this.current?.destroy();
+  }
+
+  private async call(
+    method: keyof typeof METHODS,
+    request: object,
+    deadline: number,
+  ): Promise<object> {
+    const [requests, responses] = METHODS[method];
+    const message = framed(requests.encode(request).finish());
     const stream = this.session().request({
       ':method': 'POST',
-      ':path': '/etcdserverpb.KV/Range',
+      ':path': `/etcdserverpb.KV/${method}`,
       'content-type': 'application/grpc',
       te: 'trailers',
     });
@@ -60,24 +101,21 @@ export class FenceChannel {
         clearTimeout(timer);
         resolve();
       });
-      stream.end(framed(REQUEST.encode({ key, keysOnly: true }).finish()));
+      stream.end(message);
     });
     const { 'grpc-status': status = 'missing', 'grpc-message': cause = 'no message' } = ending;
     if (status !== '0') throw new Error(`gRPC status ${String(status)}: ${String(cause)}`);
-    const answer = RESPONSE.decode(unframed(Buffer.concat(chunks)));
-    return RESPONSE.toObject(answer, { longs: Number, arrays: true }) as Revisions;
-  }
-
-  close(): void {
-    this.current?.destroy();
+    const answer = responses.decode(unframed(Buffer.concat(chunks)));
+    return responses.toObject(answer, { longs: Number, arrays: true });
   }
 
   private session(): ClientHttp2Session {
     if (++this.calls === CALLS_PER_CONNECTION) this.current?.close();
     if (this.current && !this.current.closed && !this.current.destroyed) return this.current;
     this.calls = 0;
+    const options = { ...this.tls(), maxSessionMemory: SESSION_MEMORY };
     // Each of its calls gets the error too.
-    return (this.current = connect(this.origin, this.tls()).on('error', () => undefined));
+    return (this.current = connect(this.origin, options).on('error', () => undefined));
   }
 }
 
