@@ -23,6 +23,8 @@ export class WorkerPool<Job, Result> {
       maxThreads,
       // A thread has its next job at hand, however busy the event loop is.
       concurrentTasksPerWorker: Infinity,
+      // With atomics an idle thread blocks, and its event loop can collect no garbage.
+      useAtomics: false,
       // An idle thread holds memory, and in it the keys that it last used.
       idleTimeout: MINUTE,
       // Nothing lives long on these threads, so more room would only stay resident.
