@@ -78,7 +78,7 @@ test('jobs do not wait for ever for a thread that cannot start, or that dies', a
   await expect(new WorkerPool('not a function', 1).run(1)).rejects.toThrow();
 
   const dying = new WorkerPool<number, number>(
-    '(n) => n > 0 ? n : new Promise(() => setImmediate(() => { throw new Error("died"); }))',
+    '(n) => { if (n === 0) throw new Error("died"); return n; }',
     1,
   );
   const outcomes = await Promise.allSettled([dying.run(0), dying.run(0)]);
