@@ -7,6 +7,7 @@ import type { RequestContext } from '../../../sdk/context.js';
 import { badRequest } from '../../../sdk/errors.js';
 import { field } from '../../../sdk/fields.js';
 import { type Backend, type BackendType, route } from '../../../sdk/route.js';
+import { tidyRoute } from '../../../sdk/tidy-route.js';
 import {
   deleteSecretId,
   findRole,
@@ -92,17 +93,11 @@ const login = route({
   },
 });
 
-const tidy = route({
-  pattern: 'tidy/secret-id',
-  summary: 'Remove, in the background, the records of secret IDs that have expired.',
-  handlers: {
-    write({ schedule, warn, now }) {
-      schedule({ name: 'tidy', argument: '', at: now });
-      warn('Tidy operation successfully started.');
-      return { status: 202 };
-    },
-  },
-});
+const tidy = tidyRoute(
+  'tidy/secret-id',
+  'Remove, in the background, the records of secret IDs that have expired.',
+  'tidy',
+);
 
 const renewal: Backend['renewal'] = async ({ storage }, { meta }) => {
   const role = await findRole(storage, meta.role_name ?? '');

@@ -2,6 +2,7 @@
 import { nameFor } from '../../../sdk/auth/mount-key.js';
 import type { TokenTerms } from '../../../sdk/auth/older-names.js';
 import type { Job, MountContext } from '../../../sdk/context.js';
+import type { NextPage } from '../../../sdk/route.js';
 import { defineTable, type Storage } from '../../../sdk/storage.js';
 
 export interface Role extends TokenTerms {
@@ -109,13 +110,12 @@ async function expire(context: MountContext, name: string): Promise<void> {
   if (secret && hasExpired(secret, context.now)) deleteSecretId(context, secret);
 }
 
-async function tidy(context: MountContext, after: string): Promise<void> {
+async function tidy(context: MountContext, after: string): Promise<NextPage> {
   const page = await context.storage.list(secretIds, '', { after, limit: TIDY_PAGE });
   for (const [, secret] of page) {
     if (hasExpired(secret, context.now)) deleteSecretId(context, secret);
   }
-  const [last] = page[TIDY_PAGE - 1] ?? [];
-  if (last) context.schedule({ name: 'tidy', argument: last, at: context.now });
+  return { next: page[TIDY_PAGE - 1]?.[0] };
 }
 
 /** Stored jobs refer to these by name. */

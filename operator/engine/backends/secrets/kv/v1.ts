@@ -1,5 +1,6 @@
 /** KV version 1: one value at each path, and no history. */
 import { wholeSeconds } from '../../../../../common/duration.js';
+import { orUndefined } from '../../../../../common/errors.js';
 import { type JsonObject, member } from '../../../../../common/json.js';
 import type { Mount } from '../../../sdk/context.js';
 import { badRequest } from '../../../sdk/errors.js';
@@ -15,11 +16,7 @@ function refreshInterval(data: JsonObject, mount: Mount): number {
   const fallback = mount.config.defaultLeaseTtl || SYSTEM_TTL;
   const ttl = member(data, 'ttl') ?? member(data, 'lease');
   if (ttl === undefined) return fallback;
-  try {
-    return toSignedDuration(ttl);
-  } catch {
-    return fallback;
-  }
+  return orUndefined(() => toSignedDuration(ttl)) ?? fallback;
 }
 
 const secretRoute = route({

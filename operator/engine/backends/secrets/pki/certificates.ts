@@ -1,7 +1,7 @@
 /** The certificates that a mount has issued, by serial number. */
 import { badRequest } from '../../../sdk/errors.js';
 import type { Storage } from '../../../sdk/storage.js';
-import { certificates, type Revocation, revocations, type StoredCertificate } from './records.js';
+import { certificates } from './records.js';
 
 /** Takes hexadecimal digits with colons, hyphens or neither. Gives them as they are stored. */
 export function serialOf(text: string): string {
@@ -17,32 +17,10 @@ export function withColons(hex: string): string {
   return hex.replace(/..(?=.)/g, '$&:');
 }
 
-export function findCertificate(
-  storage: Storage,
-  serial: string,
-): Promise<StoredCertificate | undefined> {
-  return storage.get(certificates, serial);
-}
-
 export function storeCertificate(
   storage: Storage,
   { serial, der, notAfter }: { serial: string; der: Buffer; notAfter: number },
   authority: string,
-): StoredCertificate {
-  const stored = { certificate: der.toString('base64'), notAfter, authority };
-  storage.put(certificates, serial, stored);
-  return stored;
-}
-
-/** If it was revoked, it stays on the CRL. */
-export function deleteCertificate(storage: Storage, serial: string): void {
-  storage.delete(certificates, serial);
-}
-
-export async function revocationOf(
-  storage: Storage,
-  serial: string,
-): Promise<Revocation | undefined> {
-  const stored = await findCertificate(storage, serial);
-  return stored && storage.get(revocations, `${stored.authority}/${serial}`);
+): void {
+  storage.put(certificates, serial, { certificate: der.toString('base64'), notAfter, authority });
 }

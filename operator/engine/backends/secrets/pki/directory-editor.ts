@@ -7,14 +7,7 @@ import { isEmptySubject } from '../../../../../common/x509/subject.js';
 import type { MountContext } from '../../../sdk/context.js';
 import { badRequest } from '../../../sdk/errors.js';
 import { rotateCrls } from './crl-edition.js';
-import {
-  authorityOf,
-  certificateOf,
-  checkName,
-  directoryOf,
-  signerAmong,
-  withIssuer,
-} from './directory.js';
+import { authorityOf, certificateOf, checkName, directoryOf, signerAmong } from './directory.js';
 import {
   directories,
   type Directory,
@@ -124,7 +117,8 @@ export class DirectoryEditor {
   }
 
   update(issuer: Issuer): void {
-    this.directory = withIssuer(this.directory, issuer);
+    const { issuers } = this.directory;
+    this.change({ issuers: issuers.map((other) => (other.id === issuer.id ? issuer : other)) });
   }
 
   /** The revocation has a record of its own, which outlasts the issuer. */

@@ -88,11 +88,6 @@ export function checkName(kind: string, name: string, all: readonly Named[], own
   }
 }
 
-export function withIssuer(directory: Directory, issuer: Issuer): Directory {
-  const issuers = directory.issuers.map((other) => (other.id === issuer.id ? issuer : other));
-  return { ...directory, issuers };
-}
-
 export const certificateOf = derivedFrom((record: { readonly certificate: string }) =>
   readCertificate(Buffer.from(record.certificate, 'base64')),
 );

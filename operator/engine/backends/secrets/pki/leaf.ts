@@ -4,20 +4,18 @@
  */
 import type { KeyObject } from 'node:crypto';
 import { type AltNames, countOf } from '../../../../../common/x509/alt-names.js';
-import { type Draft, type Issued, signDraft } from '../../../../../common/x509/certificate.js';
+import type { Draft } from '../../../../../common/x509/certificate.js';
 import { nameOutside } from '../../../../../common/x509/constraints.js';
 import { altNames } from '../../../../../common/x509/extensions.js';
 import { checkStrength, kindOf } from '../../../../../common/x509/keys.js';
 import { isEmptySubject } from '../../../../../common/x509/subject.js';
 import type { MountContext } from '../../../sdk/context.js';
 import { badRequest } from '../../../sdk/errors.js';
-import { storeCertificate } from './certificates.js';
-import { certificateOf } from './directory.js';
 import { subjectOf } from './fields.js';
 import { checkNames, type Names } from './name-rules.js';
-import { NO_NAMES, subjectWith } from './requested-names.js';
+import { subjectWith } from './requested-names.js';
 import { type Role, roleExtensions } from './role.js';
-import { type Ca, openCa } from './signing.js';
+import type { Ca } from './signing.js';
 import { type Lifetime, validityOf, type Warn, withinIssuer } from './validity.js';
 
 export function checkKey(role: Role, key: KeyObject): void {
@@ -64,32 +62,4 @@ export function draftLeaf(context: MountContext, ca: Ca, request: LeafRequest, w
     subject,
     extensions: [...roleExtensions(role), altNames(names, subject)],
   };
-}
-
-export interface LeafOrder {
-  readonly role: Role;
-  readonly issuerRef: string;
-  readonly publicKey: KeyObject;
-  readonly names: Partial<Names>;
-  readonly ttl?: number;
-  readonly truncate?: boolean;
-}
-
-/** All of it in one step, for ACME. It writes nothing if it throws. */
-export async function issueLeaf(
-  context: MountContext,
-  { role, issuerRef, publicKey, names, ttl = 0, truncate }: LeafOrder,
-): Promise<Issued & { readonly chain: Buffer[]; readonly issuerId: string }> {
-  checkKey(role, publicKey);
-  const ca = await openCa(context, issuerRef, role);
-  const lifetime = { ttl: role.not_after === '' ? ttl : 0, not_after: '' };
-  const request = { role, names: { ...NO_NAMES, ...names }, lifetime, truncate };
-  const issued = await signDraft(
-    ca,
-    draftLeaf(context, ca, request, () => undefined),
-    publicKey,
-  );
-  if (!role.no_store) storeCertificate(context.storage, issued, ca.issuer.authority);
-  const chain = ca.chain.map((link) => certificateOf(link).der);
-  return { ...issued, chain, issuerId: ca.issuer.id };
 }

@@ -2,15 +2,10 @@
 import type { Certificate } from '../../../../../common/x509/certificate.js';
 import type { MountContext } from '../../../sdk/context.js';
 import { badRequest } from '../../../sdk/errors.js';
-import {
-  deleteCertificate,
-  findCertificate,
-  storeCertificate,
-  withColons,
-} from './certificates.js';
+import { storeCertificate, withColons } from './certificates.js';
 import { crlConfigOf, nextEdition } from './crl-edition.js';
 import { directoryOf, signerAmong } from './directory.js';
-import { type Revocation, revocations, type StoredCertificate } from './records.js';
+import { certificates, type Revocation, revocations, type StoredCertificate } from './records.js';
 
 /** The first revocation stands. */
 export async function recordRevocation(
@@ -31,7 +26,7 @@ export async function storedCertificate(
   { storage }: MountContext,
   serial: string,
 ): Promise<StoredCertificate> {
-  const stored = await findCertificate(storage, serial);
+  const stored = await storage.get(certificates, serial);
   if (!stored) throw badRequest(`certificate with serial ${withColons(serial)} not found.`);
   return stored;
 }
@@ -56,7 +51,7 @@ export async function revokeSerial(
 /** Stores a certificate that a caller has brought, once an issuer's key proves it to be ours. */
 export async function admitCertificate(context: MountContext, brought: Certificate): Promise<void> {
   const { storage } = context;
-  const stored = await findCertificate(storage, brought.serial);
+  const stored = await storage.get(certificates, brought.serial);
   if (stored?.certificate === brought.der.toString('base64')) return;
   const serial = withColons(brought.serial);
   if (stored) throw badRequest(`another certificate with the serial ${serial} is stored`);
@@ -67,7 +62,7 @@ export async function admitCertificate(context: MountContext, brought: Certifica
 
 /** At the end of a lease. */
 export async function revokeLeased(context: MountContext, serial: string): Promise<void> {
-  const stored = await findCertificate(context.storage, serial);
+  const stored = await context.storage.get(certificates, serial);
   if (!stored || stored.notAfter <= context.now) return;
   const facts = { notAfter: stored.notAfter, revokedAt: context.now };
   await recordRevocation(context, stored.authority, serial, facts);
@@ -76,9 +71,9 @@ export async function revokeLeased(context: MountContext, serial: string): Promi
 /** Deletes a certificate that has expired, and takes it off the CRL. */
 export async function forgetExpired(context: MountContext, serial: string): Promise<void> {
   const { storage } = context;
-  const stored = await findCertificate(storage, serial);
+  const stored = await storage.get(certificates, serial);
   if (!stored) return;
-  deleteCertificate(storage, serial);
+  storage.delete(certificates, serial);
   const name = `${stored.authority}/${serial}`;
   if (!(await storage.get(revocations, name))) return;
   storage.delete(revocations, name);

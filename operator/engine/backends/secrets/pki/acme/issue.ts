@@ -1,12 +1,15 @@
 /** From an order and its CSR to a certificate. Its names come from the order, and only its key from the CSR. */
 import { ApiError } from '../../../../../../common/api/error.js';
+import { signDraft } from '../../../../../../common/x509/certificate.js';
 import { type Csr, readCsr } from '../../../../../../common/x509/csr.js';
 import type { MountContext } from '../../../../sdk/context.js';
 import { SYSTEM_TTL } from '../../../../sdk/leases.js';
-import { checkKey, issueLeaf } from '../leaf.js';
+import { storeCertificate } from '../certificates.js';
+import { checkKey, draftLeaf } from '../leaf.js';
 import { checkNames, type Names } from '../name-rules.js';
 import { NO_NAMES } from '../requested-names.js';
 import { ANY_NAME_ROLE, type Role } from '../role.js';
+import { openCa } from '../signing.js';
 import { parseTime } from '../validity.js';
 import type { AcmeDirectory } from './directory.js';
 import { canonical } from './identifiers.js';
@@ -103,14 +106,13 @@ export async function issueFor(
     checkNames(role, proved);
     return read;
   });
-  const { serial, issuerId, notAfter } = await refusingAs('serverInternal', () =>
-    issueLeaf(context, {
-      role,
-      issuerRef: directory.issuer.id,
-      publicKey: csr.publicKey,
-      names: { ...proved, commonName: commonNameOf(directory.role, csr, proved) },
-      truncate: true,
-    }),
-  );
-  return { serial, issuerId, notAfter };
+  return refusingAs('serverInternal', async () => {
+    const ca = await openCa(context, directory.issuer.id, role);
+    const names = { ...proved, commonName: commonNameOf(directory.role, csr, proved) };
+    const leaf = { role, names, lifetime: { ttl: 0, not_after: '' }, truncate: true };
+    const draft = draftLeaf(context, ca, leaf, () => undefined);
+    const issued = await signDraft(ca, draft, csr.publicKey);
+    storeCertificate(context.storage, issued, ca.issuer.authority);
+    return { serial: issued.serial, issuerId: ca.issuer.id, notAfter: issued.notAfter };
+  });
 }

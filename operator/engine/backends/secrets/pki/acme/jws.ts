@@ -2,6 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import { createPublicKey, type KeyObject } from 'node:crypto';
 import { calculateJwkThumbprint, flattenedVerify } from 'jose';
+import { orUndefined } from '../../../../../../common/errors.js';
 import {
   isJsonObject,
   type Json,
@@ -40,12 +41,9 @@ export function bytesOf(text: Json | undefined, name: string): Buffer {
 }
 
 function objectIn(bytes: Uint8Array, name: string): JsonObject {
-  try {
-    const value = isUtf8(bytes) && parseJson(Buffer.from(bytes).toString(), MAX_DEPTH);
-    if (isJsonObject(value)) return value;
-  } catch {
-    // Reported below.
-  }
+  const value =
+    isUtf8(bytes) && orUndefined(() => parseJson(Buffer.from(bytes).toString(), MAX_DEPTH));
+  if (isJsonObject(value)) return value;
   throw malformed(`${name} must be a JSON object`);
 }
 

@@ -7,7 +7,7 @@ import { pageFields } from '../../../../sdk/fields.js';
 import { mapWithPauses } from '../../../../sdk/pauses.js';
 import { route } from '../../../../sdk/route.js';
 import type { Page } from '../../../../sdk/storage.js';
-import { findCertificate, revocationOf, serialOf, withColons } from '../certificates.js';
+import { serialOf, withColons } from '../certificates.js';
 import { chainOf } from '../chain.js';
 import { certificateOf, DEFAULT, directoryOf, findIssuer, issuerOf } from '../directory.js';
 import { pemOf } from '../output.js';
@@ -72,7 +72,7 @@ export const certificateRoutes = [
     access: 'public',
     handlers: {
       async read({ storage, path }, { serial }) {
-        const stored = await findCertificate(storage, serialOf(serial));
+        const stored = await storage.get(certificates, serialOf(serial));
         return path.endsWith('/pem')
           ? rawAnswer(MEDIA.chain, stored && pemOf(stored))
           : rawAnswer(MEDIA.certificate, stored && Buffer.from(stored.certificate, 'base64'));
@@ -86,9 +86,9 @@ export const certificateRoutes = [
     handlers: {
       async read({ storage }, input) {
         const serial = serialOf(input.serial);
-        const stored = await findCertificate(storage, serial);
+        const stored = await storage.get(certificates, serial);
         if (!stored) return undefined;
-        const revocation = await revocationOf(storage, serial);
+        const revocation = await storage.get(revocations, `${stored.authority}/${serial}`);
         const { issuers } = await directoryOf(storage);
         const issuer =
           revocation && issuers.find(({ authority }) => authority === stored.authority);

@@ -1,5 +1,6 @@
 /** What a tidy removes, in the names of the API. This is a stored format. */
 import { DAY, parseDuration, wholeSeconds } from '../../../../../../common/duration.js';
+import { orUndefined } from '../../../../../../common/errors.js';
 import type { JsonObject } from '../../../../../../common/json.js';
 import { badRequest } from '../../../../sdk/errors.js';
 import { field, type Input } from '../../../../sdk/fields.js';
@@ -47,18 +48,11 @@ export function tidySettings(before: TidySettings, input: Input<typeof tidyField
       throw badRequest(`${name} must be greater than zero`);
     }
   }
-  if (!isPause(settings.pause_duration)) {
+  const pause = orUndefined(() => parseDuration(settings.pause_duration));
+  if (pause === undefined || pause < 0) {
     throw badRequest('pause_duration must be a duration, and not negative');
   }
   return settings;
-}
-
-function isPause(text: string): boolean {
-  try {
-    return parseDuration(text) >= 0;
-  } catch {
-    return false;
-  }
 }
 
 export function asksForWork(settings: TidySettings): boolean {

@@ -1,8 +1,8 @@
 /** Each stage of a tidy does one page in a commit, and says where the next starts. */
 import type { MountContext } from '../../../../sdk/context.js';
 import type { Table } from '../../../../sdk/storage.js';
-import { tidyAcme } from '../acme/tidy.js';
-import { deleteCertificate } from '../certificates.js';
+import { charge } from '../acme/quota.js';
+import { type Account, accountKeys, accounts } from '../acme/records.js';
 import { nextEdition } from '../crl-edition.js';
 import { certificateOf } from '../directory.js';
 import { DirectoryEditor } from '../directory-editor.js';
@@ -29,6 +29,7 @@ type Stage = (context: MountContext, settings: TidySettings, after: string) => P
 const READS_PER_PAGE = 500;
 /** A revocation takes its certificate with it, and both must fit in the commit. */
 const DELETIONS_PER_PAGE = 50;
+const ACCOUNTS_PER_PAGE = 40;
 
 /** These records never change, so issuing and revoking meanwhile need not restart the page. */
 async function expiredIn(
@@ -44,6 +45,12 @@ async function expiredIn(
   return { names, next: page.length === READS_PER_PAGE ? page.at(-1)?.[0] : undefined };
 }
 
+/** Idle accounts are revoked first and deleted later, so that an operator can still undo it. */
+function fateOf(account: Account, idleSince: number): 'keep' | 'revoke' | 'delete' {
+  if (account.orders > 0 || (account.closedAt ?? account.usedAt) >= idleSince) return 'keep';
+  return account.status === 'valid' ? 'revoke' : 'delete';
+}
+
 /** By the setting that asks for each, in the order in which they run. */
 export const STAGES = {
   async tidy_revoked_certs(context, settings, after) {
@@ -51,7 +58,7 @@ export const STAGES = {
     const { names, next } = await expiredIn(context, revocations, after, cutOff);
     for (const name of names) {
       context.storage.delete(revocations, name);
-      deleteCertificate(context.storage, name.slice(name.indexOf('/') + 1));
+      context.storage.delete(certificates, name.slice(name.indexOf('/') + 1));
     }
     if (names.length > 0) await nextEdition(context);
     return { next, counts: { revoked_cert_deleted_count: names.length } };
@@ -60,7 +67,8 @@ export const STAGES = {
   async tidy_cert_store(context, settings, after) {
     const cutOff = context.now - settings.safety_buffer;
     const { names, next } = await expiredIn(context, certificates, after, cutOff);
-    for (const serial of names) deleteCertificate(context.storage, serial);
+    // One that was revoked stays on the CRL.
+    for (const serial of names) context.storage.delete(certificates, serial);
     return { next, counts: { cert_store_deleted_count: names.length } };
   },
 
@@ -76,14 +84,22 @@ export const STAGES = {
     return {};
   },
 
-  async tidy_acme(context, settings, after) {
-    const page = await tidyAcme(context, { after, buffer: settings.acme_account_safety_buffer });
-    const counts = {
-      total_acme_account_count: page.accounts,
-      acme_account_revoked_count: page.revoked,
-      acme_account_deleted_count: page.deleted,
-    };
-    return { next: page.next, counts };
+  async tidy_acme({ storage, now }, settings, after) {
+    const page = await storage.list(accounts, '', { after, limit: ACCOUNTS_PER_PAGE });
+    const counts = { ...NO_COUNTS, total_acme_account_count: page.length };
+    for (const [id, account] of page) {
+      const fate = fateOf(account, now - settings.acme_account_safety_buffer);
+      if (fate === 'revoke') {
+        storage.put(accounts, id, { ...account, status: 'revoked', closedAt: now });
+        counts.acme_account_revoked_count++;
+      } else if (fate === 'delete') {
+        storage.delete(accounts, id);
+        storage.delete(accountKeys, account.directory + account.thumbprint);
+        await charge(storage, account, 'accounts', -1);
+        counts.acme_account_deleted_count++;
+      }
+    }
+    return { next: page[ACCOUNTS_PER_PAGE - 1]?.[0], counts };
   },
 } satisfies Partial<Record<keyof TidySettings, Stage>>;
 

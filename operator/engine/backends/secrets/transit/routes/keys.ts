@@ -11,8 +11,6 @@ import { keys, type KeySettings } from '../records.js';
 import { autoRotatePeriod, checkSettings } from '../rules.js';
 import { newKeyFields } from './fields.js';
 
-const listKeysRoute = listRoute('keys/', 'List the keys.', keys);
-
 const keyRoute = route({
   pattern: 'keys/{name}',
   summary: 'Make, read or delete a key. Making one that exists changes nothing.',
@@ -52,4 +50,4 @@ const keyRoute = route({
   },
 });
 
-export const keyRoutes = [listKeysRoute, keyRoute];
+export const keyRoutes = [listRoute('keys/', 'List the keys.', keys), keyRoute];

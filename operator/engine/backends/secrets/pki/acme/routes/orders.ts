@@ -1,10 +1,10 @@
 /** RFC 8555, section 7.4. */
 import { nameOutside } from '../../../../../../../common/x509/constraints.js';
-import { toPem } from '../../../../../../../common/x509/pem.js';
-import { findCertificate } from '../../certificates.js';
 import { chainOf } from '../../chain.js';
 import { certificateOf, directoryOf, findIssuer } from '../../directory.js';
 import { allowsHost, allowsIp } from '../../name-rules.js';
+import { pemOf } from '../../output.js';
+import { certificates } from '../../records.js';
 import { formatTime } from '../../validity.js';
 import type { AcmeDirectory } from '../directory.js';
 import { readIdentifiers } from '../identifiers.js';
@@ -106,14 +106,12 @@ async function download(request: ByAccount): Promise<Answer> {
   const { storage } = request.context;
   const { issued } = (await orderIn(request)).order;
   if (!issued) throw new Problem('orderNotReady', 'the order has no certificate yet');
-  const leaf = await findCertificate(storage, issued.serial);
+  const leaf = await storage.get(certificates, issued.serial);
   if (!leaf) throw notFound('certificate');
   const issuers = await directoryOf(storage);
   const issuer = findIssuer(issuers, issued.issuerId);
-  const chain = issuer ? chainOf(issuers, issuer).map((link) => certificateOf(link).der) : [];
-  const pems = [Buffer.from(leaf.certificate, 'base64'), ...chain].map(
-    (der) => `${toPem('CERTIFICATE', der)}\n`,
-  );
+  const chain = issuer ? chainOf(issuers, issuer) : [];
+  const pems = [leaf, ...chain].map((link) => `${pemOf(link)}\n`);
   const contentType = 'application/pem-certificate-chain';
   return { raw: { contentType, bytes: Buffer.from(pems.join('')) } };
 }

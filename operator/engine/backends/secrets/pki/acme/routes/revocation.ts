@@ -1,6 +1,7 @@
 /** RFC 8555, section 7.6. Only what ACME issued can be revoked without a token. */
+import { orUndefined } from '../../../../../../../common/errors.js';
 import { type Certificate, readCertificate } from '../../../../../../../common/x509/certificate.js';
-import { findCertificate, revocationOf } from '../../certificates.js';
+import { certificates, revocations } from '../../records.js';
 import { revokeSerial } from '../../revocation.js';
 import { canonical } from '../identifiers.js';
 import { bytesOf } from '../jws.js';
@@ -36,14 +37,6 @@ function controlsNamesOf(
   });
 }
 
-function submitted(der: Buffer): Certificate {
-  try {
-    return readCertificate(der);
-  } catch {
-    throw malformed('certificate must be a certificate in DER');
-  }
-}
-
 async function revoke(request: ByAccount | ByKey): Promise<Answer> {
   const { context } = request;
   const { storage } = context;
@@ -51,11 +44,14 @@ async function revoke(request: ByAccount | ByKey): Promise<Answer> {
   if (!REASONS.some((reason) => reason === (payload.reason ?? 0))) {
     throw new Problem('badRevocationReason', `reason must be one of ${REASONS.join(', ')}`);
   }
-  const certificate = submitted(bytesOf(payload.certificate, 'certificate'));
+  const submitted = bytesOf(payload.certificate, 'certificate');
+  const certificate = orUndefined(() => readCertificate(submitted));
+  if (!certificate) throw malformed('certificate must be a certificate in DER');
   const { serial, der, publicKey } = certificate;
   const holder = await storage.get(holders, serial);
+  const stored = holder && (await storage.get(certificates, serial));
   // Anyone can put that serial number on a certificate for a key of their own.
-  if (!holder || (await findCertificate(storage, serial))?.certificate !== der.toString('base64')) {
+  if (!holder || stored?.certificate !== der.toString('base64')) {
     throw malformed('this mount did not issue that certificate by ACME');
   }
   const mayRevoke =
@@ -66,7 +62,7 @@ async function revoke(request: ByAccount | ByKey): Promise<Answer> {
     const detail = "it takes the certificate's key, its account, or proof for all its names";
     throw new Problem('unauthorized', detail, { status: 403 });
   }
-  if (await revocationOf(storage, serial)) {
+  if (await storage.get(revocations, `${stored.authority}/${serial}`)) {
     throw new Problem('alreadyRevoked', 'the certificate is revoked already');
   }
   await revokeSerial(context, serial);
