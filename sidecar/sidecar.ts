@@ -8,7 +8,7 @@ import { Endpoint, type EndpointOptions } from '../common/api/endpoint.js';
 import { httpTransport } from '../common/api/http.js';
 import { webSocketSubscribe } from '../common/api/websocket.js';
 import { SECOND } from '../common/duration.js';
-import { messageOf, UsageError } from '../common/errors.js';
+import { blame, UsageError } from '../common/errors.js';
 import { storeNamespace } from '../common/names.js';
 import type { RewrapMount } from '../common/pod.js';
 import { sleep } from '../common/time.js';
@@ -54,9 +54,7 @@ export async function startSidecar(options: SidecarOptions): Promise<Sidecar> {
       'the sidecar listens only on loopback: whoever reaches it acts as the pod',
     );
   }
-  await mkdir(secretsDir, { recursive: true }).catch((error: unknown) => {
-    throw new UsageError(`cannot make the folder for secrets: ${messageOf(error)}`);
-  });
+  await mkdir(secretsDir, { recursive: true }).catch(blame('cannot make the folder for secrets'));
 
   const stop = new AbortController();
   const { signal } = stop;

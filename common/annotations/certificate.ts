@@ -1,6 +1,7 @@
 /** The annotations that ask for a certificate. */
 import { isIP } from 'node:net';
 import { parseDuration, SECOND } from '../duration.js';
+import { orUndefined } from '../errors.js';
 import { AnnotationError, type Annotations, type CertificateFile } from './files.js';
 
 /** Among a certificate's names, this stands for the pod's address. */
@@ -38,15 +39,7 @@ export function parseCertificate(file: string, annotations: Annotations): Certif
 
   const text = annotations[named('ttl')];
   if (text === undefined) return { file, role, names };
-  const ttl = durationOf(text) ?? refuse('ttl', 'expected a duration of 1s or more, such as 12h');
+  const ttl = orUndefined(() => parseDuration(text.trim())) ?? 0;
+  if (ttl < SECOND) refuse('ttl', 'expected a duration of 1s or more, such as 12h');
   return { file, role, names, ttl };
-}
-
-function durationOf(text: string): number | undefined {
-  try {
-    const duration = parseDuration(text.trim());
-    return duration >= SECOND ? duration : undefined;
-  } catch {
-    return undefined;
-  }
 }

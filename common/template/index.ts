@@ -2,7 +2,6 @@
 import { AnnotationError } from '../annotations/files.js';
 import { bufferOf } from './bytes.js';
 import { Execution } from './execute.js';
-import { checkFunction } from './functions/index.js';
 import { fail, LIMITS, TemplateError } from './limits.js';
 import { Parser } from './parser.js';
 import type { Host } from './signature.js';
@@ -14,7 +13,7 @@ export function parseTemplate(source: string): Template {
   if (Buffer.byteLength(source) > LIMITS.source) {
     fail(`a template can be at most ${LIMITS.source / 1024} KiB`);
   }
-  return new Parser(source, checkFunction).parse();
+  return new Parser(source).parse();
 }
 
 /** Throws an AnnotationError. */

@@ -1,12 +1,10 @@
 /** The grammar of Go's text/template. */
 import { toBytes } from './bytes.js';
+import { checkFunction } from './functions/index.js';
 import { errorAt, type Token, tokenize } from './lexer.js';
 import { LIMITS } from './limits.js';
 import { parseCharacter, parseNumber, parseString } from './literals.js';
 import type { Block, Command, Node, Operand, Pipeline, Template, Term } from './syntax.js';
-
-/** Says why a name is not a function, if it is not. */
-export type CheckFunction = (name: string) => string | undefined;
 
 const CONSTANTS = new Map([
   ['true', true],
@@ -23,10 +21,7 @@ export class Parser {
   private variables = ['$'];
   private loops = 0;
 
-  constructor(
-    private readonly source: string,
-    private readonly checkFunction: CheckFunction,
-  ) {
+  constructor(private readonly source: string) {
     this.tokens = tokenize(source);
   }
 
@@ -197,7 +192,7 @@ export class Parser {
     if (kind !== 'word') this.unexpected(token);
     const value = CONSTANTS.get(name);
     if (value !== undefined) return { kind: 'constant', value };
-    const problem = this.checkFunction(name);
+    const problem = checkFunction(name);
     return problem === undefined ? { kind: 'function', name } : this.fail(problem, token);
   }
 

@@ -1,5 +1,6 @@
 /** OCSP's messages (RFC 6960). */
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
+import { orUndefined } from '../errors.js';
 import type { Certificate } from './certificate.js';
 import { element, explicit, generalizedTime, integer, Item, oid, sequence, TAG } from './der.js';
 import { keyBitsOf } from './keys.js';
@@ -19,7 +20,7 @@ const MAX_OCSP_REQUEST_BYTES = 2048;
 /** The first certificate that it asks about. Undefined for a malformed request. */
 export function readOcspRequest(der: Buffer): OcspQuestion | undefined {
   if (der.length > MAX_OCSP_REQUEST_BYTES) return undefined;
-  try {
+  return orUndefined(() => {
     const id = Item.read(der).at(0).tagged(TAG.sequence)?.at(0).at(0);
     if (!id || !HASHES.has(id.at(0).at(0).oid)) return undefined;
     return {
@@ -29,17 +30,12 @@ export function readOcspRequest(der: Buffer): OcspQuestion | undefined {
       keyHash: id.at(2).of(TAG.octets).content,
       serial: id.at(3).hex,
     };
-  } catch {
-    return undefined;
-  }
+  });
 }
 
 export function isAbout({ hashId, nameHash, keyHash }: OcspQuestion, issuer: Certificate): boolean {
-  const hash = (bytes: Buffer): Buffer =>
-    createHash(`sha${HASHES.get(hashId) ?? ''}`)
-      .update(bytes)
-      .digest();
-  return hash(issuer.subject).equals(nameHash) && hash(keyBitsOf(issuer.spki)).equals(keyHash);
+  const digest = (bytes: Buffer): Buffer => hash(`sha${HASHES.get(hashId) ?? ''}`, bytes, 'buffer');
+  return digest(issuer.subject).equals(nameHash) && digest(keyBitsOf(issuer.spki)).equals(keyHash);
 }
 
 const status = (code: number): Buffer => element(TAG.enumerated, Buffer.of(code));

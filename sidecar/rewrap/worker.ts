@@ -21,7 +21,6 @@ const JITTER = 200;
 export class RewrapWorker implements Listener {
   private readonly tasks = new Map<string, Task>();
   private readonly loop: Loop;
-  private nextLook?: NodeJS.Timeout;
 
   constructor(private readonly options: PassOptions) {
     const warn = (problem: string): void =>
@@ -31,7 +30,6 @@ export class RewrapWorker implements Listener {
 
   async run(signal: AbortSignal): Promise<void> {
     await this.loop.run(signal);
-    clearTimeout(this.nextLook);
     for (const { stop } of this.tasks.values()) stop.abort();
     await Promise.all([...this.tasks.values()].map(({ done }) => done));
   }
@@ -44,7 +42,8 @@ export class RewrapWorker implements Listener {
     this.loop.wake();
   }
 
-  private async look(): Promise<void> {
+  /** Gives the time until the first of the rounds that wait can be claimed. */
+  private async look(): Promise<number> {
     type Work = { assignments: Assignment[] };
     const { client, session } = this.options;
     const work = await client
@@ -63,8 +62,7 @@ export class RewrapWorker implements Listener {
       if (assignment.wait > 0) soonest = Math.min(soonest, assignment.wait);
       else this.start(assignment);
     }
-    clearTimeout(this.nextLook);
-    if (soonest < Infinity) this.nextLook = setTimeout(() => this.loop.wake(), soonest);
+    return soonest;
   }
 
   private start(assignment: Assignment): void {

@@ -3,6 +3,7 @@ import { createContext } from 'preact';
 import { useContext } from 'preact/hooks';
 import { ApiClient } from '../../../common/api/client.js';
 import type { Transport } from '../../../common/api/types.js';
+import { orUndefined } from '../../../common/errors.js';
 import { visibleMounts } from '../../../common/rotation/view/load.js';
 import { hasStatus, send, unlessDenied } from './transport.js';
 
@@ -36,11 +37,7 @@ export function useScope(): Scope {
 const STORAGE_KEY = 'keyturn.session';
 
 export function savedSession(): Session | undefined {
-  try {
-    return JSON.parse(sessionStorage.getItem(STORAGE_KEY) ?? '') as Session;
-  } catch {
-    return undefined;
-  }
+  return orUndefined(() => JSON.parse(sessionStorage.getItem(STORAGE_KEY) ?? '') as Session);
 }
 
 export function saveSession(session: Session | undefined): void {

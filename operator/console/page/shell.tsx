@@ -11,23 +11,20 @@ import { Secrets } from './views/kv/secrets.js';
 import { Rotation } from './views/rotation/rotation.js';
 import { Stores } from './views/stores.js';
 
-const SECTIONS: readonly (readonly [view: IconName, title: string])[] = [
-  ['rotation', 'Rotation'],
-  ['secrets', 'Secrets'],
-  ['events', 'Events'],
-  ['clients', 'Clients'],
-  ['health', 'Health'],
+type Section = readonly [view: IconName, title: string, View: (visit: Visit) => JSX.Element];
+
+const SECTIONS: readonly Section[] = [
+  ['rotation', 'Rotation', Rotation],
+  ['secrets', 'Secrets', Secrets],
+  ['events', 'Events', Events],
+  ['clients', 'Clients', Clients],
+  ['health', 'Health', Health],
 ];
 
-const VIEWS = new Map<string, (visit: Visit) => JSX.Element>([
-  ['', Stores],
-  ['stores', Stores],
-  ['rotation', Rotation],
-  ['secrets', Secrets],
-  ['events', Events],
-  ['clients', Clients],
-  ['health', Health],
-]);
+function viewNamed(name: string): (visit: Visit) => JSX.Element {
+  if (name === '' || name === 'stores') return Stores;
+  return SECTIONS.find(([view]) => view === name)?.[2] ?? NotFound;
+}
 
 function NotFound(): JSX.Element {
   return (
@@ -45,7 +42,7 @@ interface Props {
 
 export function Shell({ visit, isReachable, onLogout }: Props): JSX.Element {
   const { session, namespace, active } = useScope();
-  const View = VIEWS.get(visit.view) ?? NotFound;
+  const View = viewNamed(visit.view);
   const store = namespace.slice(0, -1) || 'root';
   const skip = (): void => document.querySelector<HTMLElement>('.shell h1')?.focus();
   return (

@@ -1,6 +1,7 @@
 /** The engine's request interface, over `fetch`. */
 import { ApiError } from '../../../common/api/error.js';
 import type { ApiRequest, ApiResponse, Operation } from '../../../common/api/types.js';
+import { orUndefined } from '../../../common/errors.js';
 import { isJsonObject, parseJson, stringifyJson } from '../../../common/json.js';
 
 const METHODS: Record<Operation, string> = {
@@ -56,12 +57,9 @@ export async function decode(response: Response): Promise<ApiResponse> {
   const { status } = response;
   const text = await response.text();
   if (status === 204) return { status };
-  try {
-    const body = parseJson(text);
-    if (isJsonObject(body)) return { status, body };
-  } catch {
-    // A proxy's page must not pass for success, or for "nothing there".
-  }
+  const body = orUndefined(() => parseJson(text));
+  if (isJsonObject(body)) return { status, body };
+  // A proxy's page must not pass for success, or for "nothing there".
   throw new ApiError(502, `Something other than the engine answered, with status ${status}.`);
 }
 

@@ -1,5 +1,6 @@
 /** Reads the KV secrets with which a sidecar reaches a database. No error quotes one. */
 import { createPrivateKey, X509Certificate } from 'node:crypto';
+import { orUndefined } from '../../../common/errors.js';
 import type { DatabaseAccess, SecretKey } from '../../../common/rotation/targets.js';
 import { type KvReader, valueOf } from '../../kv.js';
 
@@ -42,16 +43,12 @@ async function readPem(
   kv: KvReader,
   from: SecretKey,
   what: string,
-  parse: (pem: string) => unknown,
+  parse: (pem: string) => object,
 ): Promise<string> {
   const pem = (await readSecret(kv, from))
     .split(/[\r\n]+/)
     .map((line) => line.trim())
     .join('\n');
-  try {
-    parse(pem);
-    return pem;
-  } catch {
-    throw new Error(`${nameOf(from)} does not hold ${what} in PEM`);
-  }
+  if (orUndefined(() => parse(pem))) return pem;
+  throw new Error(`${nameOf(from)} does not hold ${what} in PEM`);
 }

@@ -149,14 +149,16 @@ export function pagingKey(
   return index;
 }
 
-export function unsupportedType({ name, type }: { name: string; type: string }): Error {
-  return new Error(
+export function checkWritable(
+  { name, type, generated }: { name: string; type: string; generated: boolean },
+  isSupported: boolean,
+): void {
+  if (generated) {
+    throw new Error(`column ${name} is generated; name the column that it is computed from`);
+  }
+  if (isSupported) return;
+  throw new Error(
     `column ${name} has type ${type}; name a text, binary or JSON column, ` +
       'or rewrap this one through an app target',
   );
-}
-
-export function checkWritable(column: { name: string; generated: boolean }): void {
-  if (!column.generated) return;
-  throw new Error(`column ${column.name} is generated; name the column that it is computed from`);
 }

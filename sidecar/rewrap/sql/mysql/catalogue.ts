@@ -1,6 +1,6 @@
 /** Finds the table that a target means, and refuses one that could hide rows from a pass. */
 import type { SqlTarget } from '../../../../common/rotation/targets.js';
-import { checkWritable, columnFinder, pagingKey, unsupportedType } from '../table.js';
+import { checkWritable, columnFinder, pagingKey } from '../table.js';
 import { type Client, selectText } from './connect.js';
 import { BINARY, quote, textLiteral } from './literals.js';
 
@@ -93,9 +93,7 @@ export async function readLayout(
     );
   }
   for (const column of target.columns.map(columnOf)) {
-    checkWritable(column);
-    if (TEXTUAL.test(column.type) || BINARY.test(column.type)) continue;
-    throw unsupportedType(column);
+    checkWritable(column, TEXTUAL.test(column.type) || BINARY.test(column.type));
   }
   return { name, place: [database, table], key, columns, columnOf };
 }

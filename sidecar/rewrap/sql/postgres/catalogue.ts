@@ -1,13 +1,7 @@
 /** Finds the table that a target means, and refuses one that could hide rows from a pass. */
 import pg from 'pg';
 import type { SqlTarget } from '../../../../common/rotation/targets.js';
-import {
-  checkWritable,
-  columnFinder,
-  pagingKey,
-  unsupportedType,
-  writableReplica,
-} from '../table.js';
+import { checkWritable, columnFinder, pagingKey, writableReplica } from '../table.js';
 import { parseSearchPath } from '../url/search-path.js';
 
 export interface Column {
@@ -137,9 +131,7 @@ export async function readLayout(
   const indexes = (await ask<{ names: string[] }>(UNIQUE_INDEXES, oid)).map(({ names }) => names);
   const key = pagingKey(target, indexes, columnOf);
   for (const column of target.columns.map(columnOf)) {
-    checkWritable(column);
-    if (column.textual || ['bytea', 'json', 'jsonb'].includes(column.type)) continue;
-    throw unsupportedType(column);
+    checkWritable(column, column.textual || ['bytea', 'json', 'jsonb'].includes(column.type));
   }
 
   const [attached] = await ask<{ subscribed: boolean; triggered: boolean }>(ATTACHMENTS, oid);

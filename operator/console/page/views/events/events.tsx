@@ -4,7 +4,7 @@ import type { ApiEvent } from '../../../../../common/api/types.js';
 import { useGo, type Visit } from '../../router.js';
 import { useScope } from '../../session.js';
 import { Field, Form } from '../../ui/forms.js';
-import { Badge, Empty, Notice, Page, Problem, Table, Time } from '../../ui/parts.js';
+import { Badge, Empty, Notice, Page, Problem, Table, Time, type Tone } from '../../ui/parts.js';
 import { follow, type Position, type StreamState } from './stream.js';
 
 const MAX_KEPT = 200;
@@ -90,6 +90,11 @@ export function Events({ params: { type = '*' } }: Visit): JSX.Element {
   );
 }
 
+function toneOf({ data: { event_type: type, event } }: ApiEvent): Tone {
+  if (/delete|destroy/.test(type) && !type.includes('undelete')) return 'warn';
+  return event.metadata.modified === 'true' ? 'busy' : 'plain';
+}
+
 function EventRow({ event, within }: { event: ApiEvent; within: string }): JSX.Element {
   const { event_type: type, namespace, event: about } = event.data;
   return (
@@ -98,17 +103,7 @@ function EventRow({ event, within }: { event: ApiEvent; within: string }): JSX.E
         <Time at={event.time}>{CLOCK.format(new Date(event.time))}</Time>
       </td>
       <td>
-        <Badge
-          tone={
-            /delete|destroy/.test(type) && !type.includes('undelete')
-              ? 'warn'
-              : about.metadata.modified === 'true'
-                ? 'busy'
-                : 'plain'
-          }
-        >
-          {type}
-        </Badge>
+        <Badge tone={toneOf(event)}>{type}</Badge>
       </td>
       <td class="mono">
         <span class="muted">{namespace.slice(within.length)}</span>

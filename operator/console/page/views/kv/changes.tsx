@@ -4,16 +4,12 @@ import { useState } from 'preact/hooks';
 import { useCan } from '../../hooks.js';
 import { type Params, useGo } from '../../router.js';
 import { Confirm, type Question } from '../../ui/forms.js';
-import { folderOf, isCasConflict, type SecretProps, type stateOf } from './kv.js';
+import { folderOf, isCasConflict, type SecretProps, type State } from './kv.js';
 
 interface Changes {
   readonly mayWrite: boolean;
   /** With `latest`, an earlier version can be restored over that one. */
-  readonly buttons: (
-    version: number,
-    state: ReturnType<typeof stateOf>,
-    latest?: number,
-  ) => JSX.Element;
+  readonly buttons: (version: number, state: State, latest?: number) => JSX.Element;
   /** The button that removes the whole secret. */
   readonly removal: JSX.Element | false;
   readonly dialog: JSX.Element | undefined;
@@ -57,8 +53,7 @@ export function useChanges({ kv, path }: SecretProps, here: Params): Changes {
 
   const restore = (version: number, latest: number): JSX.Element => {
     const act = async (): Promise<void> => {
-      const data = (await kv.read(path, version))?.data;
-      if (!data) throw new Error(`Version ${version} can no longer be read.`);
+      const data = await kv.dataAt(path, version);
       const made = await kv.write(path, data, latest).catch((error: unknown) => {
         if (!isCasConflict(error)) throw error;
         throw new Error(

@@ -15,15 +15,17 @@ import { bodyOf, formOf, SettingsFields } from './settings.js';
 
 type Latest = Awaited<ReturnType<Kv['latest']>>;
 
-function Buttons(props: { busy: boolean; back: Place; save?: string }): JSX.Element {
+export function Buttons(props: { busy: boolean; back?: Place; save?: string }): JSX.Element {
   return (
     <div class="actions foot">
       <button class="primary" aria-busy={props.busy}>
         {props.save ?? 'Save'}
       </button>
-      <Link class="button" to={props.back}>
-        Cancel
-      </Link>
+      {props.back && (
+        <Link class="button" to={props.back}>
+          Cancel
+        </Link>
+      )}
     </div>
   );
 }

@@ -1,6 +1,5 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import type { JsonObject } from '../../../../../common/json.js';
 import { useLoad } from '../../hooks.js';
 import { Link } from '../../router.js';
 import { Select } from '../../ui/forms.js';
@@ -95,12 +94,7 @@ function Comparison({
   from,
   to,
 }: SecretProps & { from: string; to: string }): JSX.Element {
-  const valueOf = async (version: string): Promise<JsonObject> => {
-    const data = (await kv.read(path, version))?.data;
-    if (!data) throw new Error(`Version ${version} can no longer be read.`);
-    return data;
-  };
-  const loading = useLoad(() => Promise.all([valueOf(from), valueOf(to)]));
+  const loading = useLoad(() => Promise.all([kv.dataAt(path, from), kv.dataAt(path, to)]));
   return (
     <Loaded from={loading}>
       {([before, after]) => (

@@ -37,10 +37,9 @@ export interface SecretProps {
   readonly path: string;
 }
 
-export function stateOf({
-  destroyed,
-  deletion_time,
-}: VersionInfo): 'Destroyed' | 'Deleted' | 'Live' {
+export type State = 'Destroyed' | 'Deleted' | 'Live';
+
+export function stateOf({ destroyed, deletion_time }: VersionInfo): State {
   if (destroyed) return 'Destroyed';
   return Date.parse(deletion_time) <= Date.now() ? 'Deleted' : 'Live';
 }
@@ -77,6 +76,12 @@ export class Kv {
     if (response.status >= 300 && !isAbsent) throw ApiError.from(response);
     const data = response.body?.data as JsonObject | undefined;
     return data && (this.isVersioned ? (data as unknown as Version) : { data });
+  }
+
+  async dataAt(path: string, version: number | string): Promise<JsonObject> {
+    const data = (await this.read(path, version))?.data;
+    if (!data) throw new Error(`Version ${version} can no longer be read.`);
+    return data;
   }
 
   metadata(path: string): Promise<Metadata | undefined> {

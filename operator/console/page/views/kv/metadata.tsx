@@ -5,6 +5,7 @@ import { type Place, useGo, useUnsavedEdits } from '../../router.js';
 import { Form } from '../../ui/forms.js';
 import { Empty, Facts, Loaded, Notice, Problem, Time } from '../../ui/parts.js';
 import { useChanges } from './changes.js';
+import { Buttons } from './editor.js';
 import type { Kv, Metadata, SecretProps, Settings } from './kv.js';
 import { bodyOf, formOf, SettingsFields } from './settings.js';
 
@@ -87,13 +88,7 @@ function SettingsEditor({ kv, route, stored, here }: EditorProps): JSX.Element {
         <SettingsFields form={form} onChange={setForm} />
       </fieldset>
       <Problem error={error} />
-      {mayWrite && (
-        <div class="actions foot">
-          <button class="primary" aria-busy={busy}>
-            Save
-          </button>
-        </div>
-      )}
+      {mayWrite && <Buttons busy={busy} />}
     </Form>
   );
 }

@@ -1,6 +1,7 @@
 /** Leads from a place to a mount, a folder, or one face of a secret. */
 import type { JSX } from 'preact';
 import { useEffect } from 'preact/hooks';
+import { member } from '../../../../../common/json.js';
 import { visibleMounts } from '../../../../../common/rotation/view/load.js';
 import { useLoad } from '../../hooks.js';
 import { Link, type Params, useGo, type Visit } from '../../router.js';
@@ -13,6 +14,8 @@ import { History } from './history.js';
 import { Kv, type SecretProps } from './kv.js';
 import { MountSettings, SecretMetadata } from './metadata.js';
 import { SecretValue } from './value.js';
+
+const FACES = { edit: EditSecret, history: History, metadata: SecretMetadata };
 
 export function Secrets({ params }: Visit): JSX.Element {
   const { api } = useScope();
@@ -30,37 +33,29 @@ export function Secrets({ params }: Visit): JSX.Element {
   if (only || (!mounts && !loading.error)) return <p class="loading">Loading…</p>;
   return (
     <Page title="Secrets">
-      <Loaded from={loading}>{(found) => <Mounts of={found} asked={params.mount} />}</Loaded>
+      <Loaded from={loading}>
+        {(found) => (
+          <>
+            {(found.length === 0 || params.mount) && (
+              <Empty title={`No KV mount ${params.mount ? `at ${params.mount}` : 'here'}`}>
+                This token has no grant on one, or this namespace has none.
+              </Empty>
+            )}
+            {found.length > 0 && (
+              <ul class="card entries" aria-label="Mounts">
+                {found.map((it) => (
+                  <li key={it.mount}>
+                    <Icon name="secrets" />
+                    <Link to={it.place('')}>{it.mount}</Link>
+                    <span class="muted">KV version {it.isVersioned ? 2 : 1}</span>
+                  </li>
+                ))}
+              </ul>
+            )}
+          </>
+        )}
+      </Loaded>
     </Page>
-  );
-}
-
-function Mounts({
-  of,
-  asked,
-}: {
-  readonly of: readonly Kv[];
-  readonly asked?: string;
-}): JSX.Element {
-  return (
-    <>
-      {(of.length === 0 || asked) && (
-        <Empty title={`No KV mount ${asked ? `at ${asked}` : 'here'}`}>
-          This token has no grant on one, or this namespace has none.
-        </Empty>
-      )}
-      {of.length > 0 && (
-        <ul class="card entries" aria-label="Mounts">
-          {of.map((kv) => (
-            <li key={kv.mount}>
-              <Icon name="secrets" />
-              <Link to={kv.place('')}>{kv.mount}</Link>
-              <span class="muted">KV version {kv.isVersioned ? 2 : 1}</span>
-            </li>
-          ))}
-        </ul>
-      )}
-    </>
   );
 }
 
@@ -78,6 +73,7 @@ function Inside({ kv, path, params }: SecretProps & { readonly params: Params })
   if (path === '' || path.endsWith('/')) return <Folder {...at} trail={trail} />;
 
   const face = kv.isVersioned || tab === 'edit' ? tab : '';
+  const Face: typeof SecretValue = member(FACES, face) ?? SecretValue;
   const tabs = Object.entries({ Secret: '', History: 'history', Metadata: 'metadata' });
   return (
     <Page title={path} above={trail}>
@@ -90,15 +86,7 @@ function Inside({ kv, path, params }: SecretProps & { readonly params: Params })
           ))}
         </nav>
       )}
-      {face === 'edit' ? (
-        <EditSecret {...at} version={version} />
-      ) : face === 'history' ? (
-        <History {...at} />
-      ) : face === 'metadata' ? (
-        <SecretMetadata {...at} />
-      ) : (
-        <SecretValue {...at} version={version} />
-      )}
+      <Face {...at} version={version} />
     </Page>
   );
 }
@@ -108,10 +96,7 @@ function Trail({ kv, path, isInside }: SecretProps & { readonly isInside: boolea
   const names = path.split('/').slice(0, -1);
   const folders = [kv.mount.slice(0, -1), ...names].map((name, depth) => ({
     name,
-    path: names
-      .slice(0, depth)
-      .map((it) => `${it}/`)
-      .join(''),
+    path: [...names.slice(0, depth), ''].join('/'),
   }));
   return (
     <nav class="trail" aria-label="Folders">
