@@ -85,7 +85,7 @@ export default defineConfig(
     { regex: clusterPackages, message: 'The engine knows nothing of Kubernetes or express.' },
     {
       regex: '^node:(https?|http2|tls|net)$',
-      allowImportNames: ['isIP', 'isIPv4', 'isIPv6', 'BlockList'],
+      allowImportNames: ['isIP', 'isIPv4', 'isIPv6', 'BlockList', 'SocketAddress'],
       allowTypeImports: true,
       message: 'A backend connects through `outbound`.',
     },

@@ -16,6 +16,8 @@ export function gate() {
   return { open, reached, pass: () => (arrive(), opened) };
 }
 
+const nothing: (method: string) => Promise<unknown> = async () => undefined;
+
 /** What the sample backend talks to. `before` and `after` surround each change to an account. */
 export async function startDirectory() {
   const directory = {
@@ -24,8 +26,8 @@ export async function startDirectory() {
     sessions: new Set<string>(),
     sessionsOpened: 0,
     created: 0,
-    before: async (_method: string): Promise<unknown> => undefined,
-    after: async (_method: string): Promise<unknown> => undefined,
+    before: nothing,
+    after: nothing,
   };
   const server = createServer(async ({ method = '', url = '' }, response) => {
     const [, kind, name = ''] = url.split('/');
