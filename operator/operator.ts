@@ -46,6 +46,7 @@ export interface OperatorOptions extends CertificateSettings, SealSettings {
   readonly sidecar: Omit<SidecarDefaults, 'engineUrl'>;
   /** How long to go on serving after the signal, while Kubernetes stops routing calls here. */
   readonly shutdownDelay: number;
+  readonly maxCubbyholeMib?: number;
   readonly limits?: Limits;
   readonly outbound?: OutboundSettings;
   readonly logger: Logger;
@@ -87,6 +88,7 @@ export async function runOperator(options: OperatorOptions, stop: AbortSignal): 
         logger,
         outbound,
         tokenReviewer: tokenReviewer(api),
+        maxCubbyholeMib: options.maxCubbyholeMib,
       }),
     );
     closers.unshift(() => engine.close());

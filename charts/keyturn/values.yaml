@@ -66,6 +66,8 @@ operator:
   # How much each replica takes on. Set any of maxRequests, maxConnections, maxSubscribers,
   # maxBufferMib and clientTimeout. The defaults are in docs/reference/commands.md.
   load: {}
+  # The most MiB that one token's cubbyhole holds.
+  maxCubbyholeMib: 16
   # For a large cluster, see the sizing in docs/reference/performance.md.
   resources:
     requests: {cpu: 100m, memory: 384Mi}

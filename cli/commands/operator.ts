@@ -14,14 +14,14 @@ import type { Resources } from '../../operator/webhook/tuning.js';
 import { limitFlags } from '../flags/limits.js';
 import { outboundFlags, outboundOf } from '../flags/outbound.js';
 import { type TransitSealFlags, transitSealFlags, transitSealOf } from '../flags/seal.js';
-import { type EtcdFlags, etcdFlags, etcdOptions } from '../flags/storage.js';
+import { type CapacityFlags, capacityFlags, type EtcdFlags, etcdFlags, etcdOptions } from '../flags/storage.js';
 import { flag, kubeconfigFlag, logLevelFlag, parseCount, vaultAgentFlag } from '../flags/values.js';
 import { terminated } from '../signals.js';
 
 const SEAL_TYPES = ['secret', 'shamir', 'transit'] as const;
 type SealType = (typeof SEAL_TYPES)[number];
 
-interface Flags extends EtcdFlags, TransitSealFlags, Limits {
+interface Flags extends EtcdFlags, CapacityFlags, TransitSealFlags, Limits {
   readonly kubeconfig?: string;
   readonly namespace: string;
   readonly listen?: ListenAddress;
@@ -116,6 +116,7 @@ const options = [
   ).default(5 * SECOND, '5s'),
   ...outboundFlags(),
   ...limitFlags(),
+  ...capacityFlags(),
   logLevelFlag(),
 ];
 

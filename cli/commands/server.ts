@@ -9,11 +9,11 @@ import { Load } from '../../operator/http/load.js';
 import { limitFlags } from '../flags/limits.js';
 import { outboundFlags, outboundOf } from '../flags/outbound.js';
 import { type SealFlags, sealFlags, sealsOf } from '../flags/seal.js';
-import { etcdFlags, readFlagFile, type StorageFlags, storageOf } from '../flags/storage.js';
+import { type CapacityFlags, capacityFlags, etcdFlags, readFlagFile, type StorageFlags, storageOf } from '../flags/storage.js';
 import { flag, listenFlag, logLevelFlag } from '../flags/values.js';
 import { terminated } from '../signals.js';
 
-interface ServerFlags extends StorageFlags, SealFlags, Limits {
+interface ServerFlags extends StorageFlags, CapacityFlags, SealFlags, Limits {
   readonly listen: ListenAddress;
   readonly tlsCert?: string;
   readonly tlsKey?: string;
@@ -25,7 +25,7 @@ export const serverCommand = new Command('server')
   .description('Run the engine alone. It starts uninitialised and sealed.')
   .addOption(listenFlag('--listen <host:port>', 'where to serve the API', '127.0.0.1:8200'))
   .addOption(flag('--data-dir <dir>', 'keep the data in this folder, for one replica'));
-for (const option of [...etcdFlags(), ...sealFlags(), ...outboundFlags(), ...limitFlags()])
+for (const option of [...etcdFlags(), ...sealFlags(), ...outboundFlags(), ...limitFlags(), ...capacityFlags()])
   serverCommand.addOption(option);
 serverCommand
   .addOption(flag('--tls-cert <file>', 'serve HTTPS with this certificate; SIGHUP reads it again'))
@@ -38,6 +38,7 @@ serverCommand
 
 async function run(flags: ServerFlags): Promise<void> {
   const storage = storageOf(flags);
+  const { maxCubbyholeMib } = flags;
   const tls = tlsOf(flags);
   const outbound = outboundOf(flags);
   const [{ openStore }, { Engine }, { RecoveryEngine }, { serveApi }, { withConsole }] =
@@ -55,7 +56,7 @@ async function run(flags: ServerFlags): Promise<void> {
   const store = await openStore(storage, logger);
   const engine = flags.recovery
     ? new RecoveryEngine({ store, logger, ...seals })
-    : await Engine.start({ store, logger, outbound, ...seals });
+    : await Engine.start({ store, logger, outbound, maxCubbyholeMib, ...seals });
   const load = new Load(logger, flags);
   const fallback = flags.recovery ? undefined : withConsole();
   const server = await serveApi({ engine, load, listen: flags.listen, tls, logger, fallback });

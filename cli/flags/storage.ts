@@ -1,10 +1,11 @@
-/** The flags that say where the engine keeps its data. */
+/** The flags that say where the engine keeps its data, and how much of it. */
 import { readFileSync } from 'node:fs';
 import type { Option } from 'commander';
 import { blaming, UsageError } from '../../common/errors.js';
+import { DEFAULT_CUBBYHOLE_MIB } from '../../operator/engine/core/tokens/cubbyhole.js';
 import type { EtcdOptions } from '../../operator/engine/storage/etcd/members.js';
 import type { StoreOptions } from '../../operator/engine/storage/open.js';
-import { flag } from './values.js';
+import { flag, parseCount } from './values.js';
 
 export interface EtcdFlags {
   readonly etcd?: readonly string[];
@@ -16,6 +17,10 @@ export interface EtcdFlags {
 
 export interface StorageFlags extends EtcdFlags {
   readonly dataDir?: string;
+}
+
+export interface CapacityFlags {
+  readonly maxCubbyholeMib: number;
 }
 
 function parseEndpoints(text: string): string[] {
@@ -42,6 +47,17 @@ export function etcdFlags(): Option[] {
     flag('--etcd-ca <file>', "the CA of etcd's certificates"),
     flag('--etcd-cert <file>', 'a client certificate for etcd'),
     flag('--etcd-key <file>', 'the private key of --etcd-cert'),
+  ];
+}
+
+/** For the commands that serve requests. */
+export function capacityFlags(): Option[] {
+  return [
+    flag(
+      '--max-cubbyhole-mib <count>',
+      "the most MiB that one token's cubbyhole holds",
+      parseCount,
+    ).default(DEFAULT_CUBBYHOLE_MIB),
   ];
 }
 

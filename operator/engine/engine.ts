@@ -16,6 +16,7 @@ import { type InitOptions, initializeStore } from './core/seal/initialize.js';
 import { KeyringKeeper } from './core/seal/keyring.js';
 import { Seal, type Seals } from './core/seal/seal.js';
 import { createTokenKeys } from './core/token-keys.js';
+import { DEFAULT_CUBBYHOLE_MIB } from './core/tokens/cubbyhole.js';
 import { createRootToken } from './core/tokens/store.js';
 import { auditedSubscription } from './pipeline/audited.js';
 import { Callers } from './pipeline/callers.js';
@@ -45,6 +46,7 @@ export interface EngineOptions extends Seals {
   /** Without one, the Kubernetes auth method refuses every login. */
   readonly tokenReviewer?: TokenReviewer;
   readonly outbound?: OutboundSettings;
+  readonly maxCubbyholeMib?: number;
   /** What can be mounted beside those in backends.ts. */
   readonly backends?: readonly BackendType[];
 }
@@ -181,6 +183,7 @@ export class Engine {
     const replica: Replica = {
       store: database.store,
       logger,
+      maxCubbyholeMib: this.options.maxCubbyholeMib ?? DEFAULT_CUBBYHOLE_MIB,
       backendTypes: types,
       backendOf: (mount) => backendOf(types, mount),
       outsideOf: (namespace, mount) => outsideOf(services, namespace, mount),

@@ -12,7 +12,7 @@ export type TestEngine = Awaited<ReturnType<typeof startEngine>>;
 
 export interface TestEngineOptions extends Pick<
   EngineOptions,
-  'tokenReviewer' | 'clock' | 'outbound' | 'backends'
+  'tokenReviewer' | 'clock' | 'outbound' | 'backends' | 'maxCubbyholeMib'
 > {
   /** By default, the embedded store in a new folder. */
   storage?: StoreOptions;

@@ -35,6 +35,9 @@ spec:
             {{- range $name, $limit := .Values.operator.load }}
             - --{{ kebabcase $name }}={{ $limit }}
             {{- end }}
+            {{- with .Values.operator.maxCubbyholeMib }}
+            - --max-cubbyhole-mib={{ int . }}
+            {{- end }}
             - --etcd={{ include "keyturn.etcdEndpoints" . }}
             {{- if .Values.externalEtcd.endpoints }}
             - {{ printf "--etcd-prefix=%s" .Values.externalEtcd.prefix | quote }}

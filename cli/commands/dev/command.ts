@@ -1,6 +1,6 @@
 import { Command } from 'commander';
 import { outboundFlags } from '../../flags/outbound.js';
-import { etcdFlags } from '../../flags/storage.js';
+import { capacityFlags, etcdFlags } from '../../flags/storage.js';
 import { flag, listenFlag, logLevelFlag, repeatable, vaultAgentFlag } from '../../flags/values.js';
 import type { DevFlags } from './run.js';
 
@@ -21,7 +21,7 @@ export const devCommand = new Command('dev')
       'the folder for the seal key, the statuses and, without --etcd, the data',
     ).default('.keyturn/data'),
   );
-for (const option of [...etcdFlags(), ...outboundFlags()]) devCommand.addOption(option);
+for (const option of [...etcdFlags(), ...outboundFlags(), ...capacityFlags()]) devCommand.addOption(option);
 devCommand.addOption(logLevelFlag()).action(async (flags: DevFlags) => {
   const { runDev } = await import('./run.js');
   await runDev(flags);

@@ -22,7 +22,7 @@ import { openStore } from '../../../operator/engine/storage/open.js';
 import { StoreError } from '../../../operator/engine/storage/store.js';
 import { serveApi } from '../../../operator/http/server.js';
 import { type OutboundFlags, outboundOf } from '../../flags/outbound.js';
-import { type EtcdFlags, etcdOptions } from '../../flags/storage.js';
+import { type CapacityFlags, type EtcdFlags, etcdOptions } from '../../flags/storage.js';
 import { terminated } from '../../signals.js';
 import { hintsFor } from './hints.js';
 import { Identities } from './identities.js';
@@ -30,7 +30,7 @@ import { rootTokenOf, sealKeyFor, useRootToken } from './keys.js';
 import { createTextLogger, say } from './output.js';
 import { Sidecars } from './sidecars.js';
 
-export interface DevFlags extends EtcdFlags, OutboundFlags {
+export interface DevFlags extends EtcdFlags, CapacityFlags, OutboundFlags {
   readonly filename: readonly string[];
   readonly out: string;
   readonly listen: ListenAddress;
@@ -140,7 +140,7 @@ async function startEngine(context: Context): Promise<{ engine: Engine; url: str
   const sealKey = await sealKeyFor(store, dataDir);
   const autoSeal = keySeal(sealKey);
   const tokenReviewer = identities.review;
-  const engine = await Engine.start({ store, logger, autoSeal, outbound, tokenReviewer });
+  const engine = await Engine.start({ store, logger, autoSeal, outbound, tokenReviewer, maxCubbyholeMib: flags.maxCubbyholeMib });
   atExit(() => engine.close());
   const rootToken = rootTokenOf(sealKey);
   if (!(await engine.status()).initialized) {

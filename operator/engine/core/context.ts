@@ -20,6 +20,7 @@ export interface Replica {
   /** For a backup, which reads records as they are stored. */
   readonly store: Store;
   readonly logger: Logger;
+  readonly maxCubbyholeMib: number;
   readonly backendTypes: readonly BackendType[];
   readonly backendOf: (mount: Mount) => SystemBackend;
   readonly outsideOf: (namespace: Namespace, mount: Mount) => SystemOutside;

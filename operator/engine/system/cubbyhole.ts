@@ -1,7 +1,7 @@
 /** `cubbyhole/`: storage that only one token can see, and that ends with it. */
 import { type JsonObject, parseJson } from '../../../common/json.js';
 import type { SystemBackend, SystemContext } from '../core/context.js';
-import { type Cubbyhole, cubbyholeOf, cubbyholes } from '../core/tokens/cubbyhole.js';
+import { type Cubbyhole, cubbyholeOf, cubbyholes, deleteEntry, putEntry } from '../core/tokens/cubbyhole.js';
 import { listing } from '../sdk/context.js';
 import { badRequest } from '../sdk/errors.js';
 import { pageFields } from '../sdk/fields.js';
@@ -32,16 +32,17 @@ const entry = systemRoute({
       const json = await load(context, path);
       return json === undefined ? undefined : { data: parseJson(json) as JsonObject };
     },
-    write(context, { path }) {
+    async write(context, { path }) {
       const { storage, folder } = own(context);
       if (path === '' || path.endsWith('/'))
         throw badRequest("cannot write to a path ending in '/'");
       if (Object.keys(context.data).length === 0) throw badRequest('missing data fields');
-      storage.put(cubbyholes, folder + path, { json: storableJson(context.data) });
+      const written = { name: folder + path, json: storableJson(context.data) };
+      await putEntry(storage, callerOf(context), written, context.replica.maxCubbyholeMib);
     },
-    delete(context, { path }) {
+    async delete(context, { path }) {
       const { storage, folder } = own(context);
-      storage.delete(cubbyholes, folder + path);
+      await deleteEntry(storage, callerOf(context), folder + path);
     },
   },
 });
