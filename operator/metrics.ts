@@ -6,6 +6,7 @@ import { VERSION } from '../common/version.js';
 import { KINDS, readyCondition, type StatusOf, type StoredResource } from '../crds/index.js';
 import { RETIRED_VERSION_NEEDED } from '../crds/rotation-policy.js';
 import type { Cluster } from './cluster/port.js';
+import type { StorageUse } from './engine/storage/capacity.js';
 import { RESOURCES } from './http/limits.js';
 import type { Load } from './http/load.js';
 import type { Webhook } from './webhook/router.js';
@@ -18,6 +19,8 @@ export interface MetricSources {
   readonly leading: () => Cluster | undefined;
   /** When each certificate ends. */
   readonly expiries: () => Readonly<Record<string, number>>;
+  /** Gives undefined while the replica is sealed, or cannot measure storage. */
+  readonly storageUse?: () => Promise<StorageUse | undefined>;
 }
 
 export class Metrics {
@@ -45,9 +48,10 @@ export class Metrics {
     registers: [this.registry],
   });
 
-  constructor({ load, isReady, leading, expiries }: MetricSources) {
+  constructor({ load, isReady, leading, expiries, storageUse }: MetricSources) {
     collectDefaultMetrics({ register: this.registry });
     this.report(load);
+    this.reportStorage(storageUse);
     this.gauge('build_info', 'Always 1.', ['version'], (gauge) =>
       gauge.set({ version: VERSION }, 1),
     );
@@ -116,6 +120,29 @@ export class Metrics {
       (gauge) => {
         const conditions = statuses().flatMap((status) => status.conditions ?? []);
         gauge.set(conditions.filter(({ type }) => type === RETIRED_VERSION_NEEDED).length);
+      },
+    );
+  }
+
+  private reportStorage(storageUse: MetricSources['storageUse']): void {
+    this.gauge(
+      'storage_bytes',
+      'What is taken of storage, and the limit at which ordinary writes stop.',
+      ['measure'],
+      async (gauge) => {
+        const use = await storageUse?.();
+        if (!use) return;
+        gauge.set({ measure: 'taken' }, use.takenBytes);
+        if (use.limitBytes < Infinity) gauge.set({ measure: 'limit' }, use.limitBytes);
+      },
+    );
+    this.gauge(
+      'storage_state',
+      '1 for the state that storage is in: ok, nearly_full or full.',
+      ['state'],
+      async (gauge) => {
+        const use = await storageUse?.();
+        if (use) gauge.set({ state: use.state }, 1);
       },
     );
   }

@@ -148,6 +148,7 @@ async function serve(options: OperatorOptions, parts: Parts, stop: AbortSignal):
     isReady,
     leading: () => leadership.cluster,
     expiries: () => expiries(parts),
+    storageUse: engine.storageUse,
   });
   const webhooks = {
     sidecar: { ...options.sidecar, engineUrl: `https://${serviceHost(namespace)}:${SERVICE_PORT}` },

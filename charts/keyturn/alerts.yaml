@@ -53,6 +53,20 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Keyturn's {{ $labels.certificate }} certificate expires within 14 days."
+      - alert: KeyturnStorageFilling
+        expr: >-
+          max(keyturn_storage_bytes{measure="taken"})
+          / min(keyturn_storage_bytes{measure="limit"}) > 0.8
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Storage is at 80% of the size at which Keyturn refuses ordinary writes.
+      - alert: KeyturnStorageFull
+        expr: max by (state) (keyturn_storage_state{state!="ok"}) == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Storage is {{ $labels.state }}, so Keyturn refuses writes."
       - alert: KeyturnEtcdMemberDown
         expr: up{job="keyturn-etcd"} == 0 or etcd_server_has_leader{job="keyturn-etcd"} == 0
         for: 10m
@@ -66,4 +80,4 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: "The etcd member {{ $labels.pod }} has used 80% of its quota. At 100%, writes fail."
+          summary: "The etcd member {{ $labels.pod }} has used 80% of its quota. At 100%, even deletes fail."

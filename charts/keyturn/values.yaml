@@ -116,6 +116,8 @@ etcd:
     tag: v3.7.4
     # When to pull it.
     pullPolicy: IfNotPresent
+  # etcd's quota. Ordinary writes stop at 80% of it. Keep it under half of storage.size.
+  quotaMib: 2048
   # These cannot be changed after the install.
   storage:
     # The size of each member's volume.
@@ -153,6 +155,8 @@ externalEtcd:
   endpoints: []
   # What all of Keyturn's keys start with.
   prefix: keyturn
+  # Its quota, which etcd before 3.6 does not tell. With 0, Keyturn asks etcd.
+  quotaMib: 0
   # A Secret with tls.crt, tls.key and ca.crt.
   clientSecret: ""
 

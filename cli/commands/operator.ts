@@ -14,7 +14,14 @@ import type { Resources } from '../../operator/webhook/tuning.js';
 import { limitFlags } from '../flags/limits.js';
 import { outboundFlags, outboundOf } from '../flags/outbound.js';
 import { type TransitSealFlags, transitSealFlags, transitSealOf } from '../flags/seal.js';
-import { type CapacityFlags, capacityFlags, type EtcdFlags, etcdFlags, etcdOptions } from '../flags/storage.js';
+import {
+  type CapacityFlags,
+  capacityFlags,
+  type EtcdFlags,
+  etcdFlags,
+  etcdOptions,
+  etcdQuotaOf,
+} from '../flags/storage.js';
 import { flag, kubeconfigFlag, logLevelFlag, parseCount, vaultAgentFlag } from '../flags/values.js';
 import { terminated } from '../signals.js';
 
@@ -172,7 +179,8 @@ async function sealChoiceOf<Type extends SealType | undefined>(
 
 function etcdOf(flags: Flags): EtcdOptions {
   const { etcd: endpoints, etcdPrefix: prefix } = flags;
-  if (endpoints && flags.etcdCertificates === 'issue') return { endpoints, prefix };
+  if (endpoints && flags.etcdCertificates === 'issue')
+    return { endpoints, prefix, quota: etcdQuotaOf(flags) };
   const etcd = etcdOptions(flags);
   if (!etcd) throw new UsageError('say where the data goes, with --etcd');
   return etcd;

@@ -9,7 +9,14 @@ import { Load } from '../../operator/http/load.js';
 import { limitFlags } from '../flags/limits.js';
 import { outboundFlags, outboundOf } from '../flags/outbound.js';
 import { type SealFlags, sealFlags, sealsOf } from '../flags/seal.js';
-import { type CapacityFlags, capacityFlags, etcdFlags, readFlagFile, type StorageFlags, storageOf } from '../flags/storage.js';
+import {
+  type CapacityFlags,
+  capacityFlags,
+  etcdFlags,
+  readFlagFile,
+  type StorageFlags,
+  storageOf,
+} from '../flags/storage.js';
 import { flag, listenFlag, logLevelFlag } from '../flags/values.js';
 import { terminated } from '../signals.js';
 
@@ -25,7 +32,13 @@ export const serverCommand = new Command('server')
   .description('Run the engine alone. It starts uninitialised and sealed.')
   .addOption(listenFlag('--listen <host:port>', 'where to serve the API', '127.0.0.1:8200'))
   .addOption(flag('--data-dir <dir>', 'keep the data in this folder, for one replica'));
-for (const option of [...etcdFlags(), ...sealFlags(), ...outboundFlags(), ...limitFlags(), ...capacityFlags()])
+for (const option of [
+  ...etcdFlags(),
+  ...sealFlags(),
+  ...outboundFlags(),
+  ...limitFlags(),
+  ...capacityFlags(),
+])
   serverCommand.addOption(option);
 serverCommand
   .addOption(flag('--tls-cert <file>', 'serve HTTPS with this certificate; SIGHUP reads it again'))

@@ -13,6 +13,7 @@ export interface EtcdFlags {
   readonly etcdCa?: string;
   readonly etcdCert?: string;
   readonly etcdKey?: string;
+  readonly etcdQuotaMib?: number;
 }
 
 export interface StorageFlags extends EtcdFlags {
@@ -54,6 +55,11 @@ export function etcdFlags(): Option[] {
 export function capacityFlags(): Option[] {
   return [
     flag(
+      '--etcd-quota-mib <count>',
+      "etcd's quota, if it does not tell it or Keyturn is to stay below a smaller one",
+      parseCount,
+    ),
+    flag(
       '--max-cubbyhole-mib <count>',
       "the most MiB that one token's cubbyhole holds",
       parseCount,
@@ -65,13 +71,19 @@ export function readFlagFile(name: string, path: string): Buffer {
   return blaming(`cannot read the file of ${name}`, () => readFileSync(path));
 }
 
+export function etcdQuotaOf({ etcdQuotaMib }: EtcdFlags): number | undefined {
+  return etcdQuotaMib && etcdQuotaMib * 2 ** 20;
+}
+
 /** Undefined without `--etcd`. The files are read again for each new connection. */
 export function etcdOptions(flags: EtcdFlags): EtcdOptions | undefined {
   const { etcd: endpoints, etcdPrefix: prefix, etcdCa: ca, etcdCert: cert, etcdKey: key } = flags;
+  const quota = etcdQuotaOf(flags);
+  if (quota && !endpoints) throw new UsageError('--etcd-quota-mib needs --etcd');
   if (!endpoints) return undefined;
   if (!cert !== !key) throw new UsageError('--etcd-cert and --etcd-key go together');
   const secure = endpoints.filter((endpoint) => /^https/i.test(endpoint)).length;
-  if (secure === 0 && !ca && !cert) return { endpoints, prefix };
+  if (secure === 0 && !ca && !cert) return { endpoints, prefix, quota };
   if (secure < endpoints.length)
     throw new UsageError('with TLS, every URL of --etcd must be https');
   if (!ca) throw new UsageError('an https URL in --etcd needs --etcd-ca');
@@ -81,7 +93,7 @@ export function etcdOptions(flags: EtcdFlags): EtcdOptions | undefined {
     key: key ? readFlagFile('--etcd-key', key) : undefined,
   });
   tls();
-  return { endpoints, prefix, tls };
+  return { endpoints, prefix, quota, tls };
 }
 
 export function storageOf(flags: StorageFlags): StoreOptions {

@@ -29,6 +29,7 @@ import { serve } from './pipeline/pipeline.js';
 import type { Services } from './pipeline/services.js';
 import type { TokenReviewer } from './sdk/auth/token-reviewer.js';
 import type { BackendType } from './sdk/route.js';
+import type { StorageUse } from './storage/capacity.js';
 import type { Database } from './storage/database.js';
 import type { Store } from './storage/store.js';
 import { Recorder } from './system/activity/recorder.js';
@@ -116,6 +117,10 @@ export class Engine {
     return { initialized, sealed };
   }
 
+  /** Undefined while the replica is sealed, or cannot measure storage. Never rejects. */
+  readonly storageUse = async (): Promise<StorageUse | undefined> =>
+    this.seal.opened?.services.database.capacity.report();
+
   /** With `rootToken: false` no root token is made. With an auto seal, the replica unseals. */
   async initialize(options: InitOptions & { rootToken?: string | false }): Promise<Initialized> {
     const now = this.clock();
@@ -169,6 +174,7 @@ export class Engine {
         ),
       rateLimit: (pgpKeys) => this.attemptLimit.spend(pgpKeys, this.clock()),
       storageType: store.type,
+      storageUse: this.storageUse,
       now: this.clock(),
       log: (event) => logger.info({ remoteAddress: request.remoteAddress }, event),
       logger,

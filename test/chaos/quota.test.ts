@@ -62,6 +62,8 @@ test('a full etcd refuses writes, serves reads and decryption, and recovers', as
   let versions = 0;
   const fill = () => root.call('POST', 'secret/data/filler', { data: { x: 'x'.repeat(100_000) } });
   while ((await fill()).status === 200) expect(++versions).toBeLessThan(1000);
+  // Keyturn has stopped short of the quota, so another client of etcd takes the rest.
+  await etcd.fill('other');
   // In a new month, neither client has been counted yet.
   testEngine.advance(HOUR);
 
@@ -83,7 +85,7 @@ test('a full etcd refuses writes, serves reads and decryption, and recovers', as
       PLAINTEXT,
     );
     await api.must('POST', 'transit/encrypt/k', { plaintext: PLAINTEXT });
-    await api.must('GET', 'sys/health');
+    expect(await api.must('GET', 'sys/health')).toMatchObject({ storage: 'full' });
   }
   expect(
     (await root.call('POST', 'auth/kubernetes/login', { role: 'app', jwt: 'jwt' })).status,
@@ -96,6 +98,7 @@ test('a full etcd refuses writes, serves reads and decryption, and recovers', as
     expect(answer.status).toBe(200);
     return answer.json();
   };
+  await etcd.remove('other');
   await etcd.compact();
   await maintain('defragment');
   expect((await fill()).status).toBe(507);

@@ -116,6 +116,21 @@ test('sees pods that ask for Vault Agent only when told to', async () => {
   expect(optedIn.expression).toContain('vault.hashicorp.com/agent-inject');
 });
 
+test("sets etcd's quota without restarting the operator, and passes on the other limits", async () => {
+  const argsOf = ({ find }) =>
+    find('StatefulSet', 'keyturn-etcd').spec.template.spec.containers[0].args;
+  const [plain, raised] = [await render(), await render({ etcd: { quotaMib: 8192 } })];
+  expect(argsOf(raised)).toEqual([...argsOf(plain), '--quota-backend-bytes=8589934592']);
+  expect(raised.operatorArgs).toEqual(plain.operatorArgs);
+  const { operatorArgs } = await render({
+    externalEtcd: { ...external.externalEtcd, quotaMib: 4096 },
+    operator: { maxCubbyholeMib: 4 },
+  });
+  expect(operatorArgs).toEqual(
+    expect.arrayContaining(['--etcd-quota-mib=4096', '--max-cubbyhole-mib=4']),
+  );
+});
+
 test('runs no etcd when given one', async () => {
   const { all, find, operatorArgs } = await render(external);
   expect(all.filter(({ metadata }) => metadata.name === 'keyturn-etcd')).toEqual([]);
@@ -209,6 +224,7 @@ describe('RBAC', () => {
 test.each([
   [{ replicas: 3 }, "'replicas' not allowed"],
   [{ etcd: { storage: { class: 'fast' } } }, "'class' not allowed"],
+  [{ externalEtcd: { quotaMib: 4096 } }, 'needs externalEtcd.endpoints'],
   [{ etcd: { replicas: 2 } }, '/etcd/replicas'],
   [{ administrators: ['a,b'] }, '/administrators/0'],
   [{ recovery: { threshold: 6 } }, 'recovery.threshold must be'],

@@ -63,6 +63,21 @@ export async function startEtcd({
       const answer = await call('compaction', { revision: header.revision, physical: true });
       if (!answer.ok) throw new Error(`etcd did not compact: ${await answer.text()}`);
     },
+    /** Writes one key over and over, until etcd raises its alarm. */
+    async fill(key: string) {
+      const body = JSON.stringify({ key: btoa(key), value: btoa('x'.repeat(100_000)) });
+      for (;;) {
+        const answer = await fetch(`${members[0]!.url}/v3/kv/put`, { method: 'POST', body });
+        const text = await answer.text();
+        if (text.includes('database space exceeded')) return;
+        if (!answer.ok) throw new Error(`etcd refused the write: ${text}`);
+      }
+    },
+    async remove(key: string) {
+      const request = { method: 'POST', body: JSON.stringify({ key: btoa(key) }) };
+      const answer = await fetch(`${members[0]!.url}/v3/kv/deleterange`, request);
+      if (!answer.ok) throw new Error(`etcd did not delete: ${await answer.text()}`);
+    },
     /** Comes back at the same addresses, with no data. */
     async wipe() {
       await Promise.all(members.map((member) => member.process.stop('SIGKILL')));

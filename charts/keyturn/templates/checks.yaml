@@ -10,6 +10,9 @@
 {{- if ne (empty .Values.externalEtcd.endpoints) (empty .Values.externalEtcd.clientSecret) }}
 {{- fail "set both externalEtcd.endpoints and externalEtcd.clientSecret, or neither" }}
 {{- end }}
+{{- if and .Values.externalEtcd.quotaMib (not .Values.externalEtcd.endpoints) }}
+{{- fail "externalEtcd.quotaMib needs externalEtcd.endpoints: for the chart's etcd, set etcd.quotaMib" }}
+{{- end }}
 {{- if or (not .Values.seal.type) (and (eq .Values.seal.type .Values.oldSeal.type) (ne .Values.seal.type "transit")) }}
 {{- fail "seal.type must be set, and differ from oldSeal.type" }}
 {{- end }}

@@ -72,6 +72,10 @@ spec:
             # Until history is compacted, it still holds what was destroyed.
             - --auto-compaction-mode=periodic
             - --auto-compaction-retention=1h
+            {{- /* etcd's own default is left out, since a new argument restarts the members. */}}
+            {{- if and $etcd.quotaMib (ne (int $etcd.quotaMib) 2048) }}
+            - --quota-backend-bytes={{ mul $etcd.quotaMib 1048576 }}
+            {{- end }}
           env:
             - name: POD_NAME
               valueFrom: {fieldRef: {fieldPath: metadata.name}}

@@ -41,6 +41,9 @@ spec:
             - --etcd={{ include "keyturn.etcdEndpoints" . }}
             {{- if .Values.externalEtcd.endpoints }}
             - {{ printf "--etcd-prefix=%s" .Values.externalEtcd.prefix | quote }}
+            {{- with .Values.externalEtcd.quotaMib }}
+            - --etcd-quota-mib={{ int . }}
+            {{- end }}
             {{- end }}
             {{- if $clientSecret }}
             - --etcd-ca=/etcd/ca.crt

@@ -21,7 +21,8 @@ export const devCommand = new Command('dev')
       'the folder for the seal key, the statuses and, without --etcd, the data',
     ).default('.keyturn/data'),
   );
-for (const option of [...etcdFlags(), ...outboundFlags(), ...capacityFlags()]) devCommand.addOption(option);
+for (const option of [...etcdFlags(), ...outboundFlags(), ...capacityFlags()])
+  devCommand.addOption(option);
 devCommand.addOption(logLevelFlag()).action(async (flags: DevFlags) => {
   const { runDev } = await import('./run.js');
   await runDev(flags);

@@ -140,7 +140,14 @@ async function startEngine(context: Context): Promise<{ engine: Engine; url: str
   const sealKey = await sealKeyFor(store, dataDir);
   const autoSeal = keySeal(sealKey);
   const tokenReviewer = identities.review;
-  const engine = await Engine.start({ store, logger, autoSeal, outbound, tokenReviewer, maxCubbyholeMib: flags.maxCubbyholeMib });
+  const engine = await Engine.start({
+    store,
+    logger,
+    autoSeal,
+    outbound,
+    tokenReviewer,
+    maxCubbyholeMib: flags.maxCubbyholeMib,
+  });
   atExit(() => engine.close());
   const rootToken = rootTokenOf(sealKey);
   if (!(await engine.status()).initialized) {

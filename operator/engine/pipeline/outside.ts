@@ -15,6 +15,8 @@ export async function transactOn<T>(
 ): Promise<T> {
   if (database.isClosed) throw new ApiError(503, 'Vault is sealed');
   return database.transact(async (transaction) => {
+    // What sys/ does apart from a request is to revoke.
+    transaction.purpose = mount.type === 'system' ? 'removal' : 'access';
     const scope = scopeOf(transaction, clock());
     const current = await liveMount(scope.root, namespace, mount.id);
     if (!current) throw new ApiError(404, `the mount ${mount.path} was removed`);

@@ -22,6 +22,7 @@ import { authorize, judgedPath, targetOf } from './authorize.js';
 import { Effects } from './effects.js';
 import { emptyAnswer, envelope } from './envelope.js';
 import { outsideOf } from './outside.js';
+import { purposeOf } from './purpose.js';
 import type { Handle, Hook, Services } from './services.js';
 import { supervised } from './streamed.js';
 
@@ -145,6 +146,10 @@ class Attempt {
     ) {
       throw badRequest(rootOnly.refusal);
     }
+    const purpose = purposeOf(request, context, match.route, this.token);
+    // To refuse what was already done outside would only have it undone.
+    scope.transaction.purpose =
+      purpose === 'ordinary' && !this.effects.isEmpty ? 'access' : purpose;
     const result = await this.handle(
       context,
       async () => (await handler(context, input)) ?? undefined,

@@ -2,6 +2,7 @@
 import type { Logger } from '../../../common/logger.js';
 import { backoff, sleep } from '../../../common/time.js';
 import type { Barrier } from './barrier.js';
+import { Capacity } from './capacity.js';
 import { Committer } from './committer.js';
 import { Follower } from './follower.js';
 import { FormatGate, upgradeUnfinished } from './format-gate.js';
@@ -16,6 +17,7 @@ const RETRY_PATIENCE = 30_000;
 export class Database implements Sources {
   readonly follower: Follower;
   readonly gate: FormatGate;
+  readonly capacity: Capacity;
   private readonly committer: Committer;
   private readonly turns = new Turns();
   private closed = false;
@@ -27,6 +29,7 @@ export class Database implements Sources {
   ) {
     this.follower = new Follower(store, barrier, logger);
     this.gate = new FormatGate(this.follower, () => new View(this.begin()));
+    this.capacity = new Capacity(store, this.follower, logger);
     this.committer = new Committer(store, barrier, this.follower);
   }
 
@@ -62,7 +65,7 @@ export class Database implements Sources {
           // Those who have lost once go in turn, and newcomers queue behind them. Otherwise
           // n writers of one key would take n rounds each, and some might never win.
           const mustWait = !endTurn && this.turns.isTaken(transaction.contendedKey);
-          if (!mustWait && (await this.committer.commit(transaction.proposal()))) return result;
+          if (!mustWait && (await this.commit(transaction))) return result;
         } catch (error) {
           if (!hasFault(error, 'compacted')) throw error;
         }
@@ -81,5 +84,12 @@ export class Database implements Sources {
   begin(): Transaction {
     if (this.closed) throw new StoreError('unavailable', 'the engine was sealed');
     return new Transaction(this);
+  }
+
+  private commit(transaction: Transaction): Promise<boolean> {
+    const proposal = transaction.proposal();
+    return this.capacity.spend(transaction.effectivePurpose, proposal.bytes, () =>
+      this.committer.commit(proposal),
+    );
   }
 }

@@ -41,6 +41,17 @@ export interface Watch {
   close(): void;
 }
 
+export interface Space {
+  /** The size of the store's file, which is what its quota limits. */
+  readonly fileBytes: number;
+  /** The file without its free pages. It includes history. */
+  readonly usedBytes: number;
+  /** Infinity when there is none, or it is unknown. */
+  readonly quota: number;
+  /** The store refuses every commit until a person tells it otherwise. */
+  readonly hasAlarm: boolean;
+}
+
 export interface Store {
   /** For `sys/seal-status`. */
   readonly type: string;
@@ -55,6 +66,8 @@ export interface Store {
   commit(conditions: readonly Condition[], writes: readonly Write[]): Promise<number | undefined>;
   /** Reports changes in order, from that revision on. One call never holds part of a revision. */
   watch(range: KeyRange, fromRevision: number, onChanges: (changes: Change[]) => void): Watch;
+  /** Without it, no room is kept in reserve. */
+  space?(): Promise<Space>;
   close(): Promise<void>;
 }
 

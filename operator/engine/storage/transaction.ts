@@ -8,6 +8,7 @@ import type { Follower } from './follower.js';
 import { HEAD_KEY } from './head.js';
 import { inRange, type KeyRange, only, overlaid } from './keys.js';
 import { decodeRecord, encodeRecord } from './records.js';
+import type { Purpose } from './reserve.js';
 import { type Condition, type Entry, MAX_OPERATIONS, type Store, StoreError } from './store.js';
 import { commitTooLarge, MAX_COMMIT_BYTES, type Table } from './table.js';
 
@@ -40,6 +41,8 @@ export class Transaction {
   guardsLists = true;
   /** The latest format among the records that it writes. */
   format = 1;
+  /** Set by whoever commits for a client. The engine's own work leaves it out. */
+  purpose: Purpose | undefined;
 
   private readonly generation: number;
   private readonly reads = new Map<string, number>();
@@ -58,6 +61,18 @@ export class Transaction {
 
   get isReadOnly(): boolean {
     return this.writes.size === 0 && this.bytesWritten.size === 0 && this.events.length === 0;
+  }
+
+  /** What it was begun for, unless its writes show that it needs more room, or less. */
+  get effectivePurpose(): Purpose {
+    const changes = this.writes.size + this.bytesWritten.size;
+    // Nothing is lost with an event that tells of no change.
+    if (changes === 0) return 'ordinary';
+    let deletions = 0;
+    for (const pending of this.writes.values()) if (!pending) deletions++;
+    if (deletions === changes) return 'removal';
+    // Every job deletes its own record, and was accepted while there was room.
+    return this.purpose ?? (deletions > 0 ? 'removal' : 'upkeep');
   }
 
   get keysRead(): string[] {

@@ -1,7 +1,13 @@
 /** `cubbyhole/`: storage that only one token can see, and that ends with it. */
 import { type JsonObject, parseJson } from '../../../common/json.js';
 import type { SystemBackend, SystemContext } from '../core/context.js';
-import { type Cubbyhole, cubbyholeOf, cubbyholes, deleteEntry, putEntry } from '../core/tokens/cubbyhole.js';
+import {
+  type Cubbyhole,
+  cubbyholeOf,
+  cubbyholes,
+  deleteEntry,
+  putEntry,
+} from '../core/tokens/cubbyhole.js';
 import { listing } from '../sdk/context.js';
 import { badRequest } from '../sdk/errors.js';
 import { pageFields } from '../sdk/fields.js';
@@ -38,7 +44,10 @@ const entry = systemRoute({
         throw badRequest("cannot write to a path ending in '/'");
       if (Object.keys(context.data).length === 0) throw badRequest('missing data fields');
       const written = { name: folder + path, json: storableJson(context.data) };
-      await putEntry(storage, callerOf(context), written, context.replica.maxCubbyholeMib);
+      const { maxCubbyholeMib } = context.replica;
+      const isHalved = await putEntry(storage, callerOf(context), written, maxCubbyholeMib);
+      // History keeps each value, so shrinking by a byte at a time would use up the reserve.
+      if (isHalved && !context.wrapTtl) context.transaction.purpose = 'access';
     },
     async delete(context, { path }) {
       const { storage, folder } = own(context);

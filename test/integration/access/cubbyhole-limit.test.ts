@@ -111,6 +111,14 @@ test('one that an earlier release emptied has all its room again', async () => {
   await expect(api.write('cubbyhole/b', of(100_000))).rejects.toMatchObject(FULL);
 });
 
+test('deleting what is not there commits nothing', async () => {
+  const { api, store } = await setUp();
+  await api.list('cubbyhole');
+  const { revision } = await store.get('head');
+  await api.delete('cubbyhole/absent');
+  expect((await store.get('head')).revision).toBe(revision);
+});
+
 test('the limit is a flag', async () => {
   const folder = temporaryFolder();
   const server = await startServer(['--data-dir', folder, '--max-cubbyhole-mib', '1']);

@@ -61,7 +61,7 @@ async function isEmpty(storage: Storage, token: Token): Promise<boolean> {
   return parts.every((part) => part.startsWith('.'));
 }
 
-/** One limit covers the token's cubbyholes in all namespaces. Tells whether the entry shrank. */
+/** One limit covers the token's cubbyholes in all namespaces. Tells whether the value was halved. */
 export async function putEntry(
   storage: Storage,
   token: Token,
@@ -87,11 +87,14 @@ export async function putEntry(
   }
   setTotal(storage, token, others + counted);
   storage.put(cubbyholes, name, { json, counted });
-  return growth < 0;
+  return before !== undefined && 2 * Buffer.byteLength(json) <= Buffer.byteLength(before.json);
 }
 
 export async function deleteEntry(storage: Storage, token: Token, name: string): Promise<void> {
-  const counted = (await storage.get(cubbyholes, name))?.counted;
+  const entry = await storage.get(cubbyholes, name);
+  // Any token may ask, and even a commit that deletes nothing takes room.
+  if (!entry) return;
+  const { counted } = entry;
   if (counted) setTotal(storage, token, (await totalOf(storage, token)) - counted);
   storage.delete(cubbyholes, name);
 }

@@ -6,9 +6,13 @@ import { messageOf, UsageError } from '../../../../common/errors.js';
 
 export type Lmdb = RootDatabase<Buffer, Buffer>;
 
+const FILE = 'keyturn.mdb';
+
 const held = new Set<string>();
 
-export async function openFolder(path: string): Promise<{ db: Lmdb; close: () => Promise<void> }> {
+export async function openFolder(
+  path: string,
+): Promise<{ db: Lmdb; file: string; close: () => Promise<void> }> {
   const inUse = new UsageError(
     `the data folder ${path} is in use by another Keyturn. Replicas share storage through --etcd`,
   );
@@ -19,7 +23,7 @@ export async function openFolder(path: string): Promise<{ db: Lmdb; close: () =>
     folder = realpathSync(path);
     if (held.has(folder)) throw inUse;
     db = open<Buffer, Buffer>({
-      path: join(folder, 'keyturn.mdb'),
+      path: join(folder, FILE),
       encoding: 'binary',
       keyEncoding: 'binary',
       // Allows keys of up to 4,026 bytes.
@@ -36,7 +40,11 @@ export async function openFolder(path: string): Promise<{ db: Lmdb; close: () =>
     throw inUse;
   }
   held.add(folder);
-  return { db, close: () => db.close().finally(() => held.delete(folder)) };
+  return {
+    db,
+    file: join(folder, FILE),
+    close: () => db.close().finally(() => held.delete(folder)),
+  };
 }
 
 /** LMDB lists each process that has read, and proves it alive by a lock that dies with it. */

@@ -1,5 +1,5 @@
 /** A durable store for one process, on LMDB. */
-import { codeOf, messageOf, UsageError } from '../../../../common/errors.js';
+import { messageOf, UsageError } from '../../../../common/errors.js';
 import { boundsOf, inRange, type KeyRange, only, overlaid } from '../keys.js';
 import {
   type Change,
@@ -7,11 +7,13 @@ import {
   type Entry,
   type RangeOptions,
   type ReadOptions,
+  type Space,
   type Store,
   StoreError,
   type Watch,
   type Write,
 } from '../store.js';
+import { isOutOfRoom, spaceOf } from './disk.js';
 import { type Lmdb, openFolder } from './folder.js';
 import { History, type PastChange } from './history.js';
 
@@ -33,18 +35,19 @@ export class EmbeddedStore implements Store {
 
   private constructor(
     private readonly db: Lmdb,
+    private readonly file: string,
     private readonly release: () => Promise<void>,
     private readonly history: History,
   ) {}
 
   static async open(dataDir: string): Promise<EmbeddedStore> {
-    const { db, close } = await openFolder(dataDir);
+    const { db, file, close } = await openFolder(dataDir);
     const meta = db.getBinary(META);
     if (meta && meta[REVISION_BYTES] !== FORMAT) {
       await close();
       throw new UsageError(`the data folder ${dataDir} was written by a later version of Keyturn`);
     }
-    return new EmbeddedStore(db, close, new History(meta ? revisionOf(meta) : 1));
+    return new EmbeddedStore(db, file, close, new History(meta ? revisionOf(meta) : 1));
   }
 
   get(key: string, options?: ReadOptions): Promise<{ entry?: Entry; revision: number }> {
@@ -105,6 +108,10 @@ export class EmbeddedStore implements Store {
     return { ended, close: () => watcher.end(closedError()) };
   }
 
+  space(): Promise<Space> {
+    return this.run(() => spaceOf(this.db, this.file));
+  }
+
   async close(): Promise<void> {
     if (this.closed) return;
     this.closed = true;
@@ -139,9 +146,10 @@ export class EmbeddedStore implements Store {
         }
       });
     } catch (error) {
-      const full = codeOf(error) === 'ENOSPC' || /No space left/.test(messageOf(error));
-      const message = `cannot write to the data folder: ${messageOf(error)}`;
-      throw new StoreError(full ? 'full' : 'unavailable', message);
+      if (isOutOfRoom(error, this.file)) {
+        throw new StoreError('full', 'the disk of the data folder is full');
+      }
+      throw new StoreError('unavailable', `cannot write to the data folder: ${messageOf(error)}`);
     }
   }
 

@@ -1,6 +1,7 @@
 /**
  * The fence's read and the commit, straight on Node's HTTP/2. Through etcd3, `make bench` loses 26%
- * in "Encrypt, one caller" and 11% in "KV write". Neither call is ever sent twice.
+ * in "Encrypt, one caller" and 11% in "KV write". No call is ever sent twice. The status is here
+ * because etcd3 does not know its quota.
  */
 import { type ClientHttp2Session, connect, constants, type IncomingHttpHeaders } from 'node:http2';
 import type { SecureContextOptions } from 'node:tls';
@@ -21,13 +22,17 @@ const SCHEMA = `
   message Delete { bytes key = 1; }
   message Operation { oneof request { Put request_put = 2; Delete request_delete_range = 3; } }
   message TxnRequest { repeated Compare compare = 1; repeated Operation success = 2; }
-  message TxnResponse { Revised header = 1; bool succeeded = 2; }`;
+  message TxnResponse { Revised header = 1; bool succeeded = 2; }
+  message StatusRequest {}
+  message StatusResponse {
+    int64 dbSize = 3; repeated string errors = 8; int64 dbSizeInUse = 9; int64 dbSizeQuota = 12;
+  }`;
 const { root } = protobuf.parse(SCHEMA, { keepCase: true });
 const typesOf = (name: string): [protobuf.Type, protobuf.Type] => [
   root.lookupType(`${name}Request`),
   root.lookupType(`${name}Response`),
 ];
-const METHODS = { Range: typesOf('Range'), Txn: typesOf('Txn') };
+const METHODS = { Range: typesOf('Range'), Txn: typesOf('Txn'), Status: typesOf('Status') };
 
 /** A message starts with a byte that says whether it is compressed, and its length in four. */
 const PREFIX_BYTES = 5;
@@ -46,6 +51,15 @@ interface Revisions {
 interface Committed {
   readonly header: { readonly revision: number };
   readonly succeeded?: boolean;
+}
+
+interface Status {
+  readonly dbSize: number;
+  readonly dbSizeInUse?: number;
+  /** From etcd 3.6 on. Negative when the quota is turned off. */
+  readonly dbSizeQuota?: number;
+  /** Among them, the alarms of all members. */
+  readonly errors: readonly string[];
 }
 
 /** A `deadline` is a time of `Date.now`. */
@@ -69,6 +83,10 @@ export class DirectChannel {
     return this.call('Txn', request, deadline) as Promise<Committed>;
   }
 
+  status(deadline: number): Promise<Status> {
+    return this.call('Status', {}, deadline) as Promise<Status>;
+  }
+
   close(): void {
     this.current?.destroy();
   }
@@ -82,7 +100,7 @@ export class DirectChannel {
     const message = framed(requests.encode(request).finish());
     const stream = this.session().request({
       ':method': 'POST',
-      ':path': `/etcdserverpb.KV/${method}`,
+      ':path': `/etcdserverpb.${method === 'Status' ? 'Maintenance' : 'KV'}/${method}`,
       'content-type': 'application/grpc',
       te: 'trailers',
     });

@@ -9,6 +9,8 @@ export type { EtcdTls };
 export interface EtcdOptions {
   readonly endpoints: readonly string[];
   readonly prefix: string;
+  /** In bytes, for an etcd that does not tell its own. The smaller of the two counts. */
+  readonly quota?: number;
   /** A function is asked again for each new connection, so that certificates can be renewed. */
   readonly tls?: EtcdTls | (() => EtcdTls);
 }

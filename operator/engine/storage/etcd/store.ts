@@ -14,6 +14,7 @@ import {
   type Entry,
   type RangeOptions,
   type ReadOptions,
+  type Space,
   type Store,
   StoreError,
   type Watch,
@@ -28,6 +29,7 @@ const { Equal, Less } = CompareResult;
 const { Mod } = CompareTarget;
 
 const COMMIT_TIMEOUT = 5000;
+const STATUS_TIMEOUT = 2000;
 const EMPTY = Buffer.alloc(0);
 
 const OUT_OF_SPACE = /database space exceeded/;
@@ -40,11 +42,13 @@ export class EtcdStore implements Store {
   private readonly gatherer: Gatherer;
   /** Ends in a slash, so that the prefixes `a` and `ab` share no key. */
   private readonly base: string;
+  private readonly quota: number;
 
   constructor(options: EtcdOptions, logger: Logger) {
     this.members = new Members(options, logger);
     this.gatherer = new Gatherer(this.members);
     this.base = options.prefix.endsWith('/') ? options.prefix : `${options.prefix}/`;
+    this.quota = options.quota ?? Infinity;
   }
 
   async get(key: string, options?: ReadOptions): Promise<{ entry?: Entry; revision: number }> {
@@ -101,6 +105,18 @@ export class EtcdStore implements Store {
 
   watch(range: KeyRange, fromRevision: number, onChanges: (changes: Change[]) => void): Watch {
     return watchMember(this.members.current(), { base: this.base, range, fromRevision }, onChanges);
+  }
+
+  /** A failure says nothing against the member: it may only refuse this client its status. */
+  async space(): Promise<Space> {
+    const status = await this.members.current().direct.status(Date.now() + STATUS_TIMEOUT);
+    const { dbSize, dbSizeInUse = dbSize, dbSizeQuota = 0, errors } = status;
+    return {
+      fileBytes: dbSize,
+      usedBytes: dbSizeInUse,
+      quota: Math.min(dbSizeQuota > 0 ? dbSizeQuota : Infinity, this.quota),
+      hasAlarm: errors.some((error) => error.includes('NOSPACE')),
+    };
   }
 
   close(): Promise<void> {

@@ -4,6 +4,7 @@ import type { Scope } from '../../core/scope.js';
 import type { Seal } from '../../core/seal/seal.js';
 import type { Sharing } from '../../core/seal/shares.js';
 import { type RouteMaker, routesFor } from '../../sdk/route.js';
+import type { StorageUse } from '../../storage/capacity.js';
 
 export interface SealContext {
   readonly seal: Pick<Seal<never>, 'status' | 'addShare' | 'forgetShares'>;
@@ -13,6 +14,7 @@ export interface SealContext {
   /** Comes before each write that needs no share. Throws when there were too many. */
   readonly rateLimit: (pgpKeys: readonly string[]) => void;
   readonly storageType: string;
+  readonly storageUse: () => Promise<StorageUse | undefined>;
   readonly now: number;
   /** No audit device sees these requests, so what they change is logged. */
   readonly log: (event: string) => void;

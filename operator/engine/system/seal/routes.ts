@@ -110,6 +110,11 @@ const unseal = sealRoute({
 
 const NO_STANDBY = 'No effect: every unsealed replica is active.';
 
+const STORAGE_WARNINGS = {
+  nearly_full: 'Storage is nearly full. Writes are refused, but deletes and revocations are not.',
+  full: 'Storage is full. All writes are refused, and so are deletes, revocations and logins.',
+};
+
 const health = sealRoute({
   pattern: 'sys/health',
   summary: 'Tell by the status code whether this replica can serve.',
@@ -117,6 +122,7 @@ const health = sealRoute({
     activecode: field.integer('The status when it can.', 200),
     sealedcode: field.integer('The status when it is sealed.', 503),
     uninitcode: field.integer('The status when the store is not initialised.', 501),
+    fullcode: field.integer('The status when storage refuses writes. By default, activecode.'),
     standbyok: field.boolean(NO_STANDBY),
     perfstandbyok: field.boolean(NO_STANDBY),
     standbycode: field.integer(NO_STANDBY),
@@ -126,13 +132,17 @@ const health = sealRoute({
     removedcode: field.integer(NO_STANDBY),
   },
   handlers: {
-    async read({ seal, now }, { activecode, sealedcode, uninitcode }) {
-      if ([activecode, sealedcode, uninitcode].some((code) => code < 200 || code > 599)) {
+    async read({ seal, storageUse, now }, input) {
+      // A replica on full storage still serves reads and deletes, so it must keep its traffic.
+      const { activecode, sealedcode, uninitcode, fullcode = activecode } = input;
+      if ([activecode, sealedcode, uninitcode, fullcode].some((code) => code < 200 || code > 599)) {
         throw badRequest('a status code must be between 200 and 599');
       }
-      const status = await seal.status();
+      const [status, use] = await Promise.all([seal.status(), storageUse()]);
       const { initialized, sealed } = status;
-      const whenInitialized = sealed ? sealedcode : activecode;
+      const state = use?.state ?? 'ok';
+      const whenUnsealed = state === 'ok' ? activecode : fullcode;
+      const whenInitialized = sealed ? sealedcode : whenUnsealed;
       return {
         status: initialized ? whenInitialized : uninitcode,
         body: {
@@ -145,6 +155,7 @@ const health = sealRoute({
           server_time_utc: wholeSeconds(now),
           version: API_VERSION,
           ...cluster(status),
+          ...(state !== 'ok' && { storage: state, warnings: [STORAGE_WARNINGS[state]] }),
         },
       };
     },
