@@ -6,7 +6,8 @@ type Descriptions = Readonly<Record<string, string>>;
 export const READY_REASONS: Descriptions = {
   Reconciled: 'The resource is Ready.',
   StoreNotFound: '`storeRef` names no SecretStore in this namespace.',
-  StoreNotReady: 'The store has not been made yet, or has lost its data.',
+  StoreNotReady:
+    'The store has not been made yet, has lost its data, or does not own its namespace.',
   SourceNotFound: 'The Secret or the key that a `secretKeyRef` names is missing.',
   VersionNotFound: "A minimum version is above the key's latest version.",
   TargetNotFound: '`targetRef` names no resource in this namespace.',
@@ -25,6 +26,9 @@ export const READY_REASONS: Descriptions = {
   IssuerLost:
     "The store's issuers are gone from the engine. Keyturn makes no new root in their place. The " +
     "store's keys and secrets are not held up.",
+  NamespaceNotOwned:
+    "The engine namespace of this name is an administrator's. Nothing in it is used or changed " +
+    'until they [hand it over](resources.md#ownership).',
   StoreMismatch: 'The engine has this store with another KV version, or another kind of mount.',
   KeyMismatch: 'The engine has this key with settings that cannot be changed.',
   PathConflict: 'Another KvSecret manages this path.',

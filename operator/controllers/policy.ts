@@ -6,6 +6,7 @@ import {
   SECRET_SYNCS_PATH,
   TRANSIT_MOUNT,
 } from '../../common/names.js';
+import { OWNERSHIP_PATH, STORES_PATH } from '../../common/ownership.js';
 import { MANIFEST_DECRYPT_PATH, MANIFEST_KEY_PATH, MANIFEST_MOUNT } from './manifest-key.js';
 
 const MANAGE = ['create', 'read', 'update', 'delete', 'list'];
@@ -16,12 +17,15 @@ const STORE = '+/+';
 
 /**
  * What the controllers' token needs, as a policy of the root namespace. It names no route that
- * decrypts with a store's key, exports one, or issues a certificate.
+ * decrypts with a store's key, exports one, issues a certificate, or hands a namespace over.
  */
 export const CONTROLLER_POLICY = JSON.stringify({
   path: {
-    'sys/namespaces/*': { capabilities: MANAGE },
-    '+/sys/namespaces/*': { capabilities: MANAGE },
+    'sys/namespaces/*': { capabilities: ['list'] },
+    '+/sys/namespaces/*': { capabilities: ['list', 'delete'] },
+    [`${STORES_PATH}/${STORE}/claim`]: { capabilities: ['update', 'sudo'] },
+    [`${STORES_PATH}/${STORE}/suspend`]: { capabilities: ['update', 'sudo'] },
+    [`${STORE}/${OWNERSHIP_PATH}`]: { capabilities: ['read'] },
     'sys/mounts': { capabilities: ['read'] },
     [`sys/mounts/${MANIFEST_MOUNT}`]: { capabilities: ['create', 'update'] },
     [MANIFEST_KEY_PATH]: { capabilities: ['create', 'read', 'update'] },

@@ -189,7 +189,9 @@ function conditionsOf(cluster: Cluster): ReturnType<typeof readyCondition>[] {
 /** Every resource has been reconciled, and none is only waiting for another. */
 function hasSettled(cluster: Cluster): boolean {
   const conditions = conditionsOf(cluster);
-  const stuck = conditions.some((ready) => ready?.reason === 'DataLost');
+  const stuck = conditions.some(
+    (ready) => ready?.reason === 'DataLost' || ready?.reason === 'NamespaceNotOwned',
+  );
   return conditions.every((ready) => ready && (stuck || ready.reason !== 'StoreNotReady'));
 }
 

@@ -18,7 +18,7 @@ export const kvSecretController: Controller<'KvSecret'> = {
   async reconcile(context) {
     const { resource, status } = context;
     const { storeRef, path, data: sources } = resource.spec;
-    const store = context.openStore(storeRef.name);
+    const store = await context.openStore(storeRef.name);
     requireOwnership(context);
     store.follow(`${KV_MOUNT}/${path}`);
 

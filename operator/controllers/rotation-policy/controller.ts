@@ -4,7 +4,7 @@ import { rfc3339 } from '../../../common/time.js';
 import type { SpecOf, StatusOf, StoredResource } from '../../../crds/index.js';
 import { ROTATE_ANNOTATION } from '../../../crds/rotation-policy.js';
 import type { ObjectKey } from '../../cluster/port.js';
-import { storeClient } from '../engine.js';
+import { findStore } from '../engine.js';
 import { isAlarm } from '../runtime/conditions.js';
 import { type Controller, Stalled } from '../runtime/types.js';
 import { nextRotation } from './due.js';
@@ -25,7 +25,7 @@ export const rotationPolicyController: Controller<'RotationPolicy'> = {
     // comes before the target is ready.
     status.observedTrigger ??= annotation;
     const rivals = rivalsOf(context);
-    const subject = openSubject(context);
+    const subject = await openSubject(context);
     const first = { uid: metadata.uid, trigger: status.observedTrigger, anchor: context.clock() };
     const record = await PolicyRecord.open(subject.store.api, metadata.name, first);
 
@@ -53,14 +53,16 @@ export const rotationPolicyController: Controller<'RotationPolicy'> = {
 
   async removed({ cluster, api }, { namespace, name }) {
     for (const { metadata } of cluster.list('SecretStore', namespace)) {
-      await storeClient(api, metadata).delete(`${PLANS}/${name}`).catch(unlessUnmounted);
+      const store = await findStore(api, metadata);
+      await store?.delete(`${PLANS}/${name}`).catch(unlessUnmounted);
     }
   },
 
   async listInEngine({ cluster, api }) {
     const policies: ObjectKey[] = [];
     for (const { metadata } of cluster.list('SecretStore')) {
-      const names = (await storeClient(api, metadata).list(PLANS).catch(unlessUnmounted)) ?? [];
+      const store = await findStore(api, metadata);
+      const names = (await store?.list(PLANS).catch(unlessUnmounted)) ?? [];
       policies.push(...names.map((name) => ({ namespace: metadata.namespace, name })));
     }
     return policies;

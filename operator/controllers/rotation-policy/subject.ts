@@ -38,7 +38,7 @@ export interface Subject {
   rotate(from: Observation, isScheduled: boolean): Promise<void>;
 }
 
-export function openSubject(context: PolicyContext): Subject {
+export async function openSubject(context: PolicyContext): Promise<Subject> {
   const { kind, name } = context.resource.spec.targetRef;
   const target = context.get(kind, name);
   if (!target || target.metadata.deletionTimestamp) {
@@ -51,7 +51,7 @@ export function openSubject(context: PolicyContext): Subject {
     const cause = ready ? `, which reports ${ready.reason}` : '';
     throw new NotReady('TargetNotReady', `Waiting for ${kind} "${name}"${cause}.`);
   }
-  const store = context.openStore(target.spec.storeRef.name);
+  const store = await context.openStore(target.spec.storeRef.name);
   return kind === 'TransitKey'
     ? keySubject(store, target as Resource<'TransitKey'>)
     : secretSubject(store, target as Resource<'KvSecret'>, context.resource.metadata.uid);

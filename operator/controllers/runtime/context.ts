@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { ApiClient } from '../../../common/api/client.js';
+import { SECOND } from '../../../common/duration.js';
 import type { Logger } from '../../../common/logger.js';
 import { storeNamespace } from '../../../common/names.js';
 import type { Clock } from '../../../common/time.js';
@@ -14,9 +15,12 @@ import {
 } from '../../../crds/index.js';
 import { check, type Checked } from '../../../crds/problems.js';
 import type { Cluster, ClusterEvent, Secret } from '../../cluster/port.js';
+import { findStore } from '../engine.js';
 import { withAlarms } from './conditions.js';
 import { engineTopic, objectTopic } from './interests.js';
 import { type Alarm, NotReady, type OpenStore, type Services } from './types.js';
+
+const LOOK_FOR_STORE = 10 * SECOND;
 
 const parsed = new WeakMap<StoredResource, Checked<Resource<Kind>>>();
 
@@ -109,7 +113,7 @@ export class ReconcileContext<K extends Kind> {
   }
 
   /** Throws NotReady until the store can be used. */
-  openStore(name: string): OpenStore {
+  async openStore(name: string): Promise<OpenStore> {
     const store = this.get('SecretStore', name);
     if (!store || store.metadata.deletionTimestamp) {
       throw new NotReady(
@@ -120,14 +124,18 @@ export class ReconcileContext<K extends Kind> {
     }
     // A store that has its mounts can be used, even while one of its grants is wrong.
     const reason = readyCondition(store.status)?.reason;
-    if (!store.status.engineNamespace || reason === 'DataLost') {
-      const cause = reason === undefined ? '' : `, which reports ${reason}`;
-      throw new NotReady('StoreNotReady', `Waiting for the Keyturn SecretStore "${name}"${cause}.`);
-    }
+    const isMade = store.status.engineNamespace && reason !== 'DataLost';
     // Never taken from the status: whoever may write that could name another team's store.
+    const api = isMade && (await findStore(this.api, store.metadata));
+    if (!api) {
+      const cause = reason === undefined ? '' : `, which reports ${reason}`;
+      const message = `Waiting for the Keyturn SecretStore "${name}"${cause}.`;
+      // The store's status is behind the engine, so no change to it may announce the way back.
+      throw new NotReady('StoreNotReady', message, isMade ? LOOK_FOR_STORE : undefined);
+    }
     const namespace = storeNamespace(this.namespace, name);
     return {
-      api: this.api.with({ namespace }),
+      api,
       kvVersion: store.spec.kv.version,
       follow: (subject) => this.follow(engineTopic(namespace, subject)),
     };

@@ -39,6 +39,7 @@ export async function reconcile<K extends Kind>(
     return 'forget';
   }
   if (problems) {
+    await controller.invalid?.(services, stored);
     const message = problems.map(describeProblem).join('; ');
     return report(
       services,

@@ -2,7 +2,7 @@ import type { ApiClient } from '../../../common/api/client.js';
 import type { Subscribe } from '../../../common/api/types.js';
 import type { Logger } from '../../../common/logger.js';
 import type { Clock } from '../../../common/time.js';
-import type { Kind } from '../../../crds/index.js';
+import type { Kind, StoredResource } from '../../../crds/index.js';
 import type { Cluster, ObjectKey } from '../../cluster/port.js';
 import type { ReconcileContext } from './context.js';
 
@@ -54,6 +54,8 @@ export interface Controller<K extends Kind> {
   deleteData?(context: ReconcileContext<K>): Promise<void>;
   /** Tidies the engine after a resource that is gone, with no finalizer. Retried if it throws. */
   removed?(services: Services, key: ObjectKey): Promise<void>;
+  /** Runs in the place of `reconcile` for a resource whose spec cannot be read. */
+  invalid?(services: Services, stored: StoredResource): Promise<void>;
   /** The resources that the engine holds something for. Each that is gone gets its `removed`. */
   listInEngine?(services: Services): Promise<ObjectKey[]>;
 }

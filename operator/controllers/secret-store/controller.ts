@@ -10,11 +10,12 @@ import {
 import type { SpecOf } from '../../../crds/index.js';
 import type { ObjectKey } from '../../cluster/port.js';
 import { dataLost } from '../data-lost.js';
-import { createStore, ensureMount, findMount, findStore, stepsTo } from '../engine.js';
+import { ensureMount, findMount, findStore, ownershipOf, storeClient } from '../engine.js';
 import { ensurePublicKey } from '../manifest-key.js';
 import type { ReconcileContext } from '../runtime/context.js';
 import { type Controller, Stalled } from '../runtime/types.js';
 import { applyAccess, revokeAllBut } from './access.js';
+import { claimStore, isUnclaimed, suspendStore, wasAnothers } from './claim.js';
 import { applyPki, removeOldRoles } from './pki.js';
 
 type KvSettings = SpecOf<'SecretStore'>['kv'];
@@ -25,11 +26,8 @@ export const secretStoreController: Controller<'SecretStore'> = {
   async reconcile(context) {
     const { resource, status } = context;
     const { metadata, spec } = resource;
-    const api = status.engineNamespace
-      ? await findStore(context.api, metadata)
-      : await createStore(context.api, metadata);
+    const api = await claimStore(context);
     const namespace = storeNamespace(metadata.namespace, metadata.name);
-    if (!api) throw dataLost(`The engine no longer has the namespace ${namespace}.`);
 
     // Access comes before all else that can fail, so that nothing holds up a removal.
     await ensureMount(api, 'sys/auth', KUBERNETES_AUTH_MOUNT, { type: 'kubernetes' });
@@ -50,16 +48,25 @@ export const secretStoreController: Controller<'SecretStore'> = {
 
   async deleteData({ api, resource, status }) {
     if (!status.engineNamespace || !(await findStore(api, resource.metadata))) return;
-    const [, { parent, route }] = stepsTo(api, resource.metadata);
-    await parent.delete(route);
+    const { namespace, name } = resource.metadata;
+    const [outer = '', inner = ''] = storeNamespace(namespace, name).split('/');
+    await api.with({ namespace: `${outer}/` }).delete(`sys/namespaces/${inner}`);
   },
 
   /** Data outlives its resource. Access does not. */
   async removed({ api }, key) {
-    const store = await findStore(api, key);
-    // An administrator's own namespace can look like a store, but has no such mount.
-    if (store && (await findMount(store, 'sys/mounts', ROTATION_MOUNT))) {
-      await revokeAllBut(store, new Set());
+    const ownership = await ownershipOf(api, key);
+    // One that was handed over, and has had no SecretStore yet, goes on as its administrator left it.
+    if (ownership?.owner !== 'store' || isUnclaimed(ownership)) return;
+    if (ownership.suspension !== 'complete') await suspendStore(api, key);
+    await revokeAllBut(storeClient(api, key), new Set());
+  },
+
+  /** It may stand in the place of one whose deletion nobody saw. */
+  async invalid(services, stored) {
+    const ownership = await ownershipOf(services.api, stored.metadata);
+    if (ownership && wasAnothers(ownership, stored)) {
+      await this.removed?.(services, stored.metadata);
     }
   },
 

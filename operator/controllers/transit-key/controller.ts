@@ -18,7 +18,7 @@ export const transitKeyController: Controller<'TransitKey'> = {
     const { status } = context;
     const { metadata, spec } = context.resource;
     const { name } = metadata;
-    const store = context.openStore(spec.storeRef.name);
+    const store = await context.openStore(spec.storeRef.name);
     store.follow(`${TRANSIT_MOUNT}/${metadata.name}`);
     const path = `${TRANSIT_MOUNT}/keys/${metadata.name}`;
     const reread = async (): Promise<EngineKey> => {

@@ -41,7 +41,7 @@ export interface Token extends Caller {
   readonly parent?: TokenLink;
   /** It is valid only while the auth mount that issued it is enabled. */
   readonly mountId?: string;
-  /** Revocations by prefix end the tokens of earlier epochs. Without one, it is of the first. */
+  /** Revocations by prefix and suspensions end the tokens of earlier epochs. Without one, it is of the first. */
   readonly leaseEpoch?: number;
   readonly role?: string;
   readonly boundCidrs: readonly string[];

@@ -1,6 +1,7 @@
 /** Where a request leads, and whether its token may go there. */
 import type { ApiRequest } from '../../../common/api/types.js';
 import type { Replica, SystemContext } from '../core/context.js';
+import { isAuthPath } from '../core/mounts/paths.js';
 import { findMount } from '../core/mounts/table.js';
 import { locate } from '../core/namespaces.js';
 import { type Acl, aclPath } from '../core/policies/acl.js';
@@ -31,6 +32,11 @@ export async function targetOf(
     mount &&
     findRoute(replica.backendOf(mount).routes, request.operation, path.slice(mount.path.length));
   return { namespace, path, mount, match };
+}
+
+/** The caller has no token, and shows other credentials. */
+export function isLogin({ path, match }: Target): boolean {
+  return match?.route.access === 'public' && (match.route.servesAccount ?? isAuthPath(path));
 }
 
 /** Spellings that the handler takes for one thing are one path to the policy too. */

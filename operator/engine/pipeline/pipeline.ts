@@ -7,6 +7,7 @@ import type { EntityAccess } from '../core/identity/entity-access.js';
 import { placeholdersOf } from '../core/identity/placeholders.js';
 import { grantLease } from '../core/leases/grant.js';
 import { isBuiltIn } from '../core/mounts/table.js';
+import { refuseIfSuspended } from '../core/namespaces.js';
 import { aclOf } from '../core/policies/acl.js';
 import { type Scope, scopeOf } from '../core/scope.js';
 import type { Token } from '../core/token.js';
@@ -18,7 +19,7 @@ import { placeholdersIn } from '../sdk/placeholders.js';
 import { findRoute, inputOf, unsupported, warningsAbout } from '../sdk/router.js';
 import type { Transaction } from '../storage/transaction.js';
 import { audited } from './audited.js';
-import { authorize, judgedPath, targetOf } from './authorize.js';
+import { authorize, isLogin, judgedPath, targetOf } from './authorize.js';
 import { Effects } from './effects.js';
 import { emptyAnswer, envelope } from './envelope.js';
 import { outsideOf } from './outside.js';
@@ -114,6 +115,7 @@ class Attempt {
       // A public route may act on the token, so the entries say whose it is.
       facts.caller = await services.callers.find(scope, request.token, request.remoteAddress);
     }
+    if (isLogin(target)) await refuseIfSuspended(scope.root, namespace);
     if (!mount) throw new ApiError(404, `no handler for route "${path}". route entry not found.`);
     const isChange = request.operation === 'write' || request.operation === 'patch';
     if (isChange && path.endsWith('/') && mount.type !== 'system' && mount.type !== 'token') {
@@ -253,7 +255,10 @@ class Attempt {
     if (!ttl || (status !== 200 && !result.data) || result.wrapInfo) return { status, body };
     // What anyone may read is no secret, and wrapping it would let anyone fill storage.
     if (!this.token && !login && scope.transaction.isReadOnly) return { status, body };
-    const wrapInfo = await wrapResponse(scope, { namespace, path, body, ttl });
+    // A token may look itself up in any namespace, but must leave nothing outside its own.
+    const own = this.token?.namespace ?? namespace;
+    const home = namespace.path.startsWith(own.path) ? namespace : own;
+    const wrapInfo = await wrapResponse(scope, { namespace: home, path, body, ttl });
     return { status: 200, body: envelope(this.trail.id, { wrapInfo }, warnings, '') };
   }
 }

@@ -39,6 +39,8 @@ interface RouteOf<C, Pattern, F, I> {
   readonly freeForm?: boolean;
   /** `public` needs no token. `sudo` needs that capability beside the usual one. */
   readonly access?: 'public' | 'sudo';
+  /** It is public, but serves an account, as a login does. So it stops while its store is suspended. */
+  readonly servesAccount?: boolean;
   /** The handler ignores the case of names, so policies judge the path in lower case. */
   readonly caseless?: boolean;
   /** The handler ignores a slash at the end of the path, so the policy judges the path without it. */

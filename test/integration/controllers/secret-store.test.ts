@@ -202,7 +202,9 @@ describe('deleting a store', () => {
     await (how === 'seen' ? remove() : operator.whileStopped(remove));
     await expect.poll(() => allowed(client, 'read', 'secret/data/a')).toBe(false);
     await grant(app({ kv: { read: ['*'] } }));
-    expect(await client.read('secret/data/a')).toMatchObject({ data: { a: 'b' } });
+    expect(await allowed(client, 'read', 'secret/data/a')).toBe(false);
+    const successor = await ns.login('app');
+    expect(await successor.read('secret/data/a')).toMatchObject({ data: { a: 'b' } });
   });
 
   test("does not reach into an administrator's own namespaces", async () => {

@@ -3,6 +3,7 @@ import { ApiError } from '../../../../common/api/error.js';
 import type { JsonObject } from '../../../../common/json.js';
 import type { Namespace } from '../../sdk/context.js';
 import type { Storage } from '../../storage/table.js';
+import { firstValidEpoch } from '../namespaces.js';
 import { entityNamespaceOf, type Token } from '../token.js';
 import { findEntity } from './entities.js';
 import { groupsOf, type Membership } from './groups.js';
@@ -48,6 +49,11 @@ export async function entityAccessOf(
 
   const policies = [...(held.get(token.namespace.id)?.names ?? [])].sort();
   held.delete(token.namespace.id);
+  // A group is a way into its namespace, as a login is.
+  for (const { namespace } of held.values()) {
+    const isOpen = (await firstValidEpoch(root.unguarded(), namespace)) !== undefined;
+    if (!isOpen) held.delete(namespace.id);
+  }
   const external = Array.from(held.values(), ({ namespace, names }) => ({
     namespace,
     names: [...names].sort(),

@@ -5,17 +5,17 @@ import { findMountById } from '../mounts/table.js';
 import { namespaceStorage } from '../namespaces.js';
 import type { Scope } from '../scope.js';
 import type { Token } from '../token.js';
-import { revocationsOf, ends, issueOf } from '../tokens/prefix-revocations.js';
+import { revocationsOf, issueOf } from '../tokens/prefix-revocations.js';
 import { follow, tokens } from '../tokens/records.js';
 import { lineageOf } from '../tokens/validity.js';
-import { type LeaseRecord, leases } from './records.js';
+import { endsLease, type LeaseRecord, leases } from './records.js';
 
 export async function isInForce(scope: Scope, lease: LeaseRecord): Promise<boolean> {
   const { root, now } = scope;
   if (lease.isEnded || lease.expiresAt <= now) return false;
   if (!(await findMountById(root, lease.namespace, lease.mountId))) return false;
   const { pending } = await revocationsOf(root, lease.namespace);
-  if (pending.some((revocation) => ends(revocation, lease))) return false;
+  if (pending.some((revocation) => endsLease(revocation, lease))) return false;
   if (!lease.owner) return true;
   const owner = await follow(root, lease.owner);
   return !!owner && !!(await lineageOf(scope, owner));

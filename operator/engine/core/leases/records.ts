@@ -7,6 +7,7 @@ import type { SystemJobContext } from '../context.js';
 import { namespaceStorage } from '../namespaces.js';
 import type { Scope } from '../scope.js';
 import type { TokenLink } from '../token.js';
+import { ends, type PrefixRevocation } from '../tokens/prefix-revocations.js';
 import { storageAt } from '../tokens/records.js';
 
 /** A record outlasts its lease until the secrets engine has revoked the secret. */
@@ -57,6 +58,12 @@ const endJob = ({ id, expiresAt, retryAt }: LeaseRecord): Job => ({
 
 export function asLease({ id, issuedAt, expiresAt, internal }: LeaseRecord): Lease {
   return { id, issuedAt, expiresAt, internal };
+}
+
+export function endsLease(revocation: PrefixRevocation, lease: LeaseRecord): boolean {
+  // Any other lease ends with the token that it is linked to, or was never a token's.
+  const isOfOrphanBatchToken = !lease.owner && lease.notAfter !== undefined;
+  return ends(revocation, lease) && (!revocation.everyToken || isOfOrphanBatchToken);
 }
 
 /** `before` is the record that it replaces. */

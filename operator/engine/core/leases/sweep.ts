@@ -15,7 +15,7 @@ import {
   saveRevocations,
 } from '../tokens/prefix-revocations.js';
 import { revokeToken, tokens } from '../tokens/records.js';
-import { endSoon, leases } from './records.js';
+import { endsLease, endSoon, leases } from './records.js';
 
 /** Every request reads them, and one record holds them. */
 const MAX_PENDING = 512;
@@ -34,17 +34,21 @@ interface Sweep extends PrefixRevocation {
 
 type Stage = 'sweepTokens' | 'sweepLeases';
 
-function queue(context: SystemJobContext, name: Stage, sweep: Sweep): void {
+/** A transaction, and the namespace whose leases it ends. */
+type Place = Pick<SystemJobContext, 'root' | 'builtIn' | 'namespace'>;
+
+function queue(context: Place, name: Stage, sweep: Sweep): void {
   const { schedule, now } = context.builtIn(context.namespace, 'sys/');
   schedule({ name, argument: JSON.stringify(sweep), at: now });
 }
 
 async function addRevocation(
-  context: SystemJobContext,
+  context: Place,
   what: Omit<PrefixRevocation, 'epoch'>,
 ): Promise<PrefixRevocation> {
   const { epoch, pending } = await revocationsOf(context.root, context.namespace);
-  if (pending.length >= MAX_PENDING) {
+  // A team must not be able to put off the end of its own tokens.
+  if (pending.length >= MAX_PENDING && !what.everyToken) {
     throw new ApiError(429, `${MAX_PENDING} revocations are being finished here: try again later`);
   }
   const revocation = { ...what, epoch: epoch + 1 };
@@ -61,6 +65,13 @@ export async function revokeByPrefix(
   force: boolean,
 ): Promise<void> {
   queue(context, 'sweepTokens', { ...(await addRevocation(context, { prefix })), force });
+}
+
+/** Ends the service tokens, and the leases of every token. Gives the first epoch that it spares. */
+export async function revokeEveryToken(context: Place): Promise<number> {
+  const revocation = await addRevocation(context, { prefix: 'auth', everyToken: true });
+  queue(context, 'sweepTokens', revocation);
+  return revocation.epoch;
 }
 
 /** Ends the tokens or leases that a mount issued. `mount` has the path that it had until now. */
@@ -117,8 +128,10 @@ export async function sweepTokens(context: SystemJobContext, argument: string): 
 export async function sweepLeases(context: SystemJobContext, argument: string): Promise<NextPage> {
   const { root, namespace, now } = context;
   const sweep = JSON.parse(argument) as Sweep;
-  const from = { prefix: sweep.prefix, after: sweep.after };
-  const { found, after } = await nextEnded(context, leases, from, (lease) => ends(sweep, lease));
+  const from = { prefix: sweep.everyToken ? '' : sweep.prefix, after: sweep.after };
+  const { found, after } = await nextEnded(context, leases, from, (lease) =>
+    endsLease(sweep, lease),
+  );
   for (const lease of found) {
     endSoon(context, lease);
     if (sweep.force) {

@@ -1,6 +1,7 @@
 /** Makes a token from settings that the caller has already been found entitled to. */
 import { randomUUID } from 'node:crypto';
 import { badRequest } from '../../sdk/errors.js';
+import { refuseIfSuspended } from '../namespaces.js';
 import type { Scope } from '../scope.js';
 import { FOR_EVER, type Token } from '../token.js';
 import { addressOf, newAccessor, newServiceToken, tokenKeys } from '../token-keys.js';
@@ -52,7 +53,9 @@ export async function issueToken(
 ): Promise<Issued> {
   checkPolicyCount(settings.policies);
   const keys = await tokenKeys(scope.root);
-  const draft = draftToken(settings, scope.now);
+  await refuseIfSuspended(scope.root, settings.namespace);
+  const leaseEpoch = (await revocationsOf(scope.root, settings.namespace)).epoch || undefined;
+  const draft = draftToken({ ...settings, leaseEpoch }, scope.now);
   scope.clients.push(draft);
   if (draft.type === 'batch') {
     const token = { ...draft, renewable: false };
@@ -74,13 +77,7 @@ export async function issueToken(
       throw badRequest('cannot create a token with a duplicate ID');
     await revokeToken(scope, holder);
   }
-  const leaseEpoch = (await revocationsOf(scope.root, draft.namespace)).epoch || undefined;
-  const token = {
-    ...draft,
-    name: address.name,
-    accessor: newAccessor(draft.namespace),
-    leaseEpoch,
-  };
+  const token = { ...draft, name: address.name, accessor: newAccessor(draft.namespace) };
   await insertToken(scope, token);
   return { value, token };
 }

@@ -16,6 +16,8 @@ export interface PrefixRevocation {
   readonly prefix: string;
   /** It ends what this mount issued, whatever the path was then. */
   readonly mountId?: string;
+  /** It ends every token, whatever its path. A replica of format 1 goes by `prefix` alone. */
+  readonly everyToken?: boolean;
 }
 
 export interface PrefixRevocations {
@@ -55,6 +57,7 @@ export function isUnder(prefix: string, id: string): boolean {
 
 export function ends(revocation: PrefixRevocation, { id, mountId, epoch = 0 }: Issue): boolean {
   if (epoch >= revocation.epoch) return false;
+  if (revocation.everyToken) return true;
   return revocation.mountId ? revocation.mountId === mountId : isUnder(revocation.prefix, id);
 }
 

@@ -1,6 +1,6 @@
 /** Finds the tokens that are valid now. A record can outlast its token, so nothing else decides. */
 import { findMountById } from '../mounts/table.js';
-import { namespaceExists } from '../namespaces.js';
+import { firstValidEpoch } from '../namespaces.js';
 import type { Scope } from '../scope.js';
 import type { Token } from '../token.js';
 import { addressOf, tokenKeys } from '../token-keys.js';
@@ -14,8 +14,10 @@ export const MAX_LINEAGE = 16;
 /** The token, then its parent, and so on. Undefined unless every one of them is valid. */
 export async function lineageOf({ root, now }: Scope, token: Token): Promise<Token[] | undefined> {
   // An ancestor's namespace is this one or lies above it, so one check covers all.
-  if (token.namespace.path !== '' && !(await namespaceExists(root, token.namespace)))
-    return undefined;
+  if (token.namespace.path !== '') {
+    const firstEpoch = await firstValidEpoch(root, token.namespace);
+    if (firstEpoch === undefined || (token.leaseEpoch ?? 0) < firstEpoch) return undefined;
+  }
   const lineage: Token[] = [];
   for (let next: Token | undefined = token; next;) {
     const { expiresAt, mountId, namespace, parent }: Token = next;

@@ -18,6 +18,7 @@ import { passwordPolicyRoutes } from './password-policies.js';
 import { policyRoutes } from './policies.js';
 import { remountRoutes } from './remount.js';
 import { replicasRoute } from './replicas.js';
+import { storeRoutes } from './stores.js';
 import { uiMountRoutes } from './ui-mounts.js';
 import { wrappingRoutes } from './wrapping.js';
 
@@ -38,6 +39,7 @@ export const systemBackend: SystemBackend = {
     ...policyRoutes,
     ...remountRoutes,
     replicasRoute,
+    ...storeRoutes,
     ...keylessRoutes('tools/'),
     ...uiMountRoutes,
     ...wrappingRoutes,

@@ -6,7 +6,13 @@ import type { SystemContext } from '../../core/context.js';
 import { revokeBeforeRemoval } from '../../core/leases/revoke.js';
 import { overlaps } from '../../core/mounts/paths.js';
 import { mountsOf } from '../../core/mounts/table.js';
-import { childOf, links, type NamespaceLink, namespacePrefix } from '../../core/namespaces.js';
+import {
+  childOf,
+  links,
+  type NamespaceLink,
+  namespacePrefix,
+  saveLink,
+} from '../../core/namespaces.js';
 import { listing, type Result } from '../../sdk/context.js';
 import { badRequest } from '../../sdk/errors.js';
 import { field, pageFields } from '../../sdk/fields.js';
@@ -27,7 +33,11 @@ function nameFrom(path: string): string {
   return name;
 }
 
-async function draft({ root, namespace }: SystemContext, name: string): Promise<NamespaceLink> {
+/** A new child of `namespace`, which is not stored yet. */
+export async function draftNamespace(
+  { root, namespace }: Pick<SystemContext, 'root' | 'namespace'>,
+  name: string,
+): Promise<NamespaceLink> {
   if (RESERVED_NAMESPACES.includes(name)) {
     throw badRequest(`"${name}/" is a reserved path and cannot be used as a namespace name`);
   }
@@ -40,23 +50,18 @@ async function draft({ root, namespace }: SystemContext, name: string): Promise<
   const mount = (await mountsOf(root, namespace)).find(({ path }) => overlaps(path, `${name}/`));
   if (mount) throw badRequest(`new namespace conflicts with existing mount: ${mount.path}`);
   const id = randomBytes(9).toString('hex');
-  return { id, path: `${namespace.path}${name}/`, customMetadata: {} };
+  return { id, path: `${namespace.path}${name}/`, customMetadata: {}, owner: 'administrator' };
 }
 
 /** A null removes a member. */
-function save(
-  context: SystemContext,
-  name: string,
-  link: NamespaceLink,
-  given: JsonObject,
-): Result {
+function save(context: SystemContext, link: NamespaceLink, given: JsonObject): Result {
   const members = Object.entries(given).filter(([, value]) => value !== null);
   if (members.some(([, value]) => typeof value !== 'string')) {
     throw badRequest('custom_metadata values must be strings');
   }
   const customMetadata = Object.fromEntries(members) as Record<string, string>;
   const saved = { ...link, customMetadata };
-  context.root.put(links, `${context.namespace.id}/${name}`, saved);
+  saveLink(context.root, context.namespace, saved);
   return { data: describe(saved) };
 }
 
@@ -90,13 +95,13 @@ export const namespaceRoutes = [
       async write(context, { path, custom_metadata }) {
         const name = nameFrom(path);
         const link = await childOf(context.root, context.namespace, name);
-        return save(context, name, link ?? (await draft(context, name)), custom_metadata);
+        return save(context, link ?? (await draftNamespace(context, name)), custom_metadata);
       },
       async patch(context, { path, custom_metadata }) {
         const name = nameFrom(path);
         const link = await childOf(context.root, context.namespace, name);
         if (!link) throw new ApiError(404, 'requested namespace does not exist');
-        return save(context, name, link, { ...link.customMetadata, ...custom_metadata });
+        return save(context, link, { ...link.customMetadata, ...custom_metadata });
       },
       async delete(context, { path }) {
         const { root, namespace } = context;

@@ -88,6 +88,7 @@ export function acmeRoute(
     pattern,
     summary,
     access: 'public',
+    servesAccount: true,
     freeForm: true,
     handlers: { [operation]: handler },
   });
