@@ -20,7 +20,34 @@ export interface JsonObject {
 /** Its message never quotes the input, which may be a secret. */
 export class JsonError extends Error {}
 
+/** The text may be valid, but has too many values or keys. */
+export class JsonSizeError extends JsonError {}
+
 export const MAX_JSON_DEPTH = 300;
+
+export interface JsonLimits {
+  readonly depth: number;
+  readonly values: number;
+  /** Of all objects together. */
+  readonly keys: number;
+}
+
+/**
+ * For text from outside. A parsed value takes many times the room of its text, and a key ten times
+ * as long to parse and to walk as a value. No secret has room for this many keys.
+ */
+export const INPUT_LIMITS: JsonLimits = { depth: MAX_JSON_DEPTH, values: 1_000_000, keys: 150_000 };
+
+/** What it would cost to parse a text. */
+export interface MeasuredJson {
+  readonly values: number;
+  readonly keys: number;
+  /** The most keys of any one object. */
+  readonly widest: number;
+  readonly parse: () => Json;
+}
+
+type Span = [start: number, end: number];
 
 /** In values. */
 const COST_OF_EXACT_NUMBER = 9;
@@ -46,9 +73,16 @@ export function member<T>(object: Readonly<Record<string, T>>, name: string): T 
   return Object.hasOwn(object, name) ? object[name] : undefined;
 }
 
-/** A parsed value takes many times the room of its text, so input from outside needs `maxValues`. */
-export function parseJson(text: string, maxDepth = MAX_JSON_DEPTH, maxValues = Infinity): Json {
-  const inexact = scan(text, maxDepth, maxValues);
+/** Input from outside goes through `parseInput` instead. */
+export function parseJson(text: string, depth = MAX_JSON_DEPTH, values = Infinity): Json {
+  return measureJson(text, { depth, values, keys: Infinity }).parse();
+}
+
+export function parseInput(text: string): Json {
+  return measureJson(text, INPUT_LIMITS).parse();
+}
+
+function parseExactly(text: string, inexact: readonly Span[]): Json {
   if (inexact.length === 0) return parseNatively(text);
 
   // In valid text each span is a whole value. Nobody can guess the marker.
@@ -60,11 +94,22 @@ export function parseJson(text: string, maxDepth = MAX_JSON_DEPTH, maxValues = I
     marked += `${text.slice(copied, start)}"${marker}${text.slice(start, end)}"`;
     copied = end;
   }
-  return JSON.parse(marked + text.slice(copied), (_key, item: unknown) =>
-    typeof item === 'string' && item.startsWith(marker)
-      ? new ExactNumber(item.slice(marker.length))
-      : item,
-  ) as Json;
+  return unmarked(JSON.parse(marked + text.slice(copied)), marker) as Json;
+}
+
+/** Changes the value in place. A reviver would take ten times as long. */
+function unmarked(value: unknown, marker: string): unknown {
+  if (typeof value === 'string') {
+    return value.startsWith(marker) ? new ExactNumber(value.slice(marker.length)) : value;
+  }
+  if (Array.isArray(value)) {
+    for (let at = 0; at < value.length; at++) value[at] = unmarked(value[at], marker);
+  } else if (typeof value === 'object' && value !== null) {
+    // Each name is the object's own, so even `__proto__` is set as a plain member.
+    const members = value as Record<string, unknown>;
+    for (const name of Object.keys(members)) members[name] = unmarked(members[name], marker);
+  }
+  return value;
 }
 
 function parseNatively(text: string): Json {
@@ -77,24 +122,34 @@ function parseNatively(text: string): Json {
 }
 
 /** Checks nesting and size, and finds the numbers that would not survive a round trip. */
-function scan(text: string, maxDepth: number, maxValues: number): [start: number, end: number][] {
-  const inexact: [number, number][] = [];
-  let depth = 0;
+export function measureJson(text: string, limits: JsonLimits): MeasuredJson {
+  const inexact: Span[] = [];
+  /** The keys so far of each list or object that encloses the current one. */
+  const outer: number[] = [];
+  let own = 0;
+  let widest = 0;
+  let keys = 0;
   let values = 0;
   for (let at = 0; at < text.length; at++) {
-    if (values + COST_OF_EXACT_NUMBER * inexact.length > maxValues) {
-      throw new JsonError(`JSON has more than ${maxValues} values`);
+    if (values > limits.values) {
+      throw new JsonSizeError(`JSON has more than ${limits.values} values`);
     }
     const char = text.charAt(at);
     if (char === '"') {
       at = closingQuote(text, at);
+    } else if (char === ':') {
+      if (++keys > limits.keys) throw new JsonSizeError(`JSON has more than ${limits.keys} keys`);
+      if (++own > widest) widest = own;
     } else if (char === ',') {
       values++;
     } else if (char === '{' || char === '[') {
       values++;
-      if (++depth > maxDepth) throw new JsonError(`JSON is nested deeper than ${maxDepth} levels`);
+      if (outer.push(own) > limits.depth) {
+        throw new JsonError(`JSON is nested deeper than ${limits.depth} levels`);
+      }
+      own = 0;
     } else if (char === '}' || char === ']') {
-      depth--;
+      own = outer.pop() ?? 0;
     } else if (char === '-' || isDigit(text.charCodeAt(at))) {
       const end = shortIntegerEnd(text, at);
       if (end > at) {
@@ -103,11 +158,14 @@ function scan(text: string, maxDepth: number, maxValues: number): [start: number
       }
       NUMBER.lastIndex = at;
       const number = NUMBER.exec(text)?.[0] ?? char;
-      if (String(Number(number)) !== number) inexact.push([at, at + number.length]);
+      if (String(Number(number)) !== number) {
+        inexact.push([at, at + number.length]);
+        values += COST_OF_EXACT_NUMBER;
+      }
       at += number.length - 1;
     }
   }
-  return inexact;
+  return { values, keys, widest, parse: () => parseExactly(text, inexact) };
 }
 
 function isDigit(code: number): boolean {

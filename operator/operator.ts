@@ -156,7 +156,11 @@ async function serve(options: OperatorOptions, parts: Parts, stop: AbortSignal):
     answered: metrics.answered,
   };
   const server = await serveApi({
-    engine: { handle: metrics.measured(engine.handle), subscribe: engine.subscribe },
+    engine: {
+      handle: metrics.measured(engine.handle),
+      subscribe: engine.subscribe,
+      screen: engine.screen,
+    },
     listen,
     load,
     tls: tls.current.serving,

@@ -27,6 +27,11 @@ export function badRequest(message: string): ApiError {
   return new ApiError(400, message);
 }
 
+/** For work that was dropped. Only metrics and the audit log see it, under nginx's status for that. */
+export function callerHungUp(): ApiError {
+  return new ApiError(499, 'the caller hung up');
+}
+
 export function errorsOf(response: ApiResponse): string[] {
   const errors = response.body?.errors;
   return isJsonArray(errors) ? errors.filter((error) => typeof error === 'string') : [];

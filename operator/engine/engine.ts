@@ -26,6 +26,7 @@ import type { StreamRequest } from './pipeline/events/subscriber.js';
 import { JobRunner, reportBackground } from './pipeline/jobs.js';
 import { outsideOf } from './pipeline/outside.js';
 import { serve } from './pipeline/pipeline.js';
+import { Screen } from './pipeline/screen.js';
 import type { Services } from './pipeline/services.js';
 import type { TokenReviewer } from './sdk/auth/token-reviewer.js';
 import type { BackendType } from './sdk/route.js';
@@ -63,6 +64,7 @@ interface Unsealed {
 export class Engine {
   /** Once started, it puts this replica in the list at `sys/replicas`. */
   readonly presence: Presence;
+  readonly screen = new Screen(() => this.seal.opened?.services);
   private readonly clock: Clock;
   private readonly callers = new Callers();
   private readonly attemptLimit = new AttemptRateLimit();

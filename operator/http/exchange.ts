@@ -3,14 +3,11 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { readBody } from '../../common/api/server.js';
 import type { ApiResponse, Transport } from '../../common/api/types.js';
 import { isJsonArray, type Json } from '../../common/json.js';
+import { BYTES_PER_VALUE, type LargeBodies, mayBeLarge, ORDINARY_BYTES } from './bodies.js';
 import { type Load, Share } from './load.js';
 import { writeStream } from './streamed.js';
 import { decodeRequest, hasBody, writeResponse } from './wire.js';
 
-/** Messages of this size are bounded well enough by their number. */
-const ORDINARY_BYTES = 8192;
-/** Parsed, the three bytes of `{},` take this many. */
-const BYTES_PER_VALUE = 64;
 /** What a streamed answer holds at one time, at most. */
 const STREAM_BYTES = 4 * 2 ** 20;
 /** These have places of their own, so that a load balancer is answered when the rest is full. */
@@ -20,29 +17,25 @@ export const RETRY_AFTER_SECONDS = '1';
 /** A request keeps its place until the engine is done, even if its caller has hung up. */
 export async function receive(
   { budgets }: Load,
+  large: LargeBodies,
   incoming: IncomingMessage,
   handle: Transport,
   connectionHasPlace: boolean,
 ): Promise<ApiResponse> {
   const places = HEALTH_CHECK.test(incoming.url ?? '') ? budgets.health_checks : budgets.requests;
   if (!connectionHasPlace && places === budgets.requests) throw budgets.connections.refuse();
+  if (mayBeLarge(incoming)) {
+    return large.receive(incoming, places, (request) => places.within(() => handle(request)));
+  }
+  const body = hasBody(incoming) ? await readBody(incoming) : undefined;
   const share = new Share(budgets.body_bytes, ORDINARY_BYTES);
-  // Only bytes that have arrived are held, so that announcing a body takes nothing from others.
-  const hold = (bytes: number, expected = bytes): void => {
-    if (!share.fits(expected)) throw budgets.body_bytes.refuse();
-    share.hold(bytes);
-  };
+  places.enter();
   try {
-    const body = hasBody(incoming) ? await readBody(incoming, hold) : undefined;
-    places.enter();
-    try {
-      const request = decodeRequest(incoming, body);
-      hold((body?.length ?? 0) + BYTES_PER_VALUE * countValues(request.data));
-      return await handle(request);
-    } finally {
-      places.leave();
-    }
+    const request = decodeRequest(incoming, body);
+    share.take((body?.length ?? 0) + BYTES_PER_VALUE * countValues(request.data));
+    return await handle(request);
   } finally {
+    places.leave();
     share.hold(0);
   }
 }

@@ -27,6 +27,7 @@ export const RESOURCES = [
   'connections',
   'subscribers',
   'body_bytes',
+  'anonymous_bytes',
   'webhook_bytes',
   'answer_bytes',
   'event_bytes',

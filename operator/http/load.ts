@@ -6,10 +6,14 @@ import { DEFAULT_LIMITS, type Limits, type Resource } from './limits.js';
 
 const MAX_HEALTH_CHECKS = 256;
 const WARNING_INTERVAL = 10 * SECOND;
+/** The part of a budget of bytes that a store can count on, and that strangers have together. */
+const SMALL_PART = 1 / 8;
 
 export class Budget {
   used = 0;
   refusals = 0;
+  /** What each store holds, where that is known. */
+  readonly byStore = new Map<string, number>();
   private warnedAt = -Infinity;
   /** Made once: under overload, a stack trace for each refusal would be most of the work. */
   private readonly error: ApiError;
@@ -42,6 +46,16 @@ export class Budget {
   leave(): void {
     this.used--;
   }
+
+  /** Holds one while `work` runs. */
+  async within<T>(work: () => Promise<T>): Promise<T> {
+    this.enter();
+    try {
+      return await work();
+    } finally {
+      this.leave();
+    }
+  }
 }
 
 /** One holder's bytes in a budget. */
@@ -52,18 +66,37 @@ export class Share {
   constructor(
     private readonly budget: Budget,
     private readonly free: number,
+    private readonly store?: string,
   ) {}
 
   /** A holder that is alone always fits, or a small budget would refuse it for ever. */
   fits(bytes: number, limit: number = this.budget.limit): boolean {
     const others = this.budget.used - this.held;
-    return bytes <= this.free || others === 0 || others + bytes <= limit;
+    if (bytes <= this.free || others === 0 || others + bytes <= limit) return true;
+    if (this.store === undefined) return false;
+    // A store that holds little may overdraw, so that another cannot shut it out.
+    const own = (this.budget.byStore.get(this.store) ?? 0) - this.held + bytes;
+    return own <= limit * SMALL_PART && others + bytes <= 2 * limit;
   }
 
   hold(bytes: number): void {
-    const counted = bytes > this.free ? bytes : 0;
-    this.budget.used += counted - this.held;
-    this.held = counted;
+    const { budget, store } = this;
+    const change = (bytes > this.free ? bytes : 0) - this.held;
+    budget.used += change;
+    this.held += change;
+    if (store === undefined) return;
+    const total = (budget.byStore.get(store) ?? 0) + change;
+    if (total > 0) budget.byStore.set(store, total);
+    else budget.byStore.delete(store);
+  }
+
+  /**
+   * Holds, or throws unless `expected` fits. Only bytes that have arrived are held, so that
+   * announcing a body takes nothing from others.
+   */
+  take(bytes: number, expected = bytes): void {
+    if (!this.fits(expected)) throw this.budget.refuse();
+    this.hold(bytes);
   }
 }
 
@@ -82,6 +115,7 @@ export class Load {
       connections: new Budget(limits.maxConnections, 'connections', logger),
       subscribers: new Budget(limits.maxSubscribers, 'subscribers', logger),
       body_bytes: new Budget(bytes, 'large requests', logger),
+      anonymous_bytes: new Budget(bytes * SMALL_PART, 'large requests with no token', logger),
       webhook_bytes: new Budget(bytes, 'large requests outside the API', logger),
       answer_bytes: new Budget(bytes, 'large answers', logger),
       event_bytes: new Budget(bytes, 'unsent events', logger),

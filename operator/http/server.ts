@@ -11,6 +11,7 @@ import type { Logger } from '../../common/logger.js';
 import { sleep } from '../../common/time.js';
 import type { Engine } from '../engine/engine.js';
 import { asApiError } from '../engine/pipeline/envelope.js';
+import { LargeBodies, type Screening } from './bodies.js';
 import { Connections } from './connections.js';
 import { EventStreams } from './event-streams.js';
 import { meter, receive, reply } from './exchange.js';
@@ -18,7 +19,7 @@ import { Load } from './load.js';
 import { API_PREFIX, writeResponse } from './wire.js';
 
 export interface ApiServerOptions {
-  readonly engine: Pick<Engine, 'handle' | 'subscribe'>;
+  readonly engine: Pick<Engine, 'handle' | 'subscribe'> & { readonly screen?: Screening };
   readonly listen: ListenAddress;
   /** `requestCert` hands client certificates to the backends, and makes browsers ask for one. */
   readonly tls?: SecureContextOptions & Pick<TlsOptions, 'requestCert'>;
@@ -46,6 +47,7 @@ export async function serveApi(options: ApiServerOptions): Promise<ApiServer> {
   const { engine, tls, logger, fallback = notFound, load = new Load(logger) } = options;
   const connections = new Connections(load);
   const streams = new EventStreams(engine, load, connections);
+  const large = new LargeBodies(load, engine.screen);
   let closing: Promise<void> | undefined;
 
   const answer = async (
@@ -55,7 +57,7 @@ export async function serveApi(options: ApiServerOptions): Promise<ApiServer> {
   ): Promise<void> => {
     let response: ApiResponse;
     try {
-      response = await receive(load, incoming, engine.handle, hasPlace);
+      response = await receive(load, large, incoming, engine.handle, hasPlace);
     } catch (error) {
       if (incoming.readableAborted) return;
       response = asApiError(error, logger).toResponse();

@@ -18,10 +18,13 @@ import type { ApiRequest, ApiResponse, Operation, Sequence } from '../../common/
 import { parseDuration } from '../../common/duration.js';
 import { messageOf } from '../../common/errors.js';
 import {
+  INPUT_LIMITS,
   isJsonObject,
+  type JsonLimits,
   type JsonObject,
-  MAX_JSON_DEPTH,
-  parseJson,
+  JsonSizeError,
+  type MeasuredJson,
+  measureJson,
   stringifyJson,
 } from '../../common/json.js';
 import { clientCertificatesOf } from './client-certificates.js';
@@ -41,11 +44,16 @@ const OPERATIONS = new Map<string | undefined, Operation>([
 const MERGE_PATCH = 'application/merge-patch+json';
 /** The one body that is binary. A handler gets it as the same request's GET form would give it. */
 const OCSP_REQUEST = 'application/ocsp-request';
-/** A body is parsed before its sender is known, so these bound what a stranger can make us hold. */
-const MAX_VALUES = 1_000_000;
 const MAX_FORM_LENGTH = 2 ** 20;
 const NO_DATA: JsonObject = {};
 const MAX_JOINED_BYTES = 65_536;
+
+/** A body that was refused for its number of values or keys. */
+export class TooDense extends ApiError {}
+
+export interface MeasuredBody extends MeasuredJson {
+  readonly parse: () => JsonObject;
+}
 
 export function hasBody({ method }: IncomingMessage): boolean {
   return method === 'POST' || method === 'PUT' || method === 'PATCH';
@@ -58,7 +66,7 @@ export function decodeRequest(incoming: IncomingMessage, body: Buffer | undefine
   const mark = url.indexOf('?');
   let data = NO_DATA;
   if (hasBody(incoming)) {
-    data = bodyData(operation, headers['content-type'], body);
+    data = measureBody(incoming, body, INPUT_LIMITS).parse();
   } else if (mark >= 0) {
     const { list, ...query } = formData(url.slice(mark + 1));
     if (operation === 'read' && isListAsked(list)) operation = 'list';
@@ -125,33 +133,62 @@ function formData(text: string): JsonObject {
   );
 }
 
-function bodyData(operation: Operation, contentType = '', body: Buffer | undefined): JsonObject {
-  if (operation === 'patch' && !contentType.toLowerCase().startsWith(MERGE_PATCH)) {
+/** Refuses a body that is beyond the limits, at a small part of what parsing it would cost. */
+export function measureBody(
+  { method, headers }: IncomingMessage,
+  body: Buffer | undefined,
+  limits: JsonLimits,
+): MeasuredBody {
+  const { 'content-type': contentType = '' } = headers;
+  if (method === 'PATCH' && !contentType.toLowerCase().startsWith(MERGE_PATCH)) {
     throw new ApiError(
       415,
       `PATCH requires Content-Type of ${MERGE_PATCH}, provided ${contentType}`,
     );
   }
-  if (!body) return NO_DATA;
-  if (contentType.toLowerCase() === OCSP_REQUEST) return { req: body.toString('base64') };
+  if (!body) return flat(0, () => NO_DATA);
+  if (contentType.toLowerCase() === OCSP_REQUEST) {
+    return flat(1, () => ({ req: body.toString('base64') }));
+  }
   // Decoding would put U+FFFD into a secret without a word.
   if (!isUtf8(body)) throw new ApiError(400, 'failed to parse JSON input: the body is not UTF-8');
   const text = body.toString().trimStart();
-  if (text === '') return NO_DATA;
+  if (text === '') return flat(0, () => NO_DATA);
   // curl calls every body a form, JSON too.
   if (
     contentType.startsWith('application/x-www-form-urlencoded') &&
     !/^[{[]|^null\s*$/.test(text)
   ) {
-    if (text.length > MAX_FORM_LENGTH) throw new ApiError(413, 'a form can be at most 1 MiB');
-    return formData(text);
+    return measureForm(text, Math.min(limits.keys, limits.values));
   }
-  try {
-    const data = parseJson(text, MAX_JSON_DEPTH, MAX_VALUES) ?? NO_DATA;
+  const { values, keys, widest, parse } = readingJson(() => measureJson(text, limits));
+  const parseObject = (): JsonObject => {
+    const data = parse() ?? NO_DATA;
     if (isJsonObject(data)) return data;
     throw new Error('the body must be an object');
+  };
+  return { values, keys, widest, parse: () => readingJson(parseObject) };
+}
+
+function flat(keys: number, parse: () => JsonObject): MeasuredBody {
+  return { values: keys, keys, widest: keys, parse };
+}
+
+function measureForm(text: string, most: number): MeasuredBody {
+  if (text.length > MAX_FORM_LENGTH) throw new ApiError(413, 'a form can be at most 1 MiB');
+  let fields = 1;
+  for (let at = text.indexOf('&'); at >= 0; at = text.indexOf('&', at + 1)) {
+    if (++fields > most) throw new TooDense(413, `a form can have at most ${most} fields`);
+  }
+  return flat(fields, () => formData(text));
+}
+
+function readingJson<T>(work: () => T): T {
+  try {
+    return work();
   } catch (error) {
-    throw new ApiError(400, `failed to parse JSON input: ${messageOf(error)}`);
+    const Refusal = error instanceof JsonSizeError ? TooDense : ApiError;
+    throw new Refusal(400, `failed to parse JSON input: ${messageOf(error)}`);
   }
 }
 

@@ -3,12 +3,32 @@ import type { V1Pod } from '@kubernetes/client-node';
 import express, { type RequestHandler, type Router } from 'express';
 import { z } from 'zod';
 import { AnnotationError } from '../../common/annotations/index.js';
+import { ApiError } from '../../common/api/error.js';
+import { INPUT_LIMITS, type JsonLimits, measureJson } from '../../common/json.js';
 import { DEFINITIONS, KINDS } from '../../crds/index.js';
 import { check, describeProblem } from '../../crds/problems.js';
 import { inject, type PatchOperation } from './inject.js';
 import type { SidecarDefaults } from './sidecar.js';
 
 export type Webhook = 'pods' | 'resources' | 'workloads';
+
+const REVIEW_LIMITS: JsonLimits = { ...INPUT_LIMITS, values: 200_000, keys: 100_000 };
+
+/** The caller is unknown, so a body that would be slow to parse is refused first. */
+const parseReview = express.json({
+  // An update carries two objects of up to 3 MB.
+  limit: '7mb',
+  // The API server compresses nothing, and a few kilobytes would unpack to the whole limit.
+  inflate: false,
+  verify(_request, _response, body, encoding) {
+    if (encoding !== 'utf-8') throw new ApiError(415, 'a review must be in UTF-8');
+    try {
+      measureJson(body.toString('latin1'), REVIEW_LIMITS);
+    } catch {
+      throw new ApiError(413, 'the review is too large');
+    }
+  },
+});
 
 export interface WebhookOptions {
   readonly sidecar: SidecarDefaults;
@@ -45,7 +65,7 @@ export function webhookRouter({ sidecar, ca, answered }: WebhookOptions): Router
 
   return express
     .Router()
-    .use(express.json({ limit: '7mb' })) // An update carries two objects of up to 3 MB.
+    .use(parseReview)
     .post(
       '/pods',
       serve('pods', (pod) => admitPod(pod, sidecar, ca())),

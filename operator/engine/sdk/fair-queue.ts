@@ -1,5 +1,12 @@
 /** A bounded queue in which sources take turns, so that a flood from one does not shut out the rest. */
 import { ApiError } from '../../../common/api/error.js';
+import type { Namespace } from './context.js';
+
+/** The store that a namespace is or lies in. More stores, or namespaces in one, earn no more turns. */
+export function storeOf({ path }: Pick<Namespace, 'path'>): [team: string, store: string] {
+  const [team = '', store = ''] = path.split('/', 2);
+  return [team, store];
+}
 
 interface Waiter {
   readonly resolve: () => void;

@@ -9,7 +9,7 @@ import {
 } from '../../../common/json.js';
 
 // Converting makes copies, and those of the largest list or map in a body would fill the heap.
-const MAX_COMMA_ITEMS = 100_000;
+const MAX_ITEMS = 100_000;
 const MAX_PAIRS = 10_000;
 
 /** `Absent` is what a handler sees when the field was left out or null. */
@@ -75,14 +75,15 @@ export function toDuration(value: Json): number {
 }
 
 function toList(value: Json): readonly Json[] {
-  return isJsonArray(value) ? value : [value];
+  if (!isJsonArray(value)) return [value];
+  if (value.length > MAX_ITEMS) throw new Error(`expected at most ${MAX_ITEMS} items`);
+  return value;
 }
 
 function toCommaList(value: Json): readonly Json[] {
   if (typeof value !== 'string') return toList(value);
-  const items = value === '' ? [] : value.split(',', MAX_COMMA_ITEMS + 1);
-  if (items.length > MAX_COMMA_ITEMS) throw new Error(`expected at most ${MAX_COMMA_ITEMS} items`);
-  return items.map((item) => item.trim());
+  const items = value === '' ? [] : value.split(',', MAX_ITEMS + 1);
+  return toList(items.map((item) => item.trim()));
 }
 
 function toObject(value: Json): JsonObject {

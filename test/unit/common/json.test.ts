@@ -2,9 +2,11 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import {
   ExactNumber,
+  INPUT_LIMITS,
   JsonError,
   leastJsonLength,
   MAX_JSON_DEPTH,
+  measureJson,
   member,
   parseJson,
   stringifyJson,
@@ -95,6 +97,12 @@ test.each(['1', '1.0'])('reads __proto__ as a plain member, beside the number %s
   expect(Object.keys(value)).toEqual(['__proto__']);
   expect(value.admin).toBeUndefined();
   expect(member(value, 'constructor')).toBeUndefined();
+});
+
+test('measures values, keys and the widest object, and not what is in strings', () => {
+  const text = '{"a":{"b":1,"c":"x:y,{","d":[{"e":1}]},"f":2}';
+  expect(measureJson(text, INPUT_LIMITS)).toMatchObject({ values: 7, keys: 6, widest: 3 });
+  expect(() => measureJson(text, { ...INPUT_LIMITS, keys: 5 })).toThrow('more than 5 keys');
 });
 
 test('limits nesting, and does not count brackets in strings', () => {

@@ -1,5 +1,5 @@
 /** The terms of a new secret ID, which can be tighter than its role's and never wider. */
-import { isJsonObject, type Json, parseJson } from '../../../../../common/json.js';
+import { isJsonObject, type Json, leastJsonLength, parseJson } from '../../../../../common/json.js';
 import { checkCidrs, withinCidrs } from '../../../sdk/cidrs.js';
 import { badRequest } from '../../../sdk/errors.js';
 import { field, type Input } from '../../../sdk/fields.js';
@@ -35,13 +35,14 @@ function pairsIn(given: Json): [string, unknown][] | undefined {
 
 function metadataFrom(given: Json): SecretId['metadata'] {
   const refusal = (cause: string): Error => badRequest(`failed to parse metadata: ${cause}`);
+  const tooLong = (): Error => refusal(`it can have at most ${MAX_METADATA_LENGTH} characters`);
+  // Escapes make a text six times as long at most. A longer one is not worth parsing.
+  if (leastJsonLength(given) > 16 * MAX_METADATA_LENGTH) throw tooLong();
   const pairs = pairsIn(given);
   if (!pairs || pairs.some(([name, value]) => name === '' || typeof value !== 'string')) {
     throw refusal('failed to parse the input: invalid <key,value> format');
   }
-  if (pairs.flat().join('').length > MAX_METADATA_LENGTH) {
-    throw refusal(`it can have at most ${MAX_METADATA_LENGTH} characters`);
-  }
+  if (pairs.flat().join('').length > MAX_METADATA_LENGTH) throw tooLong();
   const [empty] = pairs.find(([, value]) => value === '') ?? [];
   if (empty !== undefined) throw refusal(`invalid value for key "${empty}"`);
   return Object.fromEntries(pairs) as SecretId['metadata'];

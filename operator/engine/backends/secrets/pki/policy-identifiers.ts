@@ -3,7 +3,7 @@ import {
   isJsonArray,
   isJsonObject,
   type Json,
-  parseJson,
+  parseInput,
   stringifyJson,
 } from '../../../../../common/json.js';
 import { isVisibleAscii } from '../../../../../common/x509/alt-names.js';
@@ -19,7 +19,7 @@ export const policiesField: Field<readonly string[], readonly string[]> = {
   coerce(value: Json) {
     // The command line sends a list as its JSON text, alone or as the one item of a list.
     const lone = isJsonArray(value) && value.length === 1 ? value[0] : value;
-    const given = typeof lone === 'string' && /^\s*[[{]/.test(lone) ? parseJson(lone) : value;
+    const given = typeof lone === 'string' && /^\s*[[{]/.test(lone) ? parseInput(lone) : value;
     if (!isJsonArray(given) && !isJsonObject(given)) return list.coerce(given);
     return (isJsonArray(given) ? given : [given]).map((item) =>
       isJsonObject(item) ? stringifyJson(item) : toText(item),
@@ -30,7 +30,7 @@ export const policiesField: Field<readonly string[], readonly string[]> = {
 export function parsePolicy(text: string): Policy {
   if (isOid(text)) return { oid: text };
   try {
-    const { oid, cps = '', notice = '' } = JSON.parse(text) as Record<string, unknown>;
+    const { oid, cps = '', notice = '' } = parseInput(text) as Record<string, unknown>;
     if (typeof oid === 'string' && typeof cps === 'string' && typeof notice === 'string') {
       if (isOid(oid) && (cps === '' || isVisibleAscii(cps))) return { oid, cps, notice };
     }

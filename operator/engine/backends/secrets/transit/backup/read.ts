@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import type { z } from 'zod';
 import { SECOND } from '../../../../../../common/duration.js';
 import { messageOf } from '../../../../../../common/errors.js';
-import { type Json, parseJson } from '../../../../../../common/json.js';
+import { INPUT_LIMITS, type Json, measureJson } from '../../../../../../common/json.js';
 import { decodeBase64 } from '../../../../sdk/base64.js';
 import { badRequest } from '../../../../sdk/errors.js';
 import { mapWithPauses } from '../../../../sdk/pauses.js';
@@ -90,9 +90,17 @@ async function backupFrom(document: Json): Promise<Backup> {
   return { key: { ...key, rotatedAt }, versions, hadCertificates };
 }
 
+/** A backup has each version twice, with up to 20 keys and several numbers too long for a double. */
+function parseBackup(text: string): Json {
+  const limits = { ...INPUT_LIMITS, keys: 40 * MAX_VERSIONS, values: 128 * MAX_VERSIONS };
+  const { widest, parse } = measureJson(text, limits);
+  if (widest > MAX_VERSIONS) throw new Error(`it has more than ${MAX_VERSIONS} versions`);
+  return parse();
+}
+
 export async function readBackup(base64: string): Promise<Backup> {
   try {
-    return await backupFrom(parseJson(decodeBase64(base64).toString()));
+    return await backupFrom(parseBackup(decodeBase64(base64).toString()));
   } catch (error) {
     throw badRequest(`invalid backup: ${messageOf(error)}`);
   }
