@@ -6,7 +6,7 @@ import { Cache } from '../../storage/cache.js';
 import type { Database } from '../../storage/database.js';
 import { eventsOf, HEAD_KEY } from '../../storage/head.js';
 import { only } from '../../storage/keys.js';
-import { type Change, hasFault, StoreError } from '../../storage/store.js';
+import { type Change, hasFault, type Store, StoreError } from '../../storage/store.js';
 import { Transaction } from '../../storage/transaction.js';
 import { View } from '../../storage/view.js';
 import { namespaceExists } from '../namespaces.js';
@@ -14,7 +14,13 @@ import { cloudEvent, type StoredEvent } from './event.js';
 
 /** More than this is quicker to read afresh, and would not fit a subscriber's buffer. */
 export const MAX_REPLAY = 5000;
-const REPLAY_PATIENCE = 10_000;
+/** For each thousand revisions of a watch, etcd scans all later ones, and holds up commits meanwhile. */
+export const MAX_REVISIONS_BACK = 100_000;
+/** A watch cannot be slowed down, so it is closed when this much waits to be read. */
+const PAGE_BYTES = 16 * 2 ** 20;
+/** What a commit takes in memory beside its value. */
+const BYTES_PER_COMMIT = 200;
+const LONGEST_SILENCE = 10_000;
 
 export function eventsIn(database: Database, changes: readonly Change[]): ApiEvent[] {
   return changes.flatMap(({ key, value, revision }) => {
@@ -41,42 +47,77 @@ async function existedAt(
   return namespaceExists(new View(new Transaction({ store, barrier, follower })), namespace);
 }
 
-/** The wanted events from one revision up to another, which must be that of a commit. */
-export async function replay(
-  database: Database,
-  { from, through, namespace }: { from: number; through: number; namespace: Namespace },
-  isWanted: (event: ApiEvent) => boolean,
-): Promise<ApiEvent[]> {
-  if (from > through) return [];
-  const gone = cannotResume(from, 'storage no longer has it');
-  const existed = await existedAt(database, namespace, from).catch((error: unknown) => {
-    throw hasFault(error, 'compacted') ? gone : error;
-  });
-  if (!existed) throw cannotResume(from, 'the namespace was made later');
+export function isGone(from: number): ApiError {
+  return cannotResume(from, 'storage no longer has it');
+}
 
-  const events: ApiEvent[] = [];
-  let outcome: 'done' | Error | undefined;
-  const finish = (how: 'done' | Error): void => {
-    outcome ??= how;
-    watch.close();
-  };
-  const watch = database.store.watch(only(HEAD_KEY), from, (changes) => {
-    try {
+/** What a replica remembers changes nothing here, so that all replicas give one answer. */
+export async function checkResumable(
+  database: Database,
+  namespace: Namespace,
+  from: number,
+): Promise<void> {
+  try {
+    // The root's existence takes no read, which would show that the revision is gone.
+    if (namespace.path === '')
+      await database.store.get(HEAD_KEY, { revision: from, keysOnly: true });
+    if (await existedAt(database, namespace, from)) return;
+  } catch (error) {
+    throw hasFault(error, 'compacted') ? isGone(from) : error;
+  }
+  throw cannotResume(from, 'the namespace was made later');
+}
+
+/** The writes of `head` in a span, as they arrive. There must be one at `through` or after it. */
+export async function* commitsBetween(
+  store: Store,
+  from: number,
+  through: number,
+  stopping: AbortSignal,
+): AsyncGenerator<Change[]> {
+  for (let next = from; next <= through;) {
+    const unread: Change[][] = [];
+    let unreadBytes = 0;
+    let isPageOver = false as boolean;
+    let failure: StoreError | undefined;
+    let wake = (): void => undefined;
+    const watch = store.watch(only(HEAD_KEY), next, (changes) => {
+      if (isPageOver) return;
       const due = changes.filter(({ revision }) => revision <= through);
-      for (const event of eventsIn(database, due)) if (isWanted(event)) events.push(event);
-      if (events.length > MAX_REPLAY)
-        throw cannotResume(from, `over ${MAX_REPLAY} events followed`);
-      if (changes.some(({ revision }) => revision >= through)) finish('done');
-    } catch (error) {
-      finish(error as Error);
+      unread.push(due);
+      unreadBytes += sizeOf(due);
+      next = (changes.at(-1)?.revision ?? next - 1) + 1;
+      isPageOver = next > through || unreadBytes > PAGE_BYTES;
+      if (isPageOver) watch.close();
+      silence.refresh();
+      wake();
+    });
+    const fail = (cause: StoreError): void => {
+      failure ??= cause;
+      wake();
+    };
+    void watch.ended.then(fail);
+    const silence = setTimeout(() => {
+      fail(new StoreError('unavailable', 'storage is too slow to replay the events'));
+    }, LONGEST_SILENCE);
+    try {
+      for (;;) {
+        stopping.throwIfAborted();
+        const commits = unread.shift();
+        if (commits) {
+          unreadBytes -= sizeOf(commits);
+          yield commits;
+        } else if (isPageOver) break;
+        else if (failure) throw failure;
+        else await new Promise<void>((resolve) => (wake = resolve));
+      }
+    } finally {
+      clearTimeout(silence);
+      watch.close();
     }
-  });
-  const timer = setTimeout(() => {
-    finish(new StoreError('unavailable', 'storage is too slow to replay the events'));
-  }, REPLAY_PATIENCE);
-  const ending = await watch.ended;
-  clearTimeout(timer);
-  if (outcome === 'done') return events;
-  if (hasFault(ending, 'compacted')) throw gone;
-  throw outcome ?? ending;
+  }
+}
+
+function sizeOf(commits: readonly Change[]): number {
+  return commits.reduce((sum, { value }) => sum + BYTES_PER_COMMIT + (value?.length ?? 0), 0);
 }

@@ -1,14 +1,15 @@
 /** Hands each commit's events to this replica's subscribers, in order, as their policies allow. */
 import type { ApiEvent, Subscription } from '../../../../common/api/types.js';
 import { SECOND } from '../../../../common/duration.js';
-import { cannotResume, eventsIn, replay } from '../../core/events/log.js';
+import { cannotResume, eventsIn } from '../../core/events/log.js';
 import { scopeOf } from '../../core/scope.js';
 import { HEAD_KEY } from '../../storage/head.js';
 import { type Change, StoreError } from '../../storage/store.js';
 import { Turns } from '../../storage/turns.js';
 import { asApiError } from '../envelope.js';
 import type { Services } from '../services.js';
-import { hears, type Permit, permitFor, type StreamRequest } from './subscriber.js';
+import { Replays } from './replays.js';
+import { asksFor, hears, type Permit, permitFor, type StreamRequest } from './subscriber.js';
 
 interface Subscriber {
   readonly request: StreamRequest;
@@ -29,16 +30,19 @@ export class EventHub {
   /** The newest commit whose events were handed out. */
   private position: number;
   private readonly heartbeat = setInterval(() => this.checkAll(), HEARTBEAT);
+  private readonly replays: Replays;
   private closed = false;
 
   constructor(private readonly services: Services) {
     const { follower } = services.database;
     this.position = follower.headRevision;
+    this.replays = new Replays(services.database, services.signal);
     follower.on('changes', (changes) => this.enqueue(() => this.dispatch(changes)));
     follower.on('gap', () => {
       const { headRevision } = follower;
       this.enqueue(() => {
         this.position = headRevision;
+        this.replays.forget();
         this.endAll('events were lost');
       });
     });
@@ -74,14 +78,17 @@ export class EventHub {
       const through = await this.steps.run('step', async () => {
         if (this.closed) throw new StoreError('unavailable', 'the engine was sealed');
         this.subscribers.add(subscriber);
+        this.replays.recordAfter(this.position);
         await this.renewPermit(subscriber);
         return this.position;
       });
       const isWanted = (event: ApiEvent): boolean => hears(request, subscriber.permit, event);
+      const isAskedFor = (path: string): boolean => asksFor(request, permit, path);
+      const { namespace } = permit;
       const past =
         from === undefined
           ? []
-          : await replay(database, { from, through, namespace: permit.namespace }, isWanted);
+          : await this.replays.find({ from, through, namespace, isAskedFor, isWanted });
       subscriber.deliver = (event) => {
         if (Number(event.revision) >= (from ?? 0)) onEvent(event);
       };
@@ -95,10 +102,11 @@ export class EventHub {
 
   private async dispatch(changes: readonly Change[]): Promise<void> {
     this.position = changes.findLast(({ key }) => key === HEAD_KEY)?.revision ?? this.position;
-    if (this.subscribers.size === 0) return;
+    if (this.subscribers.size === 0 && !this.replays.isRecording) return;
     const stale = new Set(changes.flatMap(({ key }) => [...(this.dependents.get(key) ?? [])]));
     await this.recheck(stale);
     for (const event of eventsIn(this.services.database, changes)) {
+      this.replays.record(event);
       for (const subscriber of this.subscribers) this.offer(subscriber, event);
     }
   }
@@ -167,8 +175,13 @@ export class EventHub {
   }
 
   private enqueue(step: () => void | Promise<void>): void {
-    this.steps.run('step', step).catch((error: unknown) => {
-      this.endAll(asApiError(error, this.services.logger).message);
+    void this.steps.run('step', async () => {
+      try {
+        await step();
+      } catch (error) {
+        this.replays.forget();
+        this.endAll(asApiError(error, this.services.logger).message);
+      }
     });
   }
 }

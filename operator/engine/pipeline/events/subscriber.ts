@@ -60,13 +60,17 @@ export async function permitFor(
   return { namespace, acl, expiresAt };
 }
 
-export function hears(request: StreamRequest, permit: Permit, { data }: ApiEvent): boolean {
-  if (!data.namespace.startsWith(permit.namespace.path)) return false;
-  const below = data.namespace.slice(permit.namespace.path.length, -1);
-  const isAskedFor = (pattern: string): boolean =>
+export function asksFor(request: StreamRequest, permit: Permit, namespace: string): boolean {
+  if (!namespace.startsWith(permit.namespace.path)) return false;
+  const below = namespace.slice(permit.namespace.path.length, -1);
+  const matches = (pattern: string): boolean =>
     globMatches(pattern, below) || globMatches(pattern, `${below}/`);
+  return below === '' || (request.namespaces?.some(matches) ?? false);
+}
+
+export function hears(request: StreamRequest, permit: Permit, { data }: ApiEvent): boolean {
   return (
-    (below === '' || (request.namespaces?.some(isAskedFor) ?? false)) &&
+    asksFor(request, permit, data.namespace) &&
     globMatches(request.eventType, data.event_type) &&
     permit.acl.maySubscribe(data.namespace + (data.event.metadata.path ?? ''), data.event_type)
   );

@@ -26,12 +26,12 @@ const WORK = `({ password, salt, padding }) => {
 const THREADS = Math.min(Math.max(Math.floor(availableParallelism() / 2), 1), 4);
 const WAITING_PER_THREAD = 128;
 
-const queue = new FairQueue(THREADS, THREADS * WAITING_PER_THREAD);
+const queue = new FairQueue(THREADS, THREADS * WAITING_PER_THREAD, 'passwords wait to be checked');
 const pool = new WorkerPool<Hashing, string>(WORK, THREADS);
 
 /** Sources take turns. Rejects with a 429 when too many wait. */
 export function bcrypt(source: string, hashing: Hashing): Promise<string> {
-  return queue.run(source, () =>
+  return queue.run([source], () =>
     pool.run(hashing).catch(() => {
       // The library's message may quote the salt.
       throw new Error('the hashing thread failed');

@@ -18,7 +18,7 @@ const AT_ONCE = 32;
 const MAX_WAITING = 1000;
 
 /** Accounts take turns, so one with many slow hosts does not hold up the others. */
-const queue = new FairQueue(AT_ONCE, MAX_WAITING);
+const queue = new FairQueue(AT_ONCE, MAX_WAITING, 'challenges wait to be validated');
 
 export interface Check {
   readonly account: string;
@@ -61,7 +61,7 @@ export async function runCheck(
 ): Promise<Problem | undefined> {
   const queuedAt = performance.now();
   try {
-    await queue.run(check.account, async () => {
+    await queue.run([check.account], async () => {
       if (stopping.aborted || performance.now() - queuedAt > LONGEST_WAIT) throw busy();
       await send(check, outbound, stopping);
     });
