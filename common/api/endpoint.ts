@@ -54,6 +54,8 @@ const CONNECT_TIMEOUT = 2 * SECOND;
 /** A replica that many call at once is slow to shake hands. Starting afresh would add to its work. */
 const HANDSHAKE_TIMEOUT = 10 * SECOND;
 const ANSWER_TIMEOUT = 30 * SECOND;
+/** Hanging up costs a connection, which is not worth it for an answer that is about to come. */
+const WANTED_INTERVAL = SECOND;
 /** An export as CSV reads all its rows before it sends one. */
 const STREAM_SILENCE = 10 * MINUTE;
 /** An idle connection is dropped from this side first, so that no request races its closing. */
@@ -90,14 +92,25 @@ export class Endpoint {
     return (this.secure ? https : http).request(this.url, options);
   }
 
-  /** Sends once. Rejects with a NoAnswerError. */
-  send(request: HttpRequest, timeout: number = ANSWER_TIMEOUT): Promise<HttpResponse> {
+  /**
+   * Sends once. Rejects with a NoAnswerError. It hangs up on a slow answer that is no longer
+   * `wanted`, so that the engine can drop the work.
+   */
+  send(
+    request: HttpRequest,
+    timeout: number = ANSWER_TIMEOUT,
+    wanted?: () => boolean,
+  ): Promise<HttpResponse> {
     return new Promise((resolve, reject) => {
       const outgoing = this.open(request);
       let connected = false;
       const giveUpAfter = (delay: number): NodeJS.Timeout =>
         setTimeout(() => outgoing.destroy(new Error('timed out')), delay);
       const answerTimer = giveUpAfter(timeout);
+      const hangUpUnlessWanted = (): void => {
+        if (!wanted?.()) outgoing.destroy(new Error('nobody waits for it'));
+      };
+      const wantedTimer = wanted && setInterval(hangUpUnlessWanted, WANTED_INTERVAL);
       let connectTimer: NodeJS.Timeout | undefined;
       const fail = (error: Error): void => reject(new NoAnswerError(error, connected));
 
@@ -128,6 +141,7 @@ export class Endpoint {
       });
       outgoing.on('error', fail).on('close', () => {
         clearTimeout(answerTimer);
+        clearInterval(wantedTimer);
         clearTimeout(connectTimer);
       });
       outgoing.end(request.body);

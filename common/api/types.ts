@@ -38,6 +38,8 @@ export interface HttpDetails {
    * more: whoever uses it decides whom to trust. Empty unless the listener asks for them.
    */
   readonly clientCertificates: readonly Uint8Array[];
+  /** True once nobody can get the answer. */
+  readonly hasHungUp?: () => boolean;
 }
 
 /** A body that is not in Vault's JSON. */

@@ -65,17 +65,9 @@ export function checkStrength(key: KeyObject): void {
 
 const generatePair = promisify(generateKeyPair);
 
-let lastRsaSearch: Promise<unknown> = Promise.resolve();
-
-/** One at a time: each holds a thread of Node's small pool for seconds, and storage needs one too. */
-export async function generateRsa(modulusLength: number): Promise<KeyObject> {
-  const search = lastRsaSearch.then(() => generatePair('rsa', { modulusLength }));
-  lastRsaSearch = search.catch(() => undefined);
-  return (await search).privateKey;
-}
-
+/** An RSA key takes seconds, so a backend asks `newKey` of its sdk, which has a queue. */
 export async function generateKey({ type, bits }: KeyKind): Promise<KeyObject> {
-  if (type === 'rsa') return generateRsa(bits);
+  if (type === 'rsa') return (await generatePair('rsa', { modulusLength: bits })).privateKey;
   const pair = await (type === 'ec'
     ? generatePair('ec', { namedCurve: CURVES.get(bits) ?? '' })
     : generatePair('ed25519'));

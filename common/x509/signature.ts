@@ -89,6 +89,8 @@ export function algorithmNamed(name: string): Algorithm | undefined {
 export interface Signer {
   readonly key: KeyObject;
   readonly algorithm: Algorithm;
+  /** Decides when each signature is made. By default, at once. */
+  readonly schedule?: (sign: () => Promise<Buffer>) => Promise<Buffer>;
 }
 
 const signInPool = promisify(sign);
@@ -97,9 +99,11 @@ const hashOf = ({ bits }: Algorithm): string | null => (bits ? `sha${bits}` : nu
 const paddingOf = ({ isPss }: Algorithm): number | undefined =>
   isPss ? constants.RSA_PKCS1_PSS_PADDING : undefined;
 
-export async function signed(content: Buffer, { key, algorithm }: Signer): Promise<Buffer> {
+export async function signed(content: Buffer, signer: Signer): Promise<Buffer> {
+  const { key, algorithm, schedule } = signer;
   const options = { key, padding: paddingOf(algorithm), saltLength: algorithm.bits / 8 };
-  const signature = await signInPool(hashOf(algorithm), content, options);
+  const make = (): Promise<Buffer> => signInPool(hashOf(algorithm), content, options);
+  const signature = await (schedule ? schedule(make) : make());
   return sequence(content, algorithm.encoded, bitString(signature));
 }
 

@@ -88,6 +88,7 @@ export function decodeRequest(incoming: IncomingMessage, body: Buffer | undefine
       contentType: headers['content-type'],
       ifModifiedSince: headers['if-modified-since'],
       clientCertificates: clientCertificatesOf(socket),
+      hasHungUp: () => !socket.writable,
     },
   };
 }

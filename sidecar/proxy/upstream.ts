@@ -101,7 +101,8 @@ export class Upstream {
         const authorized = unsettled?.request ?? (await this.authorize(request));
         const timeout = Math.min(patience, Math.max(deadline - started, SECOND));
         sent = authorized;
-        const response = await endpoint.send(authorized, timeout);
+        // A change with a sequence keeps its lane until the engine has answered.
+        const response = await endpoint.send(authorized, timeout, unsettled ? undefined : wanted);
         sent = undefined;
         if (unsettled && leavesOutcomeUnknown(response.status)) {
           Object.assign(unsettled, { request: authorized, cause: `status ${response.status}` });

@@ -1,5 +1,6 @@
-import { createServer, type ServerResponse } from 'node:http';
-import { afterEach, beforeEach, describe, expect, test } from 'vitest';
+import { once } from 'node:events';
+import { ClientRequest, createServer, request, type ServerResponse } from 'node:http';
+import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { listen } from '../../../common/address.js';
 import { Endpoint } from '../../../common/api/endpoint.js';
 import { LANES } from '../../../common/api/http.js';
@@ -66,6 +67,20 @@ afterEach(async () => {
 const versions = async () =>
   (await operator.store.read<any>('secret/data/db/main')).metadata.version;
 const refuse: Fault = (response) => response.writeHead(503).end('{"errors": ["no quorum"]}');
+
+test('when the app hangs up on a slow call, the sidecar hangs up on the engine', async () => {
+  const { url, api } = await operator.sidecar('a', { address });
+  const reached = new Promise<ServerResponse>((resolve) => (faults = [resolve]));
+  const call = request(`${url}/v1/transit/keys/slow`, { method: 'POST' });
+  call.on('error', () => undefined).end('{}');
+  const closed = once(await reached, 'close');
+  const destroy = vi.spyOn(ClientRequest.prototype, 'destroy');
+  onTestFinished(() => destroy.mockRestore());
+  call.destroy();
+  await closed;
+  expect(destroy.mock.calls.flat().map(String)).toContain('Error: nobody waits for it');
+  expect((await api.call(...ENCRYPT)).status).toBe(200);
+});
 
 describe.each(Object.keys(FAULTS))('when the answer %s', (name) => {
   const fault = FAULTS[name]!;

@@ -1,6 +1,7 @@
 /** Runs bcrypt on threads of its own, so that logins hold up neither the event loop nor Node's pool. */
 import { createRequire } from 'node:module';
 import { availableParallelism } from 'node:os';
+import { inTurn, type Requester } from '../../../sdk/costly.js';
 import { FairQueue } from '../../../sdk/fair-queue.js';
 import { WorkerPool } from '../../../sdk/worker-pool.js';
 
@@ -29,9 +30,9 @@ const WAITING_PER_THREAD = 128;
 const queue = new FairQueue(THREADS, THREADS * WAITING_PER_THREAD, 'passwords wait to be checked');
 const pool = new WorkerPool<Hashing, string>(WORK, THREADS);
 
-/** Sources take turns. Rejects with a 429 when too many wait. */
-export function bcrypt(source: string, hashing: Hashing): Promise<string> {
-  return queue.run([source], () =>
+/** Rejects with a 429 when too many wait. */
+export function bcrypt(requester: Requester, hashing: Hashing): Promise<string> {
+  return inTurn(queue, requester, () =>
     pool.run(hashing).catch(() => {
       // The library's message may quote the salt.
       throw new Error('the hashing thread failed');

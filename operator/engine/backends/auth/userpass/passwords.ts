@@ -25,9 +25,8 @@ const costOf = (hash: string): number => Number(hash.slice(4, 6));
 const fits = (password: string): boolean => Buffer.byteLength(password) <= MAX_PASSWORD_BYTES;
 
 function hashOf(context: RequestContext, hashing: Hashing): Promise<string> {
-  const source = context.caller?.accessor ?? context.remoteAddress ?? '';
   // A retry may find another stored hash, so the name holds all that the result depends on.
-  return context.once(JSON.stringify(hashing), () => bcrypt(source, hashing));
+  return context.once(JSON.stringify(hashing), () => bcrypt(context, hashing));
 }
 
 function checkedHash(hash: string): string {

@@ -6,7 +6,9 @@
 import type { KeyObject } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 import type { JsonObject } from '../../../../../common/json.js';
-import type { Storage } from '../../../sdk/storage.js';
+import type { RequestContext } from '../../../sdk/context.js';
+import { inTurn } from '../../../sdk/costly.js';
+import { FairQueue } from '../../../sdk/fair-queue.js';
 import { WorkerPool } from '../../../sdk/worker-pool.js';
 import type { Encrypted } from './cipher.js';
 import { NONCE, TAG } from './crypto/aead.js';
@@ -20,7 +22,9 @@ import { checkReadable, versionToProduce } from './rules.js';
 /** Fewer are done sooner than they are handed over. */
 const LEAST_ITEMS = 64;
 const ITEMS_PER_JOB = 250;
-const MOST_THREADS = 4;
+const THREADS = Math.min(availableParallelism(), 4);
+/** Enough that a thread stays busy while the event loop is. */
+const JOBS_PER_THREAD = 20;
 
 interface Job {
   readonly cipher: string;
@@ -52,20 +56,19 @@ const WORK = `({ cipher, from, to, bodies }) => {
   });
 }`;
 
-const threads = new WorkerPool<Job, (string | undefined)[]>(
-  WORK,
-  Math.min(availableParallelism(), MOST_THREADS),
-);
+const threads = new WorkerPool<Job, (string | undefined)[]>(WORK, THREADS);
+const queue = new FairQueue(THREADS * JOBS_PER_THREAD, Infinity, 'rewraps wait');
 
 const PLAIN_FIELDS = new Set(['ciphertext', 'key_version', 'reference']);
 const LABEL = /^vault:v([1-9]\d{0,8}):/;
 
 /** The results, each at the index of its item. */
 export async function rewrapInBulk(
-  storage: Storage,
+  context: RequestContext,
   key: Key,
   items: readonly JsonObject[],
 ): Promise<readonly (Encrypted | undefined)[]> {
+  const { storage } = context;
   const type = KEY_TYPES[key.type];
   if (items.length < LEAST_ITEMS || type.family !== 'aead' || key.kdf) return [];
 
@@ -91,7 +94,7 @@ export async function rewrapInBulk(
   const results = Array<Encrypted | undefined>(items.length);
   await Promise.all(
     jobs.map(async ({ indexes, target, ...job }) => {
-      const bodies = await threads.run(job);
+      const bodies = await inTurn(queue, context, () => threads.run(job));
       indexes.forEach((index, at) => {
         const body = bodies[at];
         if (body) results[index] = { ciphertext: versioned(target, body), key_version: target };

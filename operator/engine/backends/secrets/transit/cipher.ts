@@ -2,6 +2,7 @@
 import { publicEncrypt } from 'node:crypto';
 import { decodeBase64 } from '../../../sdk/base64.js';
 import type { RequestContext } from '../../../sdk/context.js';
+import { type Requester, withRsa } from '../../../sdk/costly.js';
 import { badRequest } from '../../../sdk/errors.js';
 import type { Storage } from '../../../sdk/storage.js';
 import { type Binding, open, seal } from './crypto/aead.js';
@@ -70,7 +71,7 @@ export async function decrypt(
     const sealed = decodeBase64(body, () => 'invalid ciphertext: could not decode base64');
     if (type.family === 'aead') return open(key, type, version, sealed, binding);
     refuseAssociatedData(key, binding);
-    return openRsa(version, sealed);
+    return openRsa(context, version, sealed);
   };
   const version = await versionToRead(context, key, {
     number,
@@ -80,12 +81,12 @@ export async function decrypt(
   return { plaintext: await openWith(version), version: number };
 }
 
-async function openRsa(version: Version, sealed: Buffer): Promise<Buffer> {
+async function openRsa(requester: Requester, version: Version, sealed: Buffer): Promise<Buffer> {
   if (version.secret === undefined) {
     throw badRequest('cannot decrypt ciphertext, key version does not have a private counterpart');
   }
   const options = { key: privateKeyOf(version), oaepHash };
-  const plaintext = await privateRsa('privateDecrypt', options, sealed);
+  const plaintext = await withRsa(requester, () => privateRsa('privateDecrypt', options, sealed));
   if (!plaintext) throw badRequest('failed to RSA decrypt the ciphertext: decryption error');
   return plaintext;
 }

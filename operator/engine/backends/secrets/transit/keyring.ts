@@ -110,7 +110,7 @@ export async function createKey(
   settings: KeySettings,
   imported?: Material,
 ): Promise<Key> {
-  const material = imported ?? (await generateMaterial(settings.type, settings.keySize));
+  const material = imported ?? (await generateMaterial(context, settings.type, settings.keySize));
   const key: Key = {
     ...settings,
     id: randomUUID(),

@@ -46,7 +46,7 @@ export async function addVersion(
   const before = prepared ? await activate(context, key, { ...prepared, isSkipped: true }) : key;
   await requireFreeNumber(context.storage, before);
   const started = performance.now();
-  const material = imported ?? (await generateMaterial(before.type, before.keySize));
+  const material = imported ?? (await generateMaterial(context, before.type, before.keySize));
   // An RSA key takes seconds to find, and its predecessor is in unrecorded use all that time.
   const isRsa = KEY_TYPES[before.type].family === 'rsa';
   const created = context.now + (isRsa ? Math.ceil(performance.now() - started) : 0);
@@ -68,7 +68,7 @@ export async function rotateAfterBackup(context: MountContext, key: Key): Promis
   await requireFreeNumber(storage, key);
   // An older replica would give the same number to other material.
   if (await storage.mayWrite(preparedVersions)) {
-    const material = await generateMaterial(key.type, key.keySize);
+    const material = await generateMaterial(context, key.type, key.keySize);
     const number = key.latestVersion + 1;
     storage.put(preparedVersions, key.id, { number, version: { ...material, created: now } });
   }

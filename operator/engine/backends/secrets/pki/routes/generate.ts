@@ -3,15 +3,11 @@ import { type KeyObject, randomUUID } from 'node:crypto';
 import { readCertificate, signDraft } from '../../../../../../common/x509/certificate.js';
 import { makeCsr } from '../../../../../../common/x509/csr.js';
 import { authorityKeyId, basicConstraints } from '../../../../../../common/x509/extensions.js';
-import {
-  generateKey,
-  keyIdentifierOf,
-  keyKind,
-  spkiOf,
-} from '../../../../../../common/x509/keys.js';
+import { keyIdentifierOf, keyKind, spkiOf } from '../../../../../../common/x509/keys.js';
 import { algorithmFor } from '../../../../../../common/x509/signature.js';
 import { keyUsage } from '../../../../../../common/x509/usages.js';
 import type { RequestContext, Result } from '../../../../sdk/context.js';
+import { newKey } from '../../../../sdk/costly.js';
 import { badRequest } from '../../../../sdk/errors.js';
 import { field, type Input } from '../../../../sdk/fields.js';
 import { route } from '../../../../sdk/route.js';
@@ -64,7 +60,7 @@ async function keyFor(
   }
   const kind = keyKind(input.key_type, input.key_bits);
   checkName('key', input.key_name, editor.directory.keys);
-  const key = await context.once('key', () => generateKey(kind));
+  const key = await context.once('key', () => newKey(context, kind));
   const { entry } = await editor.addKey(key, input.key_name);
   return { entry, key, exported: input.exported === 'exported' ? key : undefined };
 }

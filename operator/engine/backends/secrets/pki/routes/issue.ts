@@ -8,10 +8,11 @@ import {
 } from '../../../../../../common/x509/certificate.js';
 import { readPemCsr } from '../../../../../../common/x509/csr.js';
 import { altNames, basicConstraints, EXTENSION } from '../../../../../../common/x509/extensions.js';
-import { generateKey, keyKind } from '../../../../../../common/x509/keys.js';
+import { keyKind } from '../../../../../../common/x509/keys.js';
 import { checkSignatureBits } from '../../../../../../common/x509/signature.js';
 import { DEFAULT_KEY_USAGE, extKeyUsage, keyUsage } from '../../../../../../common/x509/usages.js';
 import type { RequestContext, Result } from '../../../../sdk/context.js';
+import { newKey } from '../../../../sdk/costly.js';
 import { badRequest } from '../../../../sdk/errors.js';
 import { field, type Input } from '../../../../sdk/fields.js';
 import { route } from '../../../../sdk/route.js';
@@ -103,7 +104,7 @@ export const issueRoutes = [
         const ca = await openCa(context, issuerRefOf(context, input, role), role);
         const request = { role, names: requestedNames(role, input), lifetime: input };
         const draft = draftLeaf(context, ca, request, context.warn);
-        const key = await context.once(`key ${type} ${bits}`, () => generateKey(kind));
+        const key = await context.once(`key ${type} ${bits}`, () => newKey(context, kind));
         const issued = await signDraft(ca, draft, key);
         return finish(context, input, output, { ca, role, issued, key });
       },

@@ -3,13 +3,13 @@ import type { KeyObject } from 'node:crypto';
 import type { JsonObject } from '../../../../../../common/json.js';
 import {
   exportKey,
-  generateKey,
   importKey,
   keyIdentifierOf,
   keyKind,
 } from '../../../../../../common/x509/keys.js';
 import { onePemBlock, toPem } from '../../../../../../common/x509/pem.js';
 import type { RequestContext } from '../../../../sdk/context.js';
+import { newKey } from '../../../../sdk/costly.js';
 import { badRequest } from '../../../../sdk/errors.js';
 import { field, pageFields } from '../../../../sdk/fields.js';
 import { route } from '../../../../sdk/route.js';
@@ -54,7 +54,7 @@ export const keyRoutes = [
     handlers: {
       async write(context, input) {
         const kind = keyKind(input.key_type, input.key_bits);
-        const key = await context.once('key', () => generateKey(kind));
+        const key = await context.once('key', () => newKey(context, kind));
         const data = await add(context, key, input.key_name);
         if (context.path.endsWith('internal')) return { data };
         const { label, der } = exportKey(key, false);

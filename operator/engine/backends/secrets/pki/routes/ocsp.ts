@@ -14,16 +14,15 @@ import { signerFor } from '../crl-builder.js';
 import { crlConfigOf } from '../crl-edition.js';
 import { certificateOf, directoryOf, signerOf } from '../directory.js';
 import { revocations } from '../records.js';
+import { takingTurns } from '../signing.js';
 
 function answer(status: number, bytes: Buffer): Result {
   return { status, raw: { contentType: 'application/ocsp-response', bytes } };
 }
 
 /** A serial number that was not revoked is good, since a role may store no certificates. */
-async function respond(
-  { storage, now }: RequestContext,
-  { req }: { req: string },
-): Promise<Result> {
+async function respond(context: RequestContext, { req }: { req: string }): Promise<Result> {
+  const { storage, now } = context;
   const config = await crlConfigOf(storage);
   if (config.ocsp_disable) return answer(401, UNAUTHORIZED);
   const question = readOcspRequest(Buffer.from(req, 'base64'));
@@ -40,7 +39,7 @@ async function respond(
     thisUpdate: now,
     nextUpdate: lifetime > 0 ? now + lifetime : undefined,
   };
-  const signer = await signerOf(storage, issuer, 'ocsp-signing');
+  const signer = takingTurns(context, await signerOf(storage, issuer, 'ocsp-signing'));
   return answer(200, await makeOcspResponse(question, status, certificateOf(issuer), signer));
 }
 

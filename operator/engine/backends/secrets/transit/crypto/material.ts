@@ -8,7 +8,7 @@ import {
   randomBytes,
 } from 'node:crypto';
 import { promisify } from 'node:util';
-import { generateRsa } from '../../../../../../common/x509/keys.js';
+import { newKey, type Requester } from '../../../../sdk/costly.js';
 import { badRequest } from '../../../../sdk/errors.js';
 import { derivedFrom } from '../../../../sdk/storage.js';
 import { KEY_TYPES, type KeyTypeName, MIN_HMAC_KEY } from '../key-types.js';
@@ -25,7 +25,11 @@ function randomKey(bytes: number): string {
   return randomBytes(bytes).toString('base64');
 }
 
-export async function generateMaterial(name: KeyTypeName, keySize?: number): Promise<Material> {
+export async function generateMaterial(
+  requester: Requester,
+  name: KeyTypeName,
+  keySize?: number,
+): Promise<Material> {
   const type = KEY_TYPES[name];
   switch (type.family) {
     case 'hmac':
@@ -37,7 +41,7 @@ export async function generateMaterial(name: KeyTypeName, keySize?: number): Pro
     case 'ecdsa':
       return asymmetricMaterial((await generatePair('ec', { namedCurve: type.curve })).privateKey);
     case 'rsa':
-      return asymmetricMaterial(await generateRsa(type.bytes * 8));
+      return asymmetricMaterial(await newKey(requester, { type: 'rsa', bits: type.bytes * 8 }));
   }
 }
 

@@ -193,7 +193,7 @@ const rewrapRoute = route({
         return encrypt(storage, key, versionIn(item), plaintext, binding);
       };
       if (!items) return { data: await work(data) };
-      const done = await rewrapInBulk(storage, key, items);
+      const done = await rewrapInBulk(context, key, items);
       const results = await runBatch(items, {}, (item, index) => done[index] ?? work(item));
       return { data: { batch_results: results } };
     },

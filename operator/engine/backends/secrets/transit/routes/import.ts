@@ -1,10 +1,10 @@
 /** Bringing in keys that were made elsewhere. */
 import { decodeBase64 } from '../../../../sdk/base64.js';
 import type { RequestContext } from '../../../../sdk/context.js';
+import { withRsa } from '../../../../sdk/costly.js';
 import { badRequest } from '../../../../sdk/errors.js';
 import { field, type Input } from '../../../../sdk/fields.js';
 import { route } from '../../../../sdk/route.js';
-import type { Storage } from '../../../../sdk/storage.js';
 import { privateMaterial, publicMaterial } from '../crypto/foreign.js';
 import { oaepHashNamed, unwrapKey } from '../crypto/key-wrap.js';
 import { generateMaterial, privateKeyOf } from '../crypto/material.js';
@@ -29,7 +29,7 @@ const materialFields = {
 };
 
 async function materialIn(
-  storage: Storage,
+  context: RequestContext,
   type: KeyTypeName,
   { ciphertext, hash_function, public_key }: Input<typeof materialFields>,
 ): Promise<Material> {
@@ -39,19 +39,21 @@ async function materialIn(
   }
   const hash = oaepHashNamed(hash_function);
   const wrapped = decodeBase64(ciphertext);
-  const wrappingKey = await storage.get(wrappingKeys, SINGLE);
+  const wrappingKey = await context.storage.get(wrappingKeys, SINGLE);
   if (!wrappingKey) throw badRequest('this mount has no wrapping key yet; read wrapping_key first');
-  return privateMaterial(type, await unwrapKey(privateKeyOf(wrappingKey), hash, wrapped));
+  const key = await withRsa(context, () => unwrapKey(privateKeyOf(wrappingKey), hash, wrapped));
+  return privateMaterial(type, key);
 }
 
 const wrappingKeyRoute = route({
   pattern: 'wrapping_key',
   summary: 'Read the RSA-4096 public key for which imported keys are wrapped.',
   handlers: {
-    async read({ storage }) {
+    async read(context) {
+      const { storage } = context;
       let material = await storage.get(wrappingKeys, SINGLE);
       if (!material) {
-        material = await generateMaterial('rsa-4096');
+        material = await generateMaterial(context, 'rsa-4096');
         storage.put(wrappingKeys, SINGLE, material);
       }
       return { data: { public_key: material.publicKey } };
@@ -82,7 +84,7 @@ const importRoute = route({
           'the import path cannot be used with an existing key; use import-version to rotate an existing imported key',
         );
       }
-      const material = await materialIn(context.storage, type, input);
+      const material = await materialIn(context, type, input);
       // Vault gives an imported cipher key its older KDF, and the same import must decrypt alike.
       const kdf = KEY_TYPES[type].family === 'aead' ? 'hmac-sha256-counter' : 'hkdf_sha256';
       const settings: KeySettings = {
@@ -141,7 +143,7 @@ const importVersionRoute = route({
       if (!key.imported) {
         throw badRequest('the import_version endpoint can only be used with an imported key');
       }
-      const material = await materialIn(storage, key.type, input);
+      const material = await materialIn(context, key.type, input);
       const latest = await versionOf(storage, key, key.latestVersion);
       const completesLatest = material.secret !== undefined && latest.secret === undefined;
       if (input.version !== 0 || completesLatest) {

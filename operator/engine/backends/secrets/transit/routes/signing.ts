@@ -3,6 +3,7 @@ import { createHmac, timingSafeEqual } from 'node:crypto';
 import type { JsonObject } from '../../../../../../common/json.js';
 import { decodeBase64, decodeInput } from '../../../../sdk/base64.js';
 import type { RequestContext } from '../../../../sdk/context.js';
+import { withRsa } from '../../../../sdk/costly.js';
 import { badRequest } from '../../../../sdk/errors.js';
 import { field, type Input } from '../../../../sdk/fields.js';
 import { DEFAULT_HASH, type Hash, hashFields, hashNamed } from '../../../../sdk/hashes.js';
@@ -11,7 +12,7 @@ import { batchField, batchItems, runBatch, textIn } from '../batch.js';
 import { hmacKeyOf } from '../crypto/material.js';
 import type { SignatureOptions } from '../crypto/signer.js';
 import { decodeContext, parseVersioned, versioned } from '../encoding.js';
-import { canSign } from '../key-types.js';
+import { canSign, KEY_TYPES } from '../key-types.js';
 import { requireKey, versionOf } from '../keyring.js';
 import type { Key, Material } from '../records.js';
 import { versionToRead } from '../refusals.js';
@@ -107,7 +108,11 @@ const signRoute = route({
       const work = async (item: JsonObject): Promise<JsonObject> => {
         const message = messageIn(item);
         const number = versionToProduce(key, input.key_version, 'signing');
-        const signed = await sign(key, await versionOf(storage, key, number), message, options);
+        const version = await versionOf(storage, key, number);
+        const make = (): ReturnType<typeof sign> => sign(key, version, message, options);
+        const signed = await (KEY_TYPES[key.type].family === 'rsa'
+          ? withRsa(context, make)
+          : make());
         await noteUse(context, key, number);
         return {
           signature: versioned(number, signed.signature),
