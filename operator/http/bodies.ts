@@ -9,10 +9,10 @@ import { readBody } from '../../common/api/server.js';
 import type { ApiRequest } from '../../common/api/types.js';
 import { INPUT_LIMITS, type JsonLimits, type JsonObject } from '../../common/json.js';
 import { checkPath } from '../engine/core/path.js';
-import type { Screen } from '../engine/pipeline/screen.js';
-import { storeOf } from '../engine/sdk/fair-queue.js';
+import { STRANGERS } from '../engine/sdk/fair-queue.js';
 import { Turns } from '../engine/storage/turns.js';
-import { type Budget, type Load, Share } from './load.js';
+import { type Load, Share } from './load.js';
+import type { Screening, Sender, Slots } from './slots.js';
 import { decodeRequest, hasBody, type MeasuredBody, measureBody, TooDense } from './wire.js';
 
 /** Messages of this size are bounded well enough by their number. */
@@ -25,8 +25,6 @@ const STRANGER_BYTES = 2 * 2 ** 20;
 const STRANGER_LIMITS: JsonLimits = { ...INPUT_LIMITS, values: 10_000 };
 /** Logins and ACME messages are smaller, and never wait. */
 const PROMPT_STRANGER_BYTES = 2 ** 16;
-/** No namespace has this name. */
-const STRANGERS = '/';
 
 /** The largest batch has fewer values, and no map that a route takes has more keys. */
 const DENSE = { values: 100_000, widest: 10_000 };
@@ -36,8 +34,6 @@ const REST_PER_KEY = 1 / 125;
 const REST_PER_STRANGER_BYTE = 1 / 10_000;
 
 const TOO_LARGE = new Error('the body is too large for a stranger');
-
-export type Screening = Pick<Screen, 'identify' | 'refuse'>;
 
 /** A body in chunks does not say how long it is. */
 export function mayBeLarge(incoming: IncomingMessage): boolean {
@@ -49,21 +45,20 @@ export class LargeBodies {
   /** For each team, and for all strangers together: one costly body at a time, and then a rest. */
   private readonly turns = new Turns();
 
-  /** Without a screen, as in recovery mode, all callers count as one that has a token. */
   constructor(
     private readonly load: Load,
+    private readonly slots: Slots,
     private readonly screen: Screening | undefined,
   ) {}
 
   /** Gives `work` the request, and holds its bytes until that is done. */
   async receive<T>(
     incoming: IncomingMessage,
-    places: Budget,
     work: (request: ApiRequest) => Promise<T>,
   ): Promise<T> {
-    const { screen } = this;
+    const { screen, slots } = this;
     const { body_bytes: known, anonymous_bytes: anonymous } = this.load.budgets;
-    const { head, sender } = await this.senderOf(incoming, places);
+    const { head, sender } = await this.senderOf(incoming);
     // Its stream would never end.
     if (incoming.destroyed) throw callerHungUp();
     const share = sender
@@ -73,7 +68,8 @@ export class LargeBodies {
       const data = await (sender
         ? this.fromTeam(sender[0], incoming, share)
         : this.fromStranger(incoming, share));
-      return await work({ ...head, data });
+      const request = { ...head, data };
+      return await slots.run(request, () => work(request));
     } catch (error) {
       if (sender || !screen || !(error === TOO_LARGE || error instanceof TooDense)) throw error;
     } finally {
@@ -81,18 +77,15 @@ export class LargeBodies {
     }
     await discard(incoming);
     checkPath(head.path);
-    return places.within(() => screen.refuse(head));
+    return slots.run(head, () => screen.refuse(head));
   }
 
   private async senderOf(
     incoming: IncomingMessage,
-    places: Budget,
-  ): Promise<{ head: ApiRequest; sender: ReturnType<typeof storeOf> | undefined }> {
-    const { screen } = this;
+  ): Promise<{ head: ApiRequest; sender: Sender | undefined }> {
     try {
       const head = decodeRequest(incoming, undefined);
-      const namespace = screen ? await places.within(() => screen.identify(head)) : { path: '' };
-      return { head, sender: namespace && storeOf(namespace) };
+      return { head, sender: await this.slots.senderOf(head) };
     } catch (error) {
       await discard(incoming);
       throw error;
@@ -104,23 +97,23 @@ export class LargeBodies {
     incoming: IncomingMessage,
     share: Share,
   ): Promise<JsonObject> {
-    const bytes = await readBody(incoming, (size, expected) => share.take(size, expected));
+    const bytes = await read(incoming, share, Infinity);
+    // No closure may hold this. Its text takes up to twice the bytes, and is in no budget.
     const body = measureBody(incoming, bytes, INPUT_LIMITS);
     const isDense = body.values > DENSE.values || body.widest > DENSE.widest;
     if (!isDense) return parseWithin(share, bytes, body);
+    const weight = weightOf(bytes, body);
+    const pause = body.values * REST_PER_VALUE + body.keys * REST_PER_KEY;
     return this.inTurn(team, incoming, (rest) => {
       // A body for which there is no room has cost nothing.
-      share.take(weightOf(bytes, body));
-      rest(body.values * REST_PER_VALUE + body.keys * REST_PER_KEY);
-      return body.parse();
+      share.take(weight);
+      rest(pause);
+      return measureBody(incoming, bytes, INPUT_LIMITS).parse();
     });
   }
 
   private async fromStranger(incoming: IncomingMessage, share: Share): Promise<JsonObject> {
-    const bytes = await readBody(incoming, (size, expected) => {
-      if (expected > STRANGER_BYTES) throw TOO_LARGE;
-      share.take(size, expected);
-    });
+    const bytes = await read(incoming, share, STRANGER_BYTES);
     const parse = (): JsonObject =>
       parseWithin(share, bytes, measureBody(incoming, bytes, STRANGER_LIMITS));
     if (!bytes || bytes.length <= PROMPT_STRANGER_BYTES) return parse();
@@ -145,6 +138,13 @@ export class LargeBodies {
       setTimeout(endTurn, pause).unref();
     }
   }
+}
+
+function read(incoming: IncomingMessage, share: Share, most: number): Promise<Buffer | undefined> {
+  return readBody(incoming, (size, expected) => {
+    if (expected > most) throw TOO_LARGE;
+    share.take(size, expected);
+  });
 }
 
 function weightOf(bytes: Buffer | undefined, { values }: MeasuredBody): number {

@@ -14,6 +14,7 @@ import type { Connections } from './connections.js';
 import { encodeEvent } from './event-encoding.js';
 import { RETRY_AFTER_SECONDS } from './exchange.js';
 import { type Budget, type Load, Share } from './load.js';
+import type { Slots } from './slots.js';
 import { API_PREFIX, decodeRequest } from './wire.js';
 
 const PING_INTERVAL = 15 * SECOND;
@@ -42,6 +43,7 @@ export class EventStreams {
     private readonly engine: Pick<Engine, 'subscribe'>,
     private readonly load: Load,
     private readonly connections: Connections,
+    private readonly slots: Slots,
   ) {}
 
   accept(incoming: IncomingMessage, socket: Duplex, head: Buffer): void {
@@ -70,16 +72,11 @@ export class EventStreams {
   }
 
   private async admit(incoming: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> {
-    const { connections, requests, subscribers } = this.load.budgets;
+    const { connections, subscribers } = this.load.budgets;
     if (!this.connections.place(incoming.socket)) throw connections.refuse();
     subscribers.enter();
     socket.once('close', () => subscribers.leave());
-    requests.enter();
-    try {
-      await this.open(incoming, socket, head);
-    } finally {
-      requests.leave();
-    }
+    await this.open(incoming, socket, head);
   }
 
   private async open(incoming: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> {
@@ -93,16 +90,17 @@ export class EventStreams {
 
     const early: ApiEvent[] = [];
     let send = (event: ApiEvent): void => void early.push(event);
-    const subscription = await this.engine.subscribe(
-      {
-        namespace: `${request.namespace}/${request.path.slice(0, at)}`,
-        token: request.token ?? offeredToken(incoming),
-        remoteAddress: request.remoteAddress,
-        eventType: request.path.slice(at + SUBSCRIBE_PATH.length),
-        namespaces: input.namespaces,
-        fromRevision: input.from_revision,
-      },
-      (event) => send(event),
+    const token = request.token ?? offeredToken(incoming);
+    const stream = {
+      namespace: `${request.namespace}/${request.path.slice(0, at)}`,
+      token,
+      remoteAddress: request.remoteAddress,
+      eventType: request.path.slice(at + SUBSCRIBE_PATH.length),
+      namespaces: input.namespaces,
+      fromRevision: input.from_revision,
+    };
+    const subscription = await this.slots.run({ ...request, token }, () =>
+      this.engine.subscribe(stream, (event) => send(event)),
     );
     socket.on('close', () => subscription.close());
     if (this.closed || socket.destroyed) {

@@ -5,6 +5,7 @@ import type { ApiResponse, Transport } from '../../common/api/types.js';
 import { isJsonArray, type Json } from '../../common/json.js';
 import { BYTES_PER_VALUE, type LargeBodies, mayBeLarge, ORDINARY_BYTES } from './bodies.js';
 import { type Load, Share } from './load.js';
+import type { Slots } from './slots.js';
 import { writeStream } from './streamed.js';
 import { decodeRequest, hasBody, writeResponse } from './wire.js';
 
@@ -14,28 +15,30 @@ const STREAM_BYTES = 4 * 2 ** 20;
 const HEALTH_CHECK = /^\/v1\/sys\/(health|seal-status)(\?|$)/;
 export const RETRY_AFTER_SECONDS = '1';
 
+export interface Admission {
+  readonly load: Load;
+  readonly slots: Slots;
+  readonly large: LargeBodies;
+}
+
 /** A request keeps its place until the engine is done, even if its caller has hung up. */
 export async function receive(
-  { budgets }: Load,
-  large: LargeBodies,
+  { load: { budgets }, slots, large }: Admission,
   incoming: IncomingMessage,
   handle: Transport,
   connectionHasPlace: boolean,
 ): Promise<ApiResponse> {
-  const places = HEALTH_CHECK.test(incoming.url ?? '') ? budgets.health_checks : budgets.requests;
-  if (!connectionHasPlace && places === budgets.requests) throw budgets.connections.refuse();
-  if (mayBeLarge(incoming)) {
-    return large.receive(incoming, places, (request) => places.within(() => handle(request)));
-  }
+  const isHealthCheck = HEALTH_CHECK.test(incoming.url ?? '');
+  if (!connectionHasPlace && !isHealthCheck) throw budgets.connections.refuse();
+  if (mayBeLarge(incoming)) return large.receive(incoming, handle);
   const body = hasBody(incoming) ? await readBody(incoming) : undefined;
+  const request = decodeRequest(incoming, body);
   const share = new Share(budgets.body_bytes, ORDINARY_BYTES);
-  places.enter();
+  share.take((body?.length ?? 0) + BYTES_PER_VALUE * countValues(request.data));
+  const work = (): Promise<ApiResponse> => handle(request);
   try {
-    const request = decodeRequest(incoming, body);
-    share.take((body?.length ?? 0) + BYTES_PER_VALUE * countValues(request.data));
-    return await handle(request);
+    return await (isHealthCheck ? budgets.health_checks.within(work) : slots.run(request, work));
   } finally {
-    places.leave();
     share.hold(0);
   }
 }

@@ -11,11 +11,12 @@ import type { Logger } from '../../common/logger.js';
 import { sleep } from '../../common/time.js';
 import type { Engine } from '../engine/engine.js';
 import { asApiError } from '../engine/pipeline/envelope.js';
-import { LargeBodies, type Screening } from './bodies.js';
+import { LargeBodies } from './bodies.js';
 import { Connections } from './connections.js';
 import { EventStreams } from './event-streams.js';
 import { meter, receive, reply } from './exchange.js';
 import { Load } from './load.js';
+import { type Screening, Slots } from './slots.js';
 import { API_PREFIX, writeResponse } from './wire.js';
 
 export interface ApiServerOptions {
@@ -46,8 +47,9 @@ const DRAIN_PATIENCE = 15 * SECOND;
 export async function serveApi(options: ApiServerOptions): Promise<ApiServer> {
   const { engine, tls, logger, fallback = notFound, load = new Load(logger) } = options;
   const connections = new Connections(load);
-  const streams = new EventStreams(engine, load, connections);
-  const large = new LargeBodies(load, engine.screen);
+  const slots = new Slots(load.budgets.requests, engine.screen);
+  const streams = new EventStreams(engine, load, connections, slots);
+  const admission = { load, slots, large: new LargeBodies(load, slots, engine.screen) };
   let closing: Promise<void> | undefined;
 
   const answer = async (
@@ -57,7 +59,7 @@ export async function serveApi(options: ApiServerOptions): Promise<ApiServer> {
   ): Promise<void> => {
     let response: ApiResponse;
     try {
-      response = await receive(load, large, incoming, engine.handle, hasPlace);
+      response = await receive(admission, incoming, engine.handle, hasPlace);
     } catch (error) {
       if (incoming.readableAborted) return;
       response = asApiError(error, logger).toResponse();

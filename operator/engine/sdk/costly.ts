@@ -3,14 +3,11 @@ import type { KeyObject } from 'node:crypto';
 import { callerHungUp } from '../../../common/api/error.js';
 import { generateKey, type KeyKind } from '../../../common/x509/keys.js';
 import type { MountContext, RequestContext } from './context.js';
-import { FairQueue, storeOf } from './fair-queue.js';
+import { FairQueue, storeOf, STRANGERS } from './fair-queue.js';
 
 /** The context of a request or of a job. */
 export type Requester = Pick<MountContext, 'namespace'> &
   Partial<Pick<RequestContext, 'caller' | 'remoteAddress' | 'http'>>;
-
-/** No namespace has this name. */
-const STRANGERS = '/';
 
 /**
  * Anyone can call a store's public routes, so those calls do not spend the store's turns. Together

@@ -2,6 +2,9 @@
 import { ApiError } from '../../../common/api/error.js';
 import type { Namespace } from './context.js';
 
+/** The team of the callers that have no token. No namespace has this name. */
+export const STRANGERS = '/';
+
 /** The store that a namespace is or lies in. More stores, or namespaces in one, earn no more turns. */
 export function storeOf({ path }: Pick<Namespace, 'path'>): [team: string, store: string] {
   const [team = '', store = ''] = path.split('/', 2);
