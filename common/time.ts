@@ -1,10 +1,19 @@
 import { setTimeout } from 'node:timers/promises';
+import { MINUTE } from './duration.js';
 
 /** Milliseconds since 1970. Decisions take one of these, so that tests choose the time. */
 export type Clock = () => number;
 
 export function rfc3339(time: number): string {
   return new Date(time).toISOString();
+}
+
+/** More than replicas' clocks may differ, together with what is stored ahead on purpose. */
+const MAX_LEAD = 5 * MINUTE;
+
+/** Whether a time that should have passed can only have come from a wrong clock. */
+export function isInFuture(time: number, now: number): boolean {
+  return time > now + MAX_LEAD;
 }
 
 /** Node fires a longer timer at once. */

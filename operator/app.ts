@@ -7,12 +7,15 @@ import { type WebhookOptions, webhookRouter } from './webhook/router.js';
 
 export interface AppOptions {
   readonly isReady: () => Promise<boolean>;
+  /** What is wrong with this replica's clock, if anything. */
+  readonly clockDoubt?: () => string | undefined;
   readonly registry: Registry;
   readonly webhooks: WebhookOptions;
   readonly logger: Logger;
 }
 
-export function createApp({ isReady, registry, webhooks, logger }: AppOptions): Express {
+export function createApp(options: AppOptions): Express {
+  const { isReady, clockDoubt, registry, webhooks, logger } = options;
   // A parser's message quotes the body, and a pod's or a KvSecret's can hold secrets.
   const failed: ErrorRequestHandler = (error: { status?: number }, _request, response, _next) => {
     const { status = 500 } = error;
@@ -26,7 +29,10 @@ export function createApp({ isReady, registry, webhooks, logger }: AppOptions): 
       // Says nothing of etcd: restarting a replica would not bring that back.
       .get('/livez', (_request, response) => void response.sendStatus(200))
       .get('/readyz', async (_request, response) => {
-        response.sendStatus((await isReady()) ? 200 : 503);
+        const status = (await isReady()) ? 200 : 503;
+        const doubt = clockDoubt?.();
+        if (doubt === undefined) response.sendStatus(status);
+        else response.status(503).type('text').send(doubt);
       })
       .get('/metrics', async (_request, response) => {
         response.type(registry.contentType).send(await registry.metrics());

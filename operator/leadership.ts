@@ -33,8 +33,23 @@ export class Leadership {
       ...this.options,
       lease: { namespace: this.options.ownNamespace, name: NAME },
       identity: `${hostname()}_${randomUUID()}`,
-      lead: (lost) => this.lead(lost),
+      lead: (lost) => this.leadWhileOnTime(lost),
     }).run(signal);
+  }
+
+  /** The Lease would last for seconds more, in which every resource would be marked as failing. */
+  private async leadWhileOnTime(lost: AbortSignal): Promise<void> {
+    const { guard } = this.options.engine;
+    const doubted = new AbortController();
+    const check = (): void => {
+      if (guard?.isInDoubt()) doubted.abort();
+    };
+    guard?.on('change', check);
+    try {
+      await this.lead(AbortSignal.any([lost, doubted.signal]));
+    } finally {
+      guard?.off('change', check);
+    }
   }
 
   private async lead(lost: AbortSignal): Promise<void> {
@@ -51,7 +66,7 @@ export class Leadership {
       api: new ApiClient(engine.handle, { token }),
       subscribe: (request, onEvent) => engine.subscribe({ ...request, token }, onEvent),
       logger,
-      clock: Date.now,
+      clock: engine.clock,
     });
     this.cluster = cluster;
     await ended;

@@ -15,6 +15,7 @@ import type { Webhook } from './webhook/router.js';
 export interface MetricSources {
   readonly load: Load;
   readonly isReady: () => Promise<boolean>;
+  readonly isClockInDoubt?: () => boolean;
   /** Undefined while another replica leads. */
   readonly leading: () => Cluster | undefined;
   /** When each certificate ends. */
@@ -48,7 +49,7 @@ export class Metrics {
     registers: [this.registry],
   });
 
-  constructor({ load, isReady, leading, expiries, storageUse }: MetricSources) {
+  constructor({ load, isReady, isClockInDoubt, leading, expiries, storageUse }: MetricSources) {
     collectDefaultMetrics({ register: this.registry });
     this.report(load);
     this.reportStorage(storageUse);
@@ -58,6 +59,12 @@ export class Metrics {
     this.gauge('ready', '1 while this replica can serve.', [], async (gauge) => {
       gauge.set(Number(await isReady()));
     });
+    this.gauge(
+      'clock_in_doubt',
+      '1 while this replica does no work because its clock may be wrong.',
+      [],
+      (gauge) => gauge.set(isClockInDoubt?.() ? 1 : 0),
+    );
     this.gauge('leader', '1 while this replica runs the controllers.', [], (gauge) => {
       gauge.set(leading() ? 1 : 0);
     });

@@ -21,6 +21,7 @@ import { KubernetesApi } from './cluster/kubernetes/api.js';
 import { tokenReviewer } from './cluster/kubernetes/token-review.js';
 import type { ObjectKey } from './cluster/port.js';
 import { withConsole } from './console/serve.js';
+import { SYSTEM_TIMERS } from './engine/core/clock.js';
 import type { OutboundSettings } from './engine/core/outbound/client.js';
 import { lastKnown } from './engine/core/outbound/last-known.js';
 import { checkSharing } from './engine/core/seal/shares.js';
@@ -87,6 +88,7 @@ export async function runOperator(options: OperatorOptions, stop: AbortSignal): 
         store,
         logger,
         outbound,
+        timers: SYSTEM_TIMERS,
         tokenReviewer: tokenReviewer(api),
         maxCubbyholeMib: options.maxCubbyholeMib,
       }),
@@ -106,8 +108,13 @@ export async function runOperator(options: OperatorOptions, stop: AbortSignal): 
     };
     await attempt('set up auditing and the administrators', async () => {
       // A sealed replica must listen, to be given its shares.
-      if ((await engine.status()).sealed) logger.warn('sealed: not ready until it is unsealed');
-      else await appoint();
+      if ((await engine.status()).sealed) {
+        logger.warn('sealed: not ready until it is unsealed');
+        return;
+      }
+      // So must one with a wrong clock, to say so and to count among the others.
+      await engine.guard?.firstVerdict();
+      if (!engine.guard?.isWrong()) await appoint();
     });
 
     await serve(options, { api, tls, engine, etcdTls, appoint }, stop);
@@ -127,11 +134,17 @@ async function serve(options: OperatorOptions, parts: Parts, stop: AbortSignal):
     (check ??= engine
       .status()
       .then(
-        ({ sealed }) => !sealed,
+        async ({ sealed }) => {
+          await engine.guard?.firstVerdict();
+          return !sealed;
+        },
         () => false,
       )
       .finally(() => (check = undefined)));
-  const isReady = async (): Promise<boolean> => !stop.aborted && (await isUnsealed());
+  const clockDoubt = (): string | undefined => engine.guard?.doubt();
+  const isClockInDoubt = (): boolean => clockDoubt() !== undefined;
+  const isReady = async (): Promise<boolean> =>
+    !stop.aborted && (await isUnsealed()) && !isClockInDoubt();
   const load = new Load(logger, options.limits);
 
   const leadership = new Leadership({
@@ -146,6 +159,7 @@ async function serve(options: OperatorOptions, parts: Parts, stop: AbortSignal):
   const metrics = new Metrics({
     load,
     isReady,
+    isClockInDoubt,
     leading: () => leadership.cluster,
     expiries: () => expiries(parts),
     storageUse: engine.storageUse,
@@ -165,12 +179,17 @@ async function serve(options: OperatorOptions, parts: Parts, stop: AbortSignal):
     load,
     tls: tls.current.serving,
     logger,
-    fallback: withConsole(createApp({ isReady, registry: metrics.registry, webhooks, logger })),
+    fallback: withConsole(
+      createApp({ isReady, clockDoubt, registry: metrics.registry, webhooks, logger }),
+    ),
   });
   engine.presence.start(`${hostname()}:${server.address.port}`);
   logger.info({ url: server.url }, 'listening');
 
-  await Promise.all([leadership.run(stop), tls.run((next) => server.setTls(next), logger, stop)]);
+  await Promise.all([
+    leadership.run(stop),
+    tls.run((next) => server.setTls(next), logger, stop, isClockInDoubt),
+  ]);
   logger.info('draining');
   await sleep(options.shutdownDelay);
   await server.close();

@@ -13,6 +13,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: No replica runs the controllers. Resources and rotations are waiting.
+      - alert: KeyturnClockWrong
+        expr: keyturn_clock_in_doubt == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: The clock of a replica has jumped or disagrees with the others, so it does no work.
       - alert: KeyturnServerErrors
         expr: >-
           sum(rate(keyturn_api_requests_total{code=~"5.."}[5m]))

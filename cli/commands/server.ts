@@ -62,6 +62,7 @@ async function run(flags: ServerFlags): Promise<void> {
       import('../../operator/http/server.js'),
       import('../../operator/console/serve.js'),
     ]);
+  const { SYSTEM_TIMERS: timers } = await import('../../operator/engine/core/clock.js');
   const seals = await sealsOf(flags);
   if (flags.recovery && seals.oldSeal) throw new UsageError('--recovery cannot change the seal');
   const logger = createLogger(flags.logLevel);
@@ -69,7 +70,7 @@ async function run(flags: ServerFlags): Promise<void> {
   const store = await openStore(storage, logger);
   const engine = flags.recovery
     ? new RecoveryEngine({ store, logger, ...seals })
-    : await Engine.start({ store, logger, outbound, maxCubbyholeMib, ...seals });
+    : await Engine.start({ store, logger, outbound, timers, maxCubbyholeMib, ...seals });
   const load = new Load(logger, flags);
   const fallback = flags.recovery ? undefined : withConsole();
   const server = await serveApi({ engine, load, listen: flags.listen, tls, logger, fallback });

@@ -61,6 +61,8 @@ export const EVENT_REASONS: Descriptions = {
   Retired: 'A RotationPolicy retired old versions of its key.',
   Unretired: '`spec.keepFromVersion` made retired versions decrypt again.',
   RetirementUndone: 'A restore made retired versions decrypt again.',
+  FutureTime:
+    'A RotationPolicy had stored [a time in the future](clocks.md#times-in-the-future), and counts from now instead.',
   Restarted: 'A workload in `spec.restart` was rolled.',
   WorkloadNotFound: 'A workload in `spec.restart` does not exist.',
 };

@@ -34,10 +34,13 @@ export class TlsKeeper {
     serve: (next: Credentials) => void,
     logger: Logger,
     signal: AbortSignal,
+    isClockInDoubt: () => boolean,
   ): Promise<void> {
     for (;;) {
       await sleep(CHECK_EVERY, signal);
       if (signal.aborted) return;
+      // It would renew everybody's certificates, with dates that nobody else accepts.
+      if (isClockInDoubt()) continue;
       try {
         const { serving } = this.current;
         const next = await this.ensure();

@@ -78,10 +78,10 @@ export function expiryOf(cert: string): number {
   return Date.parse(new X509Certificate(cert).validTo);
 }
 
-/** True after two thirds of its life. */
+/** True after two thirds of its life, and before its start, which only a wrong clock can have set. */
 export function isDue(cert: string, now: number): boolean {
   const start = Date.parse(new X509Certificate(cert).validFrom);
-  return now >= start + ((expiryOf(cert) - start) * 2) / 3;
+  return now < start || now >= start + ((expiryOf(cert) - start) * 2) / 3;
 }
 
 export function isSignedBy(cert: string, authority: string): boolean {

@@ -6,6 +6,7 @@ import type { Logger } from '../../common/logger.js';
 import type { Clock } from '../../common/time.js';
 import { backendOf, backendTypes } from './backends.js';
 import { Auditor } from './core/audit/auditor.js';
+import { ClockGuard, type Timers } from './core/clock.js';
 import type { Replica } from './core/context.js';
 import { OpenResources } from './core/mounts/resources.js';
 import { OutboundClient, type OutboundSettings } from './core/outbound/client.js';
@@ -20,6 +21,7 @@ import { DEFAULT_CUBBYHOLE_MIB } from './core/tokens/cubbyhole.js';
 import { createRootToken } from './core/tokens/store.js';
 import { auditedSubscription } from './pipeline/audited.js';
 import { Callers } from './pipeline/callers.js';
+import { requireClock } from './pipeline/clock-gate.js';
 import { asApiError } from './pipeline/envelope.js';
 import { EventHub } from './pipeline/events/hub.js';
 import type { StreamRequest } from './pipeline/events/subscriber.js';
@@ -27,7 +29,7 @@ import { JobRunner, reportBackground } from './pipeline/jobs.js';
 import { outsideOf } from './pipeline/outside.js';
 import { serve } from './pipeline/pipeline.js';
 import { Screen } from './pipeline/screen.js';
-import type { Services } from './pipeline/services.js';
+import type { Hook, Services } from './pipeline/services.js';
 import type { TokenReviewer } from './sdk/auth/token-reviewer.js';
 import type { BackendType } from './sdk/route.js';
 import type { StorageUse } from './storage/capacity.js';
@@ -45,6 +47,8 @@ export interface EngineOptions extends Seals {
   readonly store: Store;
   readonly logger: Logger;
   readonly clock?: Clock;
+  /** With these, `clock` is checked against them and against the other replicas' clocks. */
+  readonly timers?: Timers;
   /** Without one, the Kubernetes auth method refuses every login. */
   readonly tokenReviewer?: TokenReviewer;
   readonly outbound?: OutboundSettings;
@@ -64,18 +68,26 @@ interface Unsealed {
 export class Engine {
   /** Once started, it puts this replica in the list at `sys/replicas`. */
   readonly presence: Presence;
-  readonly screen = new Screen(() => this.seal.opened?.services);
-  private readonly clock: Clock;
+  readonly screen = new Screen(() => {
+    // By a wrong clock a good token looks expired, and a 403 is not tried on another replica.
+    if (this.guard?.isWrong()) throw new ApiError(503, this.guard.doubt() ?? '');
+    return this.seal.opened?.services;
+  });
+  /** Whatever runs beside the engine tells the time by this, which a jump does not move. */
+  readonly clock: Clock;
+  readonly guard: ClockGuard | undefined;
   private readonly callers = new Callers();
   private readonly attemptLimit = new AttemptRateLimit();
   private readonly seal: Seal<Unsealed>;
   private sealRequested = false;
 
   private constructor(private readonly options: EngineOptions) {
-    this.clock = options.clock ?? Date.now;
+    const { clock = Date.now, timers, logger } = options;
+    this.guard = timers && new ClockGuard(clock, timers, logger);
+    this.clock = this.guard?.now ?? clock;
     this.seal = new Seal({ ...options, clock: this.clock, open: (database) => this.run(database) });
     const database = (): Database | undefined => this.seal.opened?.services.database;
-    this.presence = new Presence(database, this.clock, options.logger);
+    this.presence = new Presence(database, this.clock, logger, this.guard);
   }
 
   /** Rejects with a WrongSealError when the auto seal does not fit the store. */
@@ -90,6 +102,8 @@ export class Engine {
     try {
       checkPath(request.path);
       const early = request.path.startsWith('sys/') && (await this.serveSealRoute(request));
+      if (early && request.path !== 'sys/health') return early;
+      if (this.guard?.isInDoubt()) await requireClock(this.guard, request);
       return early || (await serve(this.unsealed().services, request));
     } catch (error) {
       return asApiError(error, this.options.logger).toResponse();
@@ -106,6 +120,7 @@ export class Engine {
     onEvent: (event: ApiEvent) => void,
   ): Promise<Subscription> => {
     try {
+      if (this.guard?.isInDoubt()) await requireClock(this.guard);
       const { services, events } = this.unsealed();
       return await auditedSubscription(services, events, request, onEvent);
     } catch (error) {
@@ -202,6 +217,11 @@ export class Engine {
     setMaxListeners(0, stopping.signal);
     const auditor = new Auditor(clock, logger);
     const recorder = new Recorder(database, clock, logger);
+    const isInDoubt = (): boolean => this.guard?.isInDoubt() ?? false;
+    // A client that was counted in a wrong month would end the right one.
+    const counting: Hook = {
+      ended: (...request) => (isInDoubt() ? Promise.resolve() : recorder.ended(...request)),
+    };
     const resources = new OpenResources(database, (error) => reportBackground(logger, error));
     const services: Services = {
       database,
@@ -214,11 +234,12 @@ export class Engine {
       presence,
       resources,
       outbound: ({ path }) => new OutboundClient(this.options.outbound, path),
-      hooks: [receipts, recorder],
+      hooks: [receipts, counting],
     };
     const events = new EventHub(services);
-    const jobs = new JobRunner(services);
-    const keyring = new KeyringKeeper(database, clock, logger);
+    const jobs = new JobRunner(services, isInDoubt);
+    const keyring = new KeyringKeeper(database, clock, logger, isInDoubt);
+    void this.guard?.watch(database, stopping.signal);
     const close = (): void => {
       keyring.stop();
       stopping.abort(new ApiError(503, 'Vault is sealed'));

@@ -16,6 +16,7 @@ import type { Cluster } from '../../../operator/cluster/port.js';
 import { withConsole } from '../../../operator/console/serve.js';
 import { ensureMount } from '../../../operator/controllers/engine.js';
 import { CONTROLLER_POLICY, startControllers } from '../../../operator/controllers/index.js';
+import { SYSTEM_TIMERS } from '../../../operator/engine/core/clock.js';
 import { keySeal } from '../../../operator/engine/core/seal/auto.js';
 import { Engine } from '../../../operator/engine/engine.js';
 import { openStore } from '../../../operator/engine/storage/open.js';
@@ -77,8 +78,8 @@ export async function runDev(flags: DevFlags): Promise<void> {
 async function run(context: Context): Promise<void> {
   const { flags, logger, identities, signal, atExit } = context;
   const { filename: paths, out, dataDir, vaultAgentStore } = flags;
-  const clock = Date.now;
   const { engine, url } = await startEngine(context);
+  const { clock } = engine;
 
   const stateFile = join(dataDir, 'resources.json');
   let manifestErrors = 0;
@@ -129,7 +130,7 @@ function readyLine(hasManifests: boolean, problems: number): string {
 }
 
 async function startEngine(context: Context): Promise<{ engine: Engine; url: string }> {
-  const { flags, logger, identities, atExit } = context;
+  const { flags, logger, identities, signal, atExit } = context;
   const { dataDir, listen, rootToken: chosen } = flags;
   const etcd = etcdOptions(flags);
   const outbound = { ...outboundOf(flags), allowLoopback: true };
@@ -147,12 +148,15 @@ async function startEngine(context: Context): Promise<{ engine: Engine; url: str
     outbound,
     tokenReviewer,
     maxCubbyholeMib: flags.maxCubbyholeMib,
+    timers: SYSTEM_TIMERS,
   });
   atExit(() => engine.close());
   const rootToken = rootTokenOf(sealKey);
   if (!(await engine.status()).initialized) {
     await engine.initialize({ shares: 1, threshold: 1, rootToken });
   }
+  // To give up would begin the wait again at each start.
+  await waitUntil(() => !engine.guard?.isInDoubt(), Infinity, signal);
 
   const api = new ApiClient(engine.handle, { token: engine.grantLocal('dev', MOUNT_POLICY) });
   await ensureMount(api, 'sys/mounts', KV_MOUNT, { type: 'kv', options: { version: '2' } });

@@ -1,7 +1,7 @@
 /** Rotates the subject when it is due, exactly once. */
 import type { Blocker } from '../../../crds/rotation-policy.js';
 import { WITNESS } from './alarms.js';
-import { dueRotation } from './due.js';
+import { dueRotation, redated } from './due.js';
 import { holdOnRotation, waitForBackup } from './holds.js';
 import type { PolicyContext, PolicyRecord } from './record.js';
 import type { Observation, Subject } from './subject.js';
@@ -23,6 +23,7 @@ export async function rotateIfDue(
   annotation: string,
 ): Promise<Rotation> {
   const { spec } = context.resource;
+  await noticeFuture(context, record);
   let current = await subject.observe();
   await noticeRestore(context, record, current);
   const isOwed = (): boolean => {
@@ -58,6 +59,17 @@ export async function rotateIfDue(
   const message = current.version > 0 ? `Rotated to version ${current.version}.` : 'Rotated.';
   context.event({ type: 'Normal', reason: 'Rotated', message });
   return { current };
+}
+
+async function noticeFuture(context: PolicyContext, record: PolicyRecord): Promise<void> {
+  const changes = redated(record.state, record.progress, context.clock());
+  if (!changes) return;
+  await record.save(changes);
+  const message =
+    'A wrong clock has left a time in the future. The schedule or the quiet period that counted ' +
+    'from it counts from now.';
+  context.logger.warn(message);
+  context.event({ type: 'Warning', reason: 'FutureTime', message });
 }
 
 /** The policy's memory was restored with the key, and says nothing of what the data has become. */

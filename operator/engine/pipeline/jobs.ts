@@ -35,7 +35,10 @@ export class JobRunner {
   /** Jobs that failed here wait, so that one of them cannot keep the rest from running. */
   private readonly failing = new Map<string, { failures: number; retryAt: number }>();
 
-  constructor(private readonly services: Services) {
+  constructor(
+    private readonly services: Services,
+    private readonly isPaused: () => boolean = () => false,
+  ) {
     void this.poll();
   }
 
@@ -70,6 +73,7 @@ export class JobRunner {
     const now = clock();
     const gone = new Set(this.failing.keys());
     for (let after: string | undefined = ''; after !== undefined;) {
+      if (this.isPaused()) return;
       const range = { prefix: RECORDS + jobs.prefix, from: `${RECORDS}${jobs.prefix}${after}\0` };
       const found = await database.store.range(range, { limit: JOBS_AT_ONCE, keysOnly: true });
       const due: string[] = found

@@ -4,12 +4,31 @@
  * replica has said in its heartbeat that it reads it.
  */
 import { ApiError } from '../../../common/api/error.js';
+import { SECOND } from '../../../common/duration.js';
 import type { Follower } from './follower.js';
 import { defineTable, type Storage } from './table.js';
 import { RECORDS } from './view.js';
 
 /** The latest format that this release reads. A release that adds one raises it. */
 export const STORAGE_FORMAT = 2;
+
+export const BEAT_EVERY = 10 * SECOND;
+export const SILENT_AFTER = 3 * BEAT_EVERY;
+
+/** A replica works only while its clock is trusted. */
+export type ClockState = 'starting' | 'trusted' | 'jumped' | 'disagrees';
+
+export type ClockReport = {
+  readonly state: ClockState;
+  /** Changes whenever the system clock is stepped. */
+  readonly setting: string;
+  /** After a jump, `seenAt` goes on from the old time, and the system clock is this far ahead. */
+  readonly ahead: number;
+  /** It was found silent, and has agreed with no other replica since. */
+  readonly wasAway: boolean;
+  /** An administrator has said that this setting is right. */
+  readonly isConfirmed: boolean;
+};
 
 export type Heartbeat = {
   readonly version: string;
@@ -21,12 +40,18 @@ export type Heartbeat = {
   readonly rollCall?: number;
   /** Another replica has found that it went silent without stopping in good order. */
   readonly isLost?: boolean;
+  /** Absent from a replica that takes its clock on trust, as those of format 1 do. */
+  readonly clock?: ClockReport;
 };
 
 export const heartbeats = defineTable<Heartbeat>({ prefix: 'heartbeats/', format: 1 });
 
 export function formatOf(heartbeat: Heartbeat): number {
   return heartbeat.format ?? 1;
+}
+
+export function clockStateOf(heartbeat: Heartbeat): ClockState {
+  return heartbeat.clock?.state ?? 'trusted';
 }
 
 export function upgradeUnfinished(): ApiError {

@@ -62,6 +62,11 @@ test('a certificate is due with a third of its life left', async () => {
   expect([59, 60].map((days) => isDue(cert, now + days * DAY))).toEqual([false, true]);
 });
 
+test('a certificate that a wrong clock has dated in the future is due', async () => {
+  const { cert } = await issue(await makeAuthority('ca', now), server, now + 400 * DAY);
+  expect(isDue(cert, now)).toBe(true);
+});
+
 test('knows the hosts of a certificate, and whether a key belongs to it', async () => {
   const authority = await makeAuthority('ca', now);
   const leaf = await issue(authority, server, now);

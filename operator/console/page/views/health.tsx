@@ -12,6 +12,7 @@ interface Roll {
     readonly name: string;
     readonly version: string;
     readonly healthy: boolean;
+    readonly clock?: string;
     readonly start_time: string;
     readonly last_seen: string;
   }[];
@@ -52,17 +53,21 @@ export function Health(): JSX.Element {
   );
 }
 
+function troubleOf(clock: string | undefined): string {
+  return clock === 'jumped' || clock === 'disagrees' ? 'Wrong clock' : 'Silent';
+}
+
 function Replicas({ now, replicas }: Roll): JSX.Element {
   return (
     <>
       <Table label="Replicas" columns={['Name', 'State', 'Last heartbeat', 'Started', 'Version']}>
-        {replicas.map(({ name, healthy, last_seen, start_time, version }) => (
+        {replicas.map(({ name, healthy, clock, last_seen, start_time, version }) => (
           <tr key={name}>
             <th scope="row" class="mono">
               {name}
             </th>
             <td>
-              <Badge tone={healthy ? 'good' : 'bad'}>{healthy ? 'Active' : 'Silent'}</Badge>
+              <Badge tone={healthy ? 'good' : 'bad'}>{healthy ? 'Active' : troubleOf(clock)}</Badge>
             </td>
             <td>
               <Time at={last_seen}>{relative(last_seen, now)}</Time>

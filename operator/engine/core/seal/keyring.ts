@@ -4,7 +4,7 @@
  */
 import { SECOND } from '../../../../common/duration.js';
 import type { Logger } from '../../../../common/logger.js';
-import { type Clock, sleep } from '../../../../common/time.js';
+import { type Clock, isInFuture, sleep } from '../../../../common/time.js';
 import { KEYRING_KEY, type Term } from '../../storage/barrier.js';
 import type { Database } from '../../storage/database.js';
 import { StoreError } from '../../storage/store.js';
@@ -61,9 +61,9 @@ export async function rotateKeyring(transaction: Transaction, now: number): Prom
 function isDue(status: KeyStatus, settings: RotationSettings, now: number): boolean {
   const { enabled, maxOperations, interval } = settings;
   if (!enabled) return status.encryptions >= MOST_OPERATIONS;
-  return (
-    status.encryptions >= maxOperations || (interval > 0 && now >= status.installed + interval)
-  );
+  // Nobody knows the age of a term that a wrong clock has dated.
+  const isOld = now >= status.installed + interval || isInFuture(status.installed, now);
+  return status.encryptions >= maxOperations || (interval > 0 && isOld);
 }
 
 /** Looks only after this replica has encrypted something, so an idle store is left alone. */
@@ -76,6 +76,7 @@ export class KeyringKeeper {
     private readonly database: Database,
     private readonly clock: Clock,
     private readonly logger: Logger,
+    private readonly isPaused: () => boolean = () => false,
   ) {
     void this.poll();
   }
@@ -101,6 +102,7 @@ export class KeyringKeeper {
   }
 
   private async rotateOrReport(): Promise<void> {
+    if (this.isPaused()) return;
     const { barrier } = this.database;
     const seen = `${barrier.active.term}/${barrier.encryptions}`;
     if (this.stopping.signal.aborted || barrier.encryptions === 0 || seen === this.lastSeen) return;

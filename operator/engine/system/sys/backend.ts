@@ -17,7 +17,7 @@ import { openApiRoutes } from './openapi.js';
 import { passwordPolicyRoutes } from './password-policies.js';
 import { policyRoutes } from './policies.js';
 import { remountRoutes } from './remount.js';
-import { replicasRoute } from './replicas.js';
+import { replicaRoutes } from './replicas.js';
 import { storeRoutes } from './stores.js';
 import { uiMountRoutes } from './ui-mounts.js';
 import { wrappingRoutes } from './wrapping.js';
@@ -38,7 +38,7 @@ export const systemBackend: SystemBackend = {
     ...passwordPolicyRoutes,
     ...policyRoutes,
     ...remountRoutes,
-    replicasRoute,
+    ...replicaRoutes,
     ...storeRoutes,
     ...keylessRoutes('tools/'),
     ...uiMountRoutes,

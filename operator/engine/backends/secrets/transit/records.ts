@@ -40,6 +40,11 @@ export interface Key extends KeySettings {
   readonly deletionAllowed: boolean;
   readonly backedUp?: Copy;
   readonly restored?: Copy;
+  /**
+   * When a time in the future was last found among the key's. The versions up to `version` were
+   * made before then, and so was the restore of the store with that id, whatever they say.
+   */
+  readonly redated?: Copy & { readonly restore?: string };
 }
 
 export interface Material {

@@ -7,10 +7,12 @@
  */
 import { ApiError } from '../../../../../common/api/error.js';
 import { HOUR, MINUTE } from '../../../../../common/duration.js';
+import { isInFuture } from '../../../../../common/time.js';
 import type { BackupState, MountContext } from '../../../sdk/context.js';
 import { badRequest } from '../../../sdk/errors.js';
 import type { Storage } from '../../../sdk/storage.js';
 import { generateMaterial } from './crypto/material.js';
+import { redate, restoreTimeOf } from './future.js';
 import { KEY_TYPES } from './key-types.js';
 import {
   announce,
@@ -82,8 +84,10 @@ export async function rotateIfDue(context: MountContext, name: string): Promise<
   const due = autoRotation(key);
   if (!key || !due || due.at > now) return;
   const restore = await restoreSinceRotation(context, key);
+  const restoredAt = restoreTimeOf(key, restore);
+  if (isInFuture(restoredAt, now)) await redate(context, key);
   const mayBeLost =
-    (restore !== undefined && now < restore.time + PAUSE_AFTER_RESTORE) ||
+    (restore !== undefined && now < restoredAt + PAUSE_AFTER_RESTORE) ||
     (await lostVersion(storage, key)) !== undefined;
   if (mayBeLost || (await rotateAfterBackup(context, key)) === key) {
     context.schedule({ ...due, at: now + MINUTE });

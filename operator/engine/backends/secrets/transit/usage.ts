@@ -10,15 +10,15 @@
  * dies first, every old version counts as in use until that death is noticed.
  */
 import { ApiError } from '../../../../../common/api/error.js';
-import { MINUTE, SECOND } from '../../../../../common/duration.js';
-import { rfc3339 } from '../../../../../common/time.js';
+import { SECOND } from '../../../../../common/duration.js';
+import { isInFuture, rfc3339 } from '../../../../../common/time.js';
 import type { MountContext, RequestContext } from '../../../sdk/context.js';
 import { derivedFrom } from '../../../sdk/storage.js';
+import { creationOf, LONGEST_LEAD, noticeFuture, restoreTimeOf } from './future.js';
 import { firstVersion, versionOf, versionsFrom } from './keyring.js';
 import { type Key, keys, usage, type Version } from './records.js';
 
 const SHORTEST_LEAD = SECOND;
-const LONGEST_LEAD = MINUTE;
 const RETRY_PAUSE = 200;
 
 /** How far a mark runs ahead: 1% of the time for which the version has been an old one. */
@@ -26,23 +26,30 @@ function leadOfMark(supersededFor: number): number {
   return Math.round(Math.min(Math.max(supersededFor / 100, SHORTEST_LEAD), LONGEST_LEAD));
 }
 
-/** What this replica knows of one version's mark. Marks only rise, so `stored` is never too high. */
+/** What this replica knows of one version's mark. Marks only rise, until the key is redated. */
 interface Tracker {
   stored: number;
   lastUse: number;
   writing?: Promise<void>;
   /** Storage refused the mark, and a timer is offering it again. */
   retrying: boolean;
+  /** The redating of the key that `stored` is later than. */
+  redated?: number;
 }
 
 const trackerOf = derivedFrom<Version, Tracker>(() => ({ stored: 0, lastUse: 0, retrying: false }));
 
 /** Call this before answering with what version `number` opened or made. */
 export async function noteUse(context: RequestContext, key: Key, number: number): Promise<void> {
+  if (isInFuture(key.rotatedAt, context.now)) await noticeFuture(context, key);
   if (number >= key.latestVersion) return;
   const tracker = trackerOf(await versionOf(context.storage, key, number));
   const { now, autonomously } = context;
-  tracker.lastUse = Math.max(tracker.lastUse, now);
+  if (tracker.redated !== key.redated?.time) {
+    tracker.redated = key.redated?.time;
+    tracker.stored = 0;
+  }
+  tracker.lastUse = isInFuture(tracker.lastUse, now) ? now : Math.max(tracker.lastUse, now);
   if (tracker.stored >= now) return;
 
   const replicas = context.replicas();
@@ -50,7 +57,9 @@ export async function noteUse(context: RequestContext, key: Key, number: number)
     const use = tracker.lastUse;
     let isSealed = false;
     try {
-      tracker.stored = await autonomously((own) => storeMark(own, key, number, use));
+      const mark = await autonomously((own) => storeMark(own, key, number, use));
+      // A mark that lies further ahead may be lowered at any moment.
+      tracker.stored = mark === Infinity ? mark : Math.min(mark, use + LONGEST_LEAD);
       tracker.retrying &&= tracker.stored < tracker.lastUse;
     } catch (error) {
       const isUnmounted = error instanceof ApiError && error.status === 404;
@@ -91,8 +100,10 @@ async function storeMark(
 /** Uses up to this time may have left no mark. Zero when none can be missing. */
 export async function unrecordedUntil(context: RequestContext, key: Key): Promise<number> {
   const { restore } = await context.backups();
-  const lastLoss = await context.replicas().lastLoss();
-  const time = Math.max(key.restored?.time ?? 0, restore?.time ?? 0, lastLoss);
+  // The next heartbeat corrects a loss that is dated in the future.
+  const loss = await context.replicas().lastLoss();
+  const lastLoss = isInFuture(loss, context.now) ? context.now : loss;
+  const time = Math.max(key.restored?.time ?? 0, restoreTimeOf(key, restore), lastLoss);
   return time && time + SHORTEST_LEAD;
 }
 
@@ -101,15 +112,19 @@ export async function lastUses(
   context: RequestContext,
   key: Key,
 ): Promise<[number, time: number][]> {
-  const { storage } = context;
+  const { storage, now } = context;
   const marks = (await storage.get(usage, key.id)) ?? {};
   const unrecorded = await unrecordedUntil(context, key);
   const successors = await versionsFrom(storage, key, key.minDecryptionVersion + 1);
   // The lead covers the commit that made the successor.
-  return successors.map(([next, { created }]) => [
+  const uses = successors.map(([next, { created }]): [number, number] => [
     next - 1,
-    Math.max(created + SHORTEST_LEAD, unrecorded, marks[next - 1] ?? 0),
+    Math.max(creationOf(key, next, created) + SHORTEST_LEAD, unrecorded, marks[next - 1] ?? 0),
   ]);
+  const latest = uses.reduce((most, [, time]) => Math.max(most, time), key.rotatedAt);
+  if (!isInFuture(Math.max(latest, unrecorded), now)) return uses;
+  await noticeFuture(context, key);
+  return uses.map(([number, time]) => [number, Math.min(time, now + LONGEST_LEAD)]);
 }
 
 /** Refuses unless no version below `first` was used for `period`, up to this transaction's commit. */
