@@ -7,7 +7,7 @@ import {
   STORE_ANNOTATION,
 } from '../../../common/annotations/index.js';
 import { decodeText, EncodingError } from '../../../common/decode.js';
-import { isJsonObject, member } from '../../../common/json.js';
+import { isJsonObject, type JsonObject, member } from '../../../common/json.js';
 import { API_VERSION } from '../../../crds/definition.js';
 import { DEFINITIONS, type Kind, KINDS } from '../../../crds/index.js';
 import { check, describeProblem, type FieldProblem } from '../../../crds/problems.js';
@@ -107,7 +107,7 @@ function interpret(value: unknown): Manifest | undefined {
   if (apiVersion === '') return refuse(['apiVersion'], 'required');
   const ourKind = KINDS.find((known) => known === kind);
   // Another project has a kind SecretStore too, in a group of its own.
-  if (/keyturn/i.test(apiVersion) || (ourKind && !apiVersion.includes('.'))) {
+  if (/keyturn/i.test(apiVersion) || (ourKind && isMisspelt(ourKind, apiVersion, value))) {
     if (apiVersion !== API_VERSION) return refuse(['apiVersion'], `expected ${API_VERSION}`);
     if (!ourKind) return refuse(['kind'], `expected one of ${KINDS.join(', ')}`);
     return resourceFrom(ourKind, value);
@@ -117,6 +117,13 @@ function interpret(value: unknown): Manifest | undefined {
   if (kind === 'Secret') return secretFrom(value);
   const templatePath = member(POD_TEMPLATE_PATHS, kind);
   return templatePath && workloadFrom(kind as WorkloadManifest['kind'], value, templatePath);
+}
+
+/** One of ours that was taken for another project's would count as deleted, and might lose its data. */
+function isMisspelt(kind: Kind, apiVersion: string, { spec = {} }: JsonObject): boolean {
+  if (!apiVersion.includes('.')) return true;
+  const isOurVersion = apiVersion.split('/')[1] === API_VERSION.split('/')[1];
+  return isOurVersion && DEFINITIONS[kind].spec.safeParse(spec).success;
 }
 
 function resourceFrom(kind: Kind, value: object): ResourceManifest {

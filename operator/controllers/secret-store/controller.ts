@@ -46,19 +46,23 @@ export const secretStoreController: Controller<'SecretStore'> = {
     return { message: `The store is the engine namespace ${namespace}.` };
   },
 
-  async deleteData({ api, resource, status }) {
+  async deleteData({ api, resource, status, logger }) {
     if (!status.engineNamespace || !(await findStore(api, resource.metadata))) return;
     const { namespace, name } = resource.metadata;
     const [outer = '', inner = ''] = storeNamespace(namespace, name).split('/');
     await api.with({ namespace: `${outer}/` }).delete(`sys/namespaces/${inner}`);
+    logger.info('the store and all of its data were deleted');
   },
 
   /** Data outlives its resource. Access does not. */
-  async removed({ api }, key) {
+  async removed({ api, logger }, key) {
     const ownership = await ownershipOf(api, key);
     // One that was handed over, and has had no SecretStore yet, goes on as its administrator left it.
     if (ownership?.owner !== 'store' || isUnclaimed(ownership)) return;
-    if (ownership.suspension !== 'complete') await suspendStore(api, key);
+    if (ownership.suspension !== 'complete') {
+      await suspendStore(api, key);
+      logger.info('the store was suspended: its tokens have ended, and its data is kept');
+    }
     await revokeAllBut(storeClient(api, key), new Set());
   },
 
@@ -105,7 +109,7 @@ async function applyMounts(
     throw new Stalled(
       'StoreMismatch',
       `The engine already has this store with KV version ${actual}. Delete this resource and ` +
-        `apply it with spec.kv.version: ${actual}, or under another name.`,
+        `apply it with spec.kv.version: ${actual}, or under another name. Deleting it ends the store's tokens.`,
     );
   }
 }

@@ -26,6 +26,17 @@ const indent = (text: string) => text.replace(/\n(?=.)/g, '\n  ');
 const utf16 = (text: string) => Buffer.from(text, 'utf16le');
 const clean = read(SECRET);
 
+test("a misspelt API group is a mistake, and another project's SecretStore is none", () => {
+  expect(read(SECRET.replace('keyturn.dev', 'keytrun.dev')).problems).toEqual([
+    expect.stringContaining('expected keyturn.dev/v1alpha1'),
+  ]);
+  const store = (group: string, spec: string) =>
+    read(`apiVersion: ${group}/v1alpha1\nkind: SecretStore\nmetadata: {name: a}\n${spec}`).problems;
+  expect(store('keytrun.dev', '')).toHaveLength(1);
+  expect(store('keytrun.dev', 'spec: {deletionPolicy: Delete}')).toHaveLength(1);
+  expect(store('external-secrets.io', 'spec: {provider: {}}')).toEqual([]);
+});
+
 test('a clean manifest keeps its spec as written', () => {
   expect(clean.problems).toEqual([]);
   expect(clean.objects).toMatchObject([{ kind: 'KvSecret', namespace: 'shop', name: 'db' }]);
