@@ -5,9 +5,9 @@ import type { SystemJobContext } from '../context.js';
 import { namespaceStorage } from '../namespaces.js';
 import type { Scope } from '../scope.js';
 import { groupsIn } from './groups.js';
-import { membersFolder, storedLinks } from './membership.js';
+import { membersFolder, saveLinks, storedLinks } from './membership.js';
 import { mapInBatches } from './pending.js';
-import { type Group, groupMembers, memberships } from './records.js';
+import { type Group, groupMembers } from './records.js';
 
 /** Each takes one write. */
 const INDEXED_PER_COMMIT = 32;
@@ -26,9 +26,11 @@ export async function followGroupAliases(
   const storage = namespaceStorage(scope.root, namespace);
   const groups = groupsIn(scope.root.unguarded(), namespace);
   const named = await mapInBatches(names, (name) => groups.byAliasName({ mountAccessor, name }));
-  const joined = new Set(named.flatMap((found) => found?.owner.id ?? []));
+  const wanted = new Set(named.flatMap((found) => found?.owner.id ?? []));
   const links = await storedLinks(storage, entityId);
-  const unnamed = links.filter(({ id }) => !joined.delete(id));
+  const held = new Set(links.map(({ id }) => id));
+  const joined = [...wanted].filter((id) => !held.has(id));
+  const unnamed = links.filter(({ id }) => !wanted.has(id));
   // A group that has lost its alias is no mount's, and must not keep its members for ever.
   const isDecidedHere = (group: Group | undefined): group is Group =>
     group?.type === 'external' &&
@@ -36,15 +38,13 @@ export async function followGroupAliases(
   const left = (await mapInBatches(unnamed, ({ id }) => groups.byId(id)))
     .filter(isDecidedHere)
     .map(({ id }) => id);
-  if (joined.size + left.length === 0) return;
+  if (joined.length + left.length === 0) return;
 
   const home = { id: namespace.id, path: namespace.path };
-  const after = [
+  saveLinks(storage, entityId, [
     ...links.filter(({ id }) => !left.includes(id)),
-    ...[...joined].map((id) => ({ id, namespace: home })),
-  ];
-  if (after.length > 0) storage.put(memberships, entityId, after);
-  else storage.delete(memberships, entityId);
+    ...joined.map((id) => ({ id, namespace: home })),
+  ]);
   const { next } = await indexMemberships(
     { root: scope.root, namespace },
     [entityId, ...left, ...joined].join(' '),

@@ -10,6 +10,11 @@ export async function storedLinks(storage: Storage, id: string): Promise<readonl
   return (await storage.get(memberships, id)) ?? [];
 }
 
+export function saveLinks(storage: Storage, id: string, links: readonly GroupLink[]): void {
+  if (links.length > 0) storage.put(memberships, id, links);
+  else storage.delete(memberships, id);
+}
+
 export async function join(
   storage: Storage,
   kind: Kind,
@@ -18,7 +23,7 @@ export async function join(
 ): Promise<void> {
   const links = await storedLinks(storage, id);
   if (links.some((link) => link.id === group.id)) return;
-  storage.put(memberships, id, [...links, group]);
+  saveLinks(storage, id, [...links, group]);
   storage.put(groupMembers, membersFolder(group.id, kind) + id, true);
 }
 
@@ -31,7 +36,6 @@ export async function leave(
   const links = await storedLinks(storage, id);
   const others = links.filter((link) => link.id !== group.id);
   if (others.length === links.length) return;
-  if (others.length > 0) storage.put(memberships, id, others);
-  else storage.delete(memberships, id);
+  saveLinks(storage, id, others);
   storage.delete(groupMembers, membersFolder(group.id, kind) + id);
 }

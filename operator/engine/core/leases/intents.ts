@@ -56,7 +56,7 @@ export async function recordIntent(
 }
 
 /** True while no recovery can have begun. The commit depends on that. */
-export async function isOpen(scope: Scope, { namespace, id }: LeaseRecord): Promise<boolean> {
+async function isOpen(scope: Scope, { namespace, id }: LeaseRecord): Promise<boolean> {
   const stored = await namespaceStorage(scope.root, namespace).get(leases, id);
   return stored !== undefined && isInForce(scope, stored);
 }
